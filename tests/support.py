@@ -1,6 +1,8 @@
 """Independent references and instance generators that several test files share."""
 
 import itertools
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +19,12 @@ def shared(relative):
     if not path.exists():
         pytest.skip(f"needs the third-party file shared/{relative}")
     return path
+
+
+def run_python(code, **options):
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return done
 
 
 def solved_cases(name):

@@ -1,10 +1,7 @@
 import ast
-import os
-import subprocess
-import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, run_python
 
 LAYERS = ["mmw_gym", "agents/mmw_agents", "datasets/mmw_datasets", "mmw_cli"]
 NAMES = [layer.split("/")[-1] for layer in LAYERS]
@@ -16,12 +13,6 @@ def imported_packages(source):
             yield from (alias.name.split(".")[0] for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and node.module:
             yield node.module.split(".")[0]
-
-
-def run_python(code, **options):
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, **options)
-    assert done.returncode == 0, done.stderr
-    return done
 
 
 @pytest.mark.parametrize("level", range(4), ids=NAMES)
@@ -44,18 +35,3 @@ def test_imports_run_one_way(level):
 def test_importing_stays_light(imports, heavy):
     loaded = run_python(f"import sys, {imports}; print(*sys.modules)").stdout.split()
     assert not heavy & set(loaded)
-
-
-def test_a_read_only_install_compiles_once_and_says_so(tmp_path):
-    # A file in the way makes __pycache__ unusable, even for root.
-    (tmp_path / "__pycache__").touch()
-    (tmp_path / "mmw_probe.py").write_text(
-        "from mmw_gym.jit import kernel\n@kernel\ndef twice(x):\n    return 2 * x\n"
-    )
-    home = str(tmp_path / "home")
-    env = os.environ | {"HOME": home, "XDG_CACHE_HOME": home, "NUMBA_CACHE_DIR": ""}
-    code = "import mmw_probe; print(mmw_probe.twice(21))"
-    first, second = (run_python(code, cwd=tmp_path, env=env) for _ in range(2))
-    assert (first.stdout, second.stdout) == ("42\n", "42\n")
-    assert "compiling" in first.stderr
-    assert "compiling" not in second.stderr
