@@ -4,7 +4,7 @@ import numpy as np
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
-from mmw_agents.solvers.association import ASSOCIATIONS
+from mmw_agents.solvers.baselines.association import ASSOCIATIONS
 from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv, Problem
 

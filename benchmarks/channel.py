@@ -1,8 +1,8 @@
 """The multipath statistics of the channel, to set beside those of NYU's simulator."""
 
 from mmw_cli.output import print_table
-from mmw_gym.nyu.scenarios import model_parameters
-from mmw_gym.nyu.validation import multipath_statistics
+from mmw_gym.channels.nyu.scenarios import model_parameters
+from mmw_gym.channels.nyu.validation import multipath_statistics
 
 COLUMNS = {
     "mean_time_clusters": "clusters",

@@ -12,7 +12,7 @@ from mmw_agents.evaluation import suite
 from mmw_agents.workers import run_all
 from mmw_cli.output import print_table, progress_bar
 from mmw_gym import Problem
-from mmw_gym.files import atomic_write
+from mmw_gym.io.atomic import atomic_write
 
 
 def solve(problem: Problem, max_nodes: int) -> dict:

@@ -58,9 +58,9 @@ def bench(
     Episodes last 200 slots, or 25 when mcmc, lig, exact or exhaustive runs; --num-slots sets it.
     """
     from mmw_agents import evaluation
+    from mmw_agents.evaluation.plots.style import check_figure_path, save_figure
     from mmw_agents.evaluation.scores import write_csv
-    from mmw_agents.plotting import check_figure_path, save_figure
-    from mmw_gym.files import check_writable
+    from mmw_gym.io.atomic import check_writable
 
     if plot:
         check_figure_path(plot, overwrite)
@@ -120,7 +120,7 @@ def _default_length(agents: list[str], is_announced: bool) -> tuple[int, int]:
 
 
 def _print_comparison(comparison: Any) -> None:
-    from mmw_agents.evaluation.figures import describe
+    from mmw_agents.evaluation.plots.figures import describe
 
     columns = [column for column in _COLUMNS if column[0] in comparison.rows[0]]
 

@@ -46,7 +46,7 @@ def generate(
 ) -> None:
     """Label instances with a solver. The same command resumes, extends and repairs a dataset."""
     import mmw_datasets
-    from mmw_datasets.options import read_options
+    from mmw_cli.options_file import read_options
 
     options, file_env = ({}, {}) if config is None else read_options(config)
     flags = {
@@ -114,7 +114,7 @@ def export(
 ) -> None:
     """Write one NPZ or MATLAB file, or a Minari dataset for offline RL."""
     import mmw_datasets
-    from mmw_gym.checks import check_choice
+    from mmw_gym.support.checks import check_choice
 
     files = {name: file for name, file in (("trace", trace), ("codebook", codebook)) if file}
     if (out is None) == (minari is None):
@@ -157,7 +157,7 @@ def _numbers(flag: str, text: str) -> list[float]:
 
 
 def _summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    from mmw_datasets.folder import format_bytes
+    from mmw_datasets.generation.folder import format_bytes
 
     rows, labels, stride = summary["rows"], summary["labels"], summary["stride"]
     unfinished = f" of {summary['samples']:,} (unfinished)" if rows < summary["samples"] else ""

@@ -54,8 +54,8 @@ def import_source(
     import shlex
 
     from mmw_gym import save_trace
-    from mmw_gym.files import check_writable
     from mmw_gym.importers import import_trace
+    from mmw_gym.io.atomic import check_writable
 
     if out.is_file() and source.exists() and out.samefile(source):
         raise ValueError(f"{out} is the source itself; choose another name for the trace")

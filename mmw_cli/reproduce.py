@@ -29,9 +29,9 @@ def reproduce(
     """Run the paper's six experiments. The same command resumes after an interruption."""
     from mmw_agents import evaluation
     from mmw_agents.evaluation.paper import choose_figures
+    from mmw_agents.evaluation.plots.style import save_figure
     from mmw_agents.evaluation.scores import write_csv
-    from mmw_agents.plotting import save_figure
-    from mmw_gym.files import check_writable
+    from mmw_gym.io.atomic import check_writable
 
     names = choose_figures(split_list(figures))
     for name in names:

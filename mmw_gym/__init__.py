@@ -4,11 +4,11 @@ from importlib.metadata import version
 
 import gymnasium as gym
 
-from mmw_gym.config import EnvConfig
-from mmw_gym.env import MmwSelEnv
-from mmw_gym.problem import IDLE, Problem, Schedule
-from mmw_gym.protocols import Channel, Codebook, Mobility, WeightRule
-from mmw_gym.traces import Trace, load_trace, save_trace
+from mmw_gym.channels.protocols import Channel, Codebook, Mobility, WeightRule
+from mmw_gym.channels.traces import Trace, load_trace, save_trace
+from mmw_gym.core.problem import IDLE, Problem, Schedule
+from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.single import MmwSelEnv
 
 __version__ = version("mmw-gym")
 __all__ = [

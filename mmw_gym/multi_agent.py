@@ -6,10 +6,10 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
-from mmw_gym.actions import BPS_PER_GBPS
-from mmw_gym.checks import check_choice, require
-from mmw_gym.env import MmwSelEnv, Observation
-from mmw_gym.views import View
+from mmw_gym.env.actions import BPS_PER_GBPS
+from mmw_gym.env.single import MmwSelEnv, Observation
+from mmw_gym.env.views import View
+from mmw_gym.support.checks import check_choice, require
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv

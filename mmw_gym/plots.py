@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym import geometry
-from mmw_gym.env import MmwSelEnv
-from mmw_gym.nyu.channel import NyuChannel
+from mmw_gym.channels.nyu.channel import NyuChannel
+from mmw_gym.core import geometry
+from mmw_gym.env.single import MmwSelEnv
 
 __all__ = ["plot_link", "plot_path_loss", "plot_walk"]
 

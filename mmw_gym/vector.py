@@ -11,17 +11,17 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from mmw_gym import actions
-from mmw_gym.actions import check_actions, play
-from mmw_gym.checks import check_choice, check_int, check_size
-from mmw_gym.config import EnvConfig
-from mmw_gym.env import Observation
-from mmw_gym.jit import kernel
-from mmw_gym.network import RSS_FLOOR_DBM, Network
-from mmw_gym.nyu.batch import ChannelBatch
-from mmw_gym.nyu.channel import NyuChannel
-from mmw_gym.problem import Problem, Schedule
-from mmw_gym.render import Renderer, Scene
+from mmw_gym.channels.nyu.batch import ChannelBatch
+from mmw_gym.channels.nyu.channel import NyuChannel
+from mmw_gym.core.problem import Problem, Schedule
+from mmw_gym.env import actions
+from mmw_gym.env.actions import check_actions, play
+from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.network import RSS_FLOOR_DBM, Network
+from mmw_gym.env.render import Renderer, Scene
+from mmw_gym.env.single import Observation
+from mmw_gym.support.checks import check_choice, check_int, check_size
+from mmw_gym.support.jit import kernel
 
 __all__ = ["MmwSelVectorEnv"]
 

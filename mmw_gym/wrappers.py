@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from mmw_gym.env import MmwSelEnv, Observation
-from mmw_gym.views import ACTION_VIEWS, View
+from mmw_gym.env.single import MmwSelEnv, Observation
+from mmw_gym.env.views import ACTION_VIEWS, View
 
 __all__ = [
     "ActionMasks",

@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from mmw_gym.files import atomic_write
+from mmw_gym.io.atomic import atomic_write
 
 
 def execute(path: Path) -> nbformat.NotebookNode:

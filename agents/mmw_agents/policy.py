@@ -7,8 +7,9 @@ import numpy as np
 
 from mmw_agents.registry import Agent, attach, make_solver
 from mmw_agents.solution import Seed, Solver
-from mmw_gym import EnvConfig, MmwSelEnv, actions
-from mmw_gym.network import to_problem
+from mmw_gym import EnvConfig, MmwSelEnv
+from mmw_gym.env import actions
+from mmw_gym.env.network import to_problem
 
 
 class SolverPolicy:

@@ -15,23 +15,23 @@ from typing import Any
 
 from mmw_agents.solution import Seed, Solution, Solver
 from mmw_gym import Problem, Schedule
-from mmw_gym.checks import check_choice, check_int
+from mmw_gym.support.checks import check_choice, check_int
 
 # Imported on demand, so that a classical solver never waits for torch.
 _FACTORIES = {
-    "ngub1": "solvers.ngub:Ngub1",
-    "ngub2": "solvers.ngub:Ngub2",
-    "mcmc": "solvers.mcmc:Mcmc",
-    "lig": "solvers.lig:Lig",
-    "exhaustive": "solvers.exhaustive:Exhaustive",
-    "exact": "solvers.exact:Exact",
-    "search": "solvers.search:Search",
-    "pia": "solvers.pia:Pia",
-    "bouncenet": "solvers.bouncenet:BounceNet",
-    "mdsr": "solvers.mdsr:Mdsr",
-    "fplinq": "solvers.fplinq:FpLinQ",
-    "random": "solvers.naive:RandomChoice",
-    "max_rss": "solvers.naive:MaxRss",
+    "ngub1": "solvers.paper.ngub:Ngub1",
+    "ngub2": "solvers.paper.ngub:Ngub2",
+    "mcmc": "solvers.paper.mcmc:Mcmc",
+    "lig": "solvers.paper.lig.solver:Lig",
+    "exhaustive": "solvers.optimal.exhaustive:Exhaustive",
+    "exact": "solvers.optimal.exact.solver:Exact",
+    "search": "solvers.optimal.search.solver:Search",
+    "pia": "solvers.baselines.pia:Pia",
+    "bouncenet": "solvers.baselines.bouncenet:BounceNet",
+    "mdsr": "solvers.baselines.mdsr:Mdsr",
+    "fplinq": "solvers.baselines.fplinq:FpLinQ",
+    "random": "solvers.baselines.naive:RandomChoice",
+    "max_rss": "solvers.baselines.naive:MaxRss",
     "learned": "learning.loading:load_learned",
 }
 _MODEL_FACTORY = "learning.loading:load_model"

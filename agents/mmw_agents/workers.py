@@ -19,8 +19,8 @@ from typing import Any
 
 import cloudpickle
 
-from mmw_gym import jit
-from mmw_gym.checks import check_int
+from mmw_gym.support import jit
+from mmw_gym.support.checks import check_int
 
 Work = Callable[..., Any]
 Progress = Callable[[int, int], None]

@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from mmw_agents.evaluation.scores import shares
 from mmw_agents.registry import Agent, attach, make_solver
-from mmw_gym.actions import BPS_PER_GBPS
+from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.wrappers import base_env
 
 __all__ = ["ShareOfOptimum"]

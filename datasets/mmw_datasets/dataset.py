@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from mmw_datasets import sources, splits
-from mmw_datasets.manifest import Manifest, read_manifest
-from mmw_datasets.shards import REPAIR_HINT, Columns, ShardReader, find_damage
+from mmw_datasets import splits
+from mmw_datasets.storage import sources
+from mmw_datasets.storage.manifest import Manifest, read_manifest
+from mmw_datasets.storage.shards import REPAIR_HINT, Columns, ShardReader, find_damage
 from mmw_gym import Problem, Schedule
-from mmw_gym.checks import check_choice, check_int
-from mmw_gym.files import PathLike
+from mmw_gym.io.atomic import PathLike
+from mmw_gym.support.checks import check_choice, check_int
 
 _BATCH_BYTES = 8_000_000
 

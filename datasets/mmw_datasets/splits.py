@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.checks import check_float
+from mmw_gym.support.checks import check_float
 
 SPLIT_NAMES = ("train", "validation", "test")
 DEFAULT_FRACTIONS = (0.8, 0.1, 0.1)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mmw_datasets.dataset import load
-from mmw_datasets.manifest import FORMAT_VERSION
-from mmw_gym.files import PathLike
+from mmw_datasets.storage.manifest import FORMAT_VERSION
+from mmw_gym.io.atomic import PathLike
 
 
 def info(path: PathLike) -> dict[str, Any]:

@@ -8,12 +8,12 @@ import numpy as np
 from mmw_agents import Solver, make_solver
 from mmw_agents.workers import Progress
 from mmw_datasets.dataset import Dataset, Record
-from mmw_datasets.labels import BOUND_TOLERANCE, interference_free_bps
-from mmw_datasets.manifest import Manifest, read_manifest
-from mmw_datasets.sampling import env_seed, step_of
-from mmw_datasets.shards import REPAIR_HINT, find_damage
+from mmw_datasets.generation.labels import BOUND_TOLERANCE, interference_free_bps
+from mmw_datasets.generation.sampling import env_seed, step_of
 from mmw_datasets.splits import points_of
-from mmw_gym.files import PathLike
+from mmw_datasets.storage.manifest import Manifest, read_manifest
+from mmw_datasets.storage.shards import REPAIR_HINT, find_damage
+from mmw_gym.io.atomic import PathLike
 
 _VALUE_TOLERANCE = 1e-9
 _MAX_FAULTS_NAMED = 20

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmw_gym.checks import check_choice, check_float, check_int
 from mmw_gym.codebooks.tilt import angles_deg, panel_direction
+from mmw_gym.support.checks import check_choice, check_float, check_int
 
 MAX_ELEMENTS_PER_SIDE = 1024
 MAX_BEAMS = 65_536

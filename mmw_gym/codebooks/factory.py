@@ -5,10 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mmw_gym.checks import check_choice
+from mmw_gym.channels.protocols import Codebook
 from mmw_gym.codebooks.dft import DftArray
 from mmw_gym.codebooks.horn import Horn
-from mmw_gym.protocols import Codebook
+from mmw_gym.support.checks import check_choice
 
 _FORMS = "horn, ula:16, upa:4x8, or the path of measured patterns (a CSV or a folder of them)"
 _ARRAY = re.compile(r"ula:(\d+)|upa:(\d+)x(\d+)")
@@ -54,7 +54,7 @@ def make_codebook(
     if not target or not path.exists():
         raise ValueError(f"unknown codebook {target!r}, and no such file; give {_FORMS}")
 
-    from mmw_gym.importers.patterns import read_patterns  # the importers build on this package
+    from mmw_gym.codebooks.patterns import read_patterns  # the importers build on this package
 
     return _with_count(
         read_patterns(path, **_checked(options, _PATTERN_OPTIONS), **tilt), num_beams

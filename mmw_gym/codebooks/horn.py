@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from mmw_gym.checks import check_float, check_int
-from mmw_gym.geometry import wrap_deg
-from mmw_gym.jit import kernel
+from mmw_gym.core.geometry import wrap_deg
+from mmw_gym.support.checks import check_float, check_int
+from mmw_gym.support.jit import kernel
 
 _APERTURE_DEG2 = 0.7 * 41253  # the sphere in square degrees, at 70 % efficiency
 _WIDEST_ELEVATION_DEG = 45.0

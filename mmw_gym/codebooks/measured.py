@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_gym.checks import check_all, check_float, check_real_array
 from mmw_gym.codebooks.tilt import angles_deg, panel_direction
-from mmw_gym.rates import NEPER_PER_DB
+from mmw_gym.core.rates import NEPER_PER_DB
+from mmw_gym.support.checks import check_all, check_float, check_real_array
 
 MAX_GAIN_DBI = 100.0
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmw_gym.checks import check_choice, check_float
+from mmw_gym.core.problem import MAX_POWER_DBM
 from mmw_gym.importers.options import Options
-from mmw_gym.problem import MAX_POWER_DBM
+from mmw_gym.support.checks import check_choice, check_float
 
 _OFFSETS_DB = {"dBm": 0.0, "dBW": 30.0, "mW": 0.0, "W": 30.0}
 _UNIT_AT_END = re.compile(r"(dbm|dbw|(?<![a-z])(?:db|mw|w|watts?))[\W_]*$")

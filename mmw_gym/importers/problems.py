@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.assembly import build_channel
-from mmw_gym.checks import check_float
-from mmw_gym.config import EnvConfig
-from mmw_gym.importers.labels import select
+from mmw_gym.channels.traces import Trace
+from mmw_gym.core.problem import Problem
+from mmw_gym.env.assembly import build_channel
+from mmw_gym.env.config import EnvConfig
 from mmw_gym.importers.options import Fields, Options, preview
 from mmw_gym.importers.sources import read_source
 from mmw_gym.importers.weights import read_weights
-from mmw_gym.problem import Problem
-from mmw_gym.traces import Trace
+from mmw_gym.io.tables.labels import select
+from mmw_gym.support.checks import check_float
 
 
 @dataclass(frozen=True)

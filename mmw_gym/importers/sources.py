@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.importers.array_files import open_arrays
-from mmw_gym.importers.deepmimo import is_deepmimo, read_deepmimo
-from mmw_gym.importers.labels import select
-from mmw_gym.importers.nist_qd import find_qd_output, read_qd
+from mmw_gym.channels.traces import Trace
+from mmw_gym.channels.traces.storage import locate
+from mmw_gym.importers.formats.deepmimo import is_deepmimo, read_deepmimo
+from mmw_gym.importers.formats.nist_qd import find_qd_output, read_qd
+from mmw_gym.importers.formats.rss_arrays import read_array, read_array_file
+from mmw_gym.importers.formats.rss_tables import read_rss_tables
+from mmw_gym.importers.formats.sionna import is_sionna, read_sionna
 from mmw_gym.importers.options import (
     SETTINGS,
     Fields,
@@ -21,13 +24,10 @@ from mmw_gym.importers.options import (
     preview,
     print_remark,
 )
-from mmw_gym.importers.rss_arrays import read_array, read_array_file
-from mmw_gym.importers.rss_tables import read_rss_tables
-from mmw_gym.importers.sionna import is_sionna, read_sionna
 from mmw_gym.importers.summary import summarise
-from mmw_gym.importers.table import tables_in
-from mmw_gym.traces import Trace
-from mmw_gym.traces.storage import locate
+from mmw_gym.io.arrays.array_files import open_arrays
+from mmw_gym.io.tables.labels import select
+from mmw_gym.io.tables.table import tables_in
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _PER_LINK = ("rss_dbm", "path_gain", "aod_az", "aod_el")

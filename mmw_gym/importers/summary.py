@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mmw_gym.importers.labels import NOUNS
+from mmw_gym.channels.traces import Trace
 from mmw_gym.importers.options import counted, preview
-from mmw_gym.traces import Trace
+from mmw_gym.io.tables.labels import NOUNS
 
 
 def summarise(trace: Trace) -> list[str]:

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.checks import check_real_array
-from mmw_gym.importers.array_files import open_arrays
-from mmw_gym.importers.cells import clean
-from mmw_gym.importers.columns import role_of
-from mmw_gym.importers.labels import label_key
+from mmw_gym.importers.formats.columns import role_of
 from mmw_gym.importers.options import Options, errors_in, preview, shorten
-from mmw_gym.importers.table import Table
-from mmw_gym.importers.text import open_text
+from mmw_gym.io.arrays.array_files import open_arrays
+from mmw_gym.io.tables.cells import clean
+from mmw_gym.io.tables.labels import label_key
+from mmw_gym.io.tables.table import Table
+from mmw_gym.io.tables.text import open_text
+from mmw_gym.support.checks import check_real_array
 
 _FORMS = "numbers as in 1,2,0.5, pairs as in alice=2,bob=1, or a file"
 

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import mmw_datasets
-from mmw_datasets.manifest import read_manifest, write_manifest
-from mmw_datasets.shards import write_shard
+from mmw_datasets.storage.manifest import read_manifest, write_manifest
+from mmw_datasets.storage.shards import write_shard
 
 SMALL = {"num_aps": 3, "num_ues": 4, "num_beams": 4, "beamwidth_deg": 90}
 

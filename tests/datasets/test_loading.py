@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 import support
 
-from mmw_datasets import info, load, shards, verify
+from mmw_datasets import info, load, verify
 from mmw_datasets.splits import split_of
+from mmw_datasets.storage import shards
 
 STORED = Path(__file__).parent / "format_v1"
 

@@ -2,13 +2,13 @@
 
 from mmw_agents.evaluation.comparison import Comparison, compare
 from mmw_agents.evaluation.episodes import Episode, jain_index, run_episode
-from mmw_agents.evaluation.figures import (
+from mmw_agents.evaluation.paper import reproduce
+from mmw_agents.evaluation.plots.figures import (
     plot_comparison,
     plot_paper_figure,
     plot_suite,
     plot_training,
 )
-from mmw_agents.evaluation.paper import reproduce
 from mmw_agents.evaluation.suite import SUITE_SETS, SuiteResult, run_suite, suite_problems
 from mmw_agents.evaluation.tradeoff import measure_tradeoff, plot_tradeoff
 

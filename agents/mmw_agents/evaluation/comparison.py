@@ -16,7 +16,7 @@ from mmw_agents.evaluation.scores import Agents, Row, name_agents, shares, sprea
 from mmw_agents.registry import Agent, attach, make_solver
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import MmwSelEnv
-from mmw_gym.checks import check_int
+from mmw_gym.support.checks import check_int
 
 _DRIVER = "ngub1"
 _PROOF_TOLERANCE = 1e-7

@@ -14,8 +14,8 @@ from mmw_agents.evaluation.episodes import jain_index, run_episode
 from mmw_agents.evaluation.paper_figures import PAPER_FIGURES, PaperFigure
 from mmw_agents.evaluation.scores import Row, spread
 from mmw_agents.workers import Progress, run_all
-from mmw_gym.checks import check_choice, check_int
-from mmw_gym.files import PathLike, atomic_write
+from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.support.checks import check_choice, check_int
 
 # (runs, slots). The quick preset is shorter still where the slow oracles run.
 PRESETS = {

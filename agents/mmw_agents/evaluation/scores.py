@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmw_agents.registry import Agent, make_solver
-from mmw_gym.files import PathLike, atomic_write, csv_text
+from mmw_gym.io.atomic import PathLike, atomic_write, csv_text
 
 Agents = Sequence[Agent] | Mapping[str, Agent]
 """Whatever `make_solver` takes; a mapping also gives each its name in tables and plots."""

@@ -19,7 +19,7 @@ from mmw_agents.evaluation.scores import Agents, Row, name_agents, shares, stand
 from mmw_agents.registry import Agent, attach
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import MmwSelEnv, Problem, Schedule
-from mmw_gym.checks import check_choice, check_int
+from mmw_gym.support.checks import check_choice, check_int
 
 SUITE_NAME = "mmw-suite-v1"
 SUITE_SIZE = 30

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmw_agents.evaluation.episodes import solver_for_run
+from mmw_agents.evaluation.plots.style import legend_colors, plain_label
 from mmw_agents.evaluation.scores import Agents, name_agents, shares, standard_error
-from mmw_agents.plotting import legend_colors, plain_label
 from mmw_agents.registry import split_options
 from mmw_gym import Problem
-from mmw_gym.checks import check_real_array
 from mmw_gym.plots import new_figure
+from mmw_gym.support.checks import check_real_array
 
 _MARKERS = "os^vD<>Pp*Xh"
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from mmw_agents.learning import require_sb3
 from mmw_agents.learning.selector import Selector
-from mmw_agents.learning.weights import fill, read_tensors
+from mmw_agents.learning.storage import fill, read_tensors
 from mmw_agents.solution import Seed, Solver
-from mmw_gym.checks import check_bool
+from mmw_gym.support.checks import check_bool
 
 MODEL_FILE = "model.safetensors"
 _SHIPPED = Path(__file__).with_name("learned.safetensors")
@@ -59,6 +59,6 @@ def _open(path: Path) -> Solver:
 
 def _sb3() -> Any:
     require_sb3()
-    from mmw_agents.learning import stock
+    from mmw_agents.learning import sb3_solver as stock
 
     return stock

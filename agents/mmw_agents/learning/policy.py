@@ -11,11 +11,11 @@ from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 from torch.distributions import Categorical
 
-from mmw_agents.learning.links import UNUSABLE, Links
+from mmw_agents.learning.features import UNUSABLE, Links
 from mmw_agents.learning.selector import Choice, Selector, decode, link_chances
 from mmw_gym import IDLE, EnvConfig
-from mmw_gym.actions import BPS_PER_GBPS
-from mmw_gym.views import View
+from mmw_gym.env.actions import BPS_PER_GBPS
+from mmw_gym.env.views import View
 
 _DEFAULTS = EnvConfig()
 _HURRY = 20.0

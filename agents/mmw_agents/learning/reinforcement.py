@@ -12,15 +12,15 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.utils import LinearSchedule
 
-from mmw_agents.learning import stock
+from mmw_agents.learning import sb3_solver as stock
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.run import HeldOut, Learner, Report, Run
 from mmw_agents.learning.vec_env import MmwSelVecEnv
 from mmw_agents.registry import Agent, attach, make_solver
 from mmw_agents.workers import Progress
 from mmw_gym import EnvConfig, MmwSelEnv
-from mmw_gym.checks import check_bool, check_choice, check_float, check_int
-from mmw_gym.files import PathLike, atomic_write
+from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.support.checks import check_bool, check_choice, check_float, check_int
 
 _NUM_ENVS = 16
 _QUEUE_GAMMA = 0.9

@@ -14,13 +14,13 @@ from torch import nn
 
 from mmw_agents.evaluation.scores import shares, spread
 from mmw_agents.learning.loading import MODEL_FILE
-from mmw_agents.learning.weights import fill, read_tensors, write_tensors
+from mmw_agents.learning.storage import fill, read_tensors, write_tensors
 from mmw_agents.registry import make_solver
 from mmw_agents.solution import Solver
 from mmw_agents.workers import Progress
 from mmw_gym import Problem
-from mmw_gym.checks import check_int, require
-from mmw_gym.files import PathLike, atomic_write
+from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.support.checks import check_int, require
 
 HeldOut = list[tuple[Problem, float]]
 """Instances that training never sees, each with its reference value in bit/s."""

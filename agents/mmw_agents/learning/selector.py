@@ -7,12 +7,12 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mmw_agents.learning.links import Links, Outlook
-from mmw_agents.learning.weights import write_tensors
+from mmw_agents.learning.features import Links, Outlook
+from mmw_agents.learning.storage import write_tensors
 from mmw_agents.solution import Solution
 from mmw_gym import IDLE, Problem, Schedule
-from mmw_gym.checks import check_int
-from mmw_gym.files import PathLike
+from mmw_gym.io.atomic import PathLike
+from mmw_gym.support.checks import check_int
 
 # Adam moves a parameter by about its learning rate a step, and this one has far to go.
 _TRUST_SCALE = 10.0

@@ -10,13 +10,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from mmw_agents.learning.links import Links
+from mmw_agents.learning.features import Links
 from mmw_agents.learning.run import HeldOut, Learner, Report, Run
 from mmw_agents.learning.selector import Selector
 from mmw_agents.workers import Progress
 from mmw_gym import IDLE, Problem
-from mmw_gym.checks import check_float, check_int
-from mmw_gym.files import PathLike
+from mmw_gym.io.atomic import PathLike
+from mmw_gym.support.checks import check_float, check_int
 
 _WARM_UP_STEPS = 50
 _LOG_EVERY_STEPS = 10

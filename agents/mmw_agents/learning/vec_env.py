@@ -8,8 +8,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mmw_gym.env.views import View
 from mmw_gym.vector import MmwSelVectorEnv
-from mmw_gym.views import View
 
 
 class MmwSelVecEnv(VecEnv):

@@ -1,0 +1,127 @@
+"""Plots of the comparisons. Each function returns a Matplotlib figure."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from mmw_agents.evaluation.comparison import Comparison
+from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
+from mmw_agents.evaluation.plots.style import agent_color, legend_colors, plain_label
+from mmw_agents.evaluation.scores import Row
+from mmw_agents.evaluation.suite import SuiteResult
+from mmw_gym.plots import new_figure
+
+# Metric, its scale on the axis, and the axis label.
+_PANELS = (
+    ("share", 100, "Share of the best value (%)"),
+    ("throughput_bps", 1e-9, "Throughput per UE (Gbit/s)"),
+    ("jain_index", 1, "Jain index"),
+    ("delay_s", 1, "Queueing delay (s)"),
+    ("decision_s", 1e3, "Time per decision (ms)"),
+)
+_ERROR_BARS = {"ecolor": "0.3", "elinewidth": 1, "capsize": 2}
+
+
+def plot_comparison(comparison: Comparison) -> Any:
+    """One panel per metric and one bar per agent."""
+    rows = comparison.rows
+    panels = [panel for panel in _PANELS if panel[0] in rows[0]]
+    figure = new_figure(1.2 + 2.6 * len(panels), 1.3 + 0.32 * len(rows))
+    all_axes = figure.subplots(1, len(panels), sharey=True)
+    colors = list(legend_colors(row["agent"] for row in rows).values())
+    for axes, (metric, scale, label) in zip(all_axes, panels, strict=True):
+        values, errors = ([scale * row[key] for row in rows] for key in (metric, f"{metric}_std"))
+        axes.barh(range(len(rows)), values, xerr=errors, color=colors, error_kw=_ERROR_BARS)
+        axes.set(xlabel=label, axisbelow=True)
+        axes.grid(axis="x", color="0.9")
+        if metric == "decision_s":
+            axes.set(xscale="log", xlim=(10 ** np.floor(np.log10(min(values) / 2)), None))
+            axes.tick_params(which="minor", labelbottom=False)
+    all_axes[0].set_yticks(range(len(rows)), [plain_label(row["agent"]) for row in rows])
+    all_axes[0].invert_yaxis()
+    title = f"{describe(comparison)}; error bars: standard deviation over runs"
+    figure.suptitle(plain_label(title), fontsize=10)
+    return figure
+
+
+def describe(comparison: Comparison) -> str:
+    """The setting in one line."""
+    env = comparison.env
+    source = env.get("trace", env["scenario"] if "carrier_ghz" in env else None)
+    parts = [source if isinstance(source, str) else "own channel"]
+    if "carrier_ghz" in env:
+        parts.append(f"{env['carrier_ghz']:g} GHz")
+    parts.append(f"{env['num_aps']} APs x {env['num_ues']} UEs x {env['num_beams']} beams")
+    parts.append(f"{env['weights'] if isinstance(env['weights'], str) else 'own'} weights")
+    parts.append(f"{len(comparison.seeds)} runs of {env['num_slots']} slots")
+    return ", ".join(parts)
+
+
+def plot_suite(result: SuiteResult) -> Any:
+    """Each agent's share on each set."""
+    figure = new_figure(11, 4.2)
+    axes = _grouped_bars(figure, result.rows, "set", "share", "share_sem", scale=100)
+    axes.set(
+        ylabel="Share of the best known value (%)",
+        title=f"{result.suite}, {result.num_instances} instances a set; error bars: standard error",
+    )
+    return figure
+
+
+def plot_paper_figure(name: str, rows: Sequence[Row]) -> Any:
+    """One of the paper's figures, from the rows that `reproduce` gives for it."""
+    paper = PAPER_FIGURES[name]
+    figure = new_figure(8, 3.8)
+    axes = _grouped_bars(figure, rows, "group", paper.metric, f"{paper.metric}_std")
+    length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
+    axes.set_title(f"{paper.title}\n{length}; error bars: standard deviation over runs", size=10)
+    is_jain = paper.metric == "jain_index"
+    axes.set_ylabel("Jain index within a run" if is_jain else "Throughput per UE (Gbit/s)")
+    return figure
+
+
+def plot_training(reports: Mapping[str, Any]) -> Any:
+    """Held-out share against steps, from the reports of `train_rl` or `train_supervised`."""
+    figure = new_figure(7.5, 3.6)
+    axes = figure.subplots()
+    colors = legend_colors(reports)
+    for name, report in reports.items():
+        steps, share = np.transpose(report.history)
+        final, style = report.scores["trained"], {"color": colors[name], "marker": "."}
+        axes.plot(steps, 100 * share, label=plain_label(name), **style)
+        axes.errorbar(
+            steps[-1], 100 * final.share, 100 * (final.standard_error or 0), capsize=3, **style
+        )
+    greedy = report.scores["ngub1"]
+    middle, error = 100 * greedy.share, 100 * (greedy.standard_error or 0)
+    axes.axhline(middle, color=agent_color("ngub1"), label="ngub1")
+    axes.axhspan(middle - error, middle + error, color=agent_color("ngub1"), alpha=0.2, lw=0)
+    axes.set(xlabel="Training steps", ylabel="Held-out share (%), with standard error")
+    axes.grid(color="0.9")
+    figure.legend(loc="outside right center", frameon=False)
+    return figure
+
+
+def _grouped_bars(
+    figure: Any, rows: Sequence[Row], group: str, value: str, error: str, scale: float = 1
+) -> Any:
+    axes = figure.subplots()
+    groups, agents = (list(dict.fromkeys(row[key] for row in rows)) for key in (group, "agent"))
+    width, colors = 0.8 / len(agents), legend_colors(agents)
+    for index, agent in enumerate(agents):
+        mine = [row for row in rows if row["agent"] == agent]
+        axes.bar(
+            [groups.index(row[group]) - 0.4 + (index + 0.5) * width for row in mine],
+            [scale * row[value] for row in mine],
+            width,
+            yerr=[scale * row[error] for row in mine],
+            color=colors[agent],
+            label=plain_label(agent),
+            error_kw=_ERROR_BARS,
+        )
+    axes.set_xticks(range(len(groups)), groups)
+    axes.set_axisbelow(True)
+    axes.grid(axis="y", color="0.9")
+    figure.legend(loc="outside right center", frameon=False)
+    return axes

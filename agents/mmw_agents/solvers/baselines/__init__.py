@@ -1,0 +1,1 @@
+"""Reconstructions of earlier work, and two floors."""

@@ -1,0 +1,109 @@
+"""A PIA-style baseline, reconstructed after Wei and Zhang (MobiCom 2017)."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mmw_agents.solution import Solution
+from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
+from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
+from mmw_gym import Problem
+from mmw_gym.support.checks import check_choice
+from mmw_gym.support.jit import kernel
+
+_MAX_PASSES = 3
+
+
+class Pia:
+    """Each AP serves the best UE of its group; beams then hill-climb on predicted power.
+
+    Args:
+        variant: "weighted" predicts the RSS perfectly. "pose" predicts it from positions alone,
+            as line of sight, and so needs an env; a link that proves unusable stays silent.
+        association: "strongest", "balanced" or "balanced_sinr".
+    """
+
+    def __init__(self, *, variant: str = "weighted", association: str = "strongest") -> None:
+        self.variant = check_choice("variant", variant, ("weighted", "pose"))
+        self.association = check_choice("association", association, ASSOCIATIONS)
+        self._env: Any = None
+
+    def attach(self, env: Any) -> None:
+        if self.variant == "pose":
+            self._env = env
+
+    def solve(self, problem: Problem) -> Solution:
+        predicted = self._predict(problem) if self.variant == "pose" else problem
+        ap, ue = _best_of_each_group(predicted, *associate(predicted, self.association))
+        beam = _climb(predicted.snr, predicted.weights, ap, ue, shortlist(predicted, ap, ue))
+        works = problem.usable[ap, ue, beam]
+        return Solution.of(problem, schedule_of(problem, ap[works], ue[works], beam[works]))
+
+    def _predict(self, problem: Problem) -> Problem:
+        if self._env is None:
+            raise ValueError(
+                "pia's pose variant needs the positions that only an env has: run it with "
+                "make_policy or mmw bench, or use variant=weighted"
+            )
+        rss_dbm = self._env.channel.predicted_rss_dbm()
+        if rss_dbm.shape != problem.rss_dbm.shape:
+            raise ValueError(
+                f"the problem has shape {problem.rss_dbm.shape}, but pia's pose variant is "
+                f"attached to an env of shape {rss_dbm.shape}"
+            )
+        settings = problem.noise_dbm, problem.bandwidth_hz, problem.rss_threshold_dbm
+        return Problem(rss_dbm, problem.weights, *settings)
+
+
+def _best_of_each_group(
+    problem: Problem, ap: np.ndarray, ue: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the links `ap`, `ue` `[N]`, each AP's one of largest weighted rate, in AP order."""
+    nats = problem.weights[ue] * np.log1p(problem.snr[ap, ue].max(axis=1))
+    order = np.lexsort((-nats, ap))
+    first = order[np.diff(ap[order], prepend=-1) > 0]
+    return ap[first], ue[first]
+
+
+@kernel
+def _climb(
+    snr: np.ndarray, weights: np.ndarray, ap: np.ndarray, ue: np.ndarray, choices: np.ndarray
+) -> np.ndarray:
+    """Move each link in turn to the beam of its `choices` `[N, K]` that scores best."""
+    beam = np.empty(len(ap), np.int64)
+    for link in range(len(ap)):
+        beam[link] = choices[link, 0]
+    best = _score(snr, weights, ap, ue, beam)
+    for _ in range(_MAX_PASSES):
+        before = best
+        for link in range(len(ap)):
+            for rank in range(choices.shape[1]):
+                kept = beam[link]
+                if choices[link, rank] < 0 or choices[link, rank] == kept:
+                    continue
+                beam[link] = choices[link, rank]
+                score = _score(snr, weights, ap, ue, beam)
+                if score > best * (1.0 + MIN_GAIN):
+                    best = score
+                else:
+                    beam[link] = kept
+        if best == before:
+            break
+    return beam
+
+
+@kernel
+def _score(
+    snr: np.ndarray, weights: np.ndarray, ap: np.ndarray, ue: np.ndarray, beam: np.ndarray
+) -> float:
+    """The weighted sum rate in nats if each UE heard only its strongest interferer."""
+    total = 0.0
+    for link in range(len(ap)):
+        loudest = 0.0
+        for other in range(len(ap)):
+            if other != link:
+                loudest = max(loudest, snr[ap[other], ue[link], beam[other]])
+        sinr = snr[ap[link], ue[link], beam[link]] / (1.0 + loudest)
+        total += weights[ue[link]] * math.log1p(sinr)
+    return total

@@ -1,0 +1,1 @@
+"""Tables and steps that several solvers share."""

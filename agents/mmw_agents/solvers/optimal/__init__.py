@@ -1,0 +1,1 @@
+"""Solvers that reach or prove the optimum."""

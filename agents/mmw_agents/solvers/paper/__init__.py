@@ -1,0 +1,1 @@
+"""The algorithms of Singh et al. (arXiv:2402.07563)."""

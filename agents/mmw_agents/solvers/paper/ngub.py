@@ -1,0 +1,298 @@
+"""The paper's two greedy algorithms. Both serve each UE on its strongest beam.
+
+They read few of the RSS values, so they convert those from dBm as they go: building
+`Problem.snr` would take as long as NGUB1 itself.
+"""
+
+import math
+import sys
+import time
+
+import numpy as np
+
+from mmw_agents.solution import Seed, Solution
+from mmw_agents.solvers.common.budget import Budget
+from mmw_agents.solvers.common.link_tables import log1p
+from mmw_agents.solvers.common.schedules import MIN_GAIN, starting_point
+from mmw_gym import Problem, Schedule
+from mmw_gym.core.rates import NEPER_PER_DB
+from mmw_gym.support import streams
+from mmw_gym.support.checks import check_float, check_int
+from mmw_gym.support.jit import inlined_kernel, inner_kernel, kernel
+
+_DEFAULT_ROUNDS = 5
+_DEFAULT_RUNS = 20
+
+_Links = tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray]
+"""`rss_dbm`, `noise_dbm`, `weights`, and each link's strongest beam and its SNR `[AP, UE]`.
+
+The beam is -1 where the link may not serve. Numba takes a plain tuple faster than a named one.
+"""
+
+
+class Ngub1:
+    """Add the best remaining link until none is left, then offer each AP in turn the free UEs.
+
+    The improvement also ends once a round changes nothing. A warm start takes the place of the
+    initial selection.
+
+    Args:
+        iterations: The first stopping rule: this many rounds over the APs; 0 keeps the initial
+            selection. Default: 5, or no limit with `min_gain_bps`.
+        min_gain_bps: The second stopping rule: end after a round that gains less than this.
+        time_limit_s: Stop after about this long.
+        record: Fill `Solution.history`.
+    """
+
+    def __init__(
+        self,
+        *,
+        iterations: int | None = None,
+        min_gain_bps: float | None = None,
+        time_limit_s: float | None = None,
+        record: bool = False,
+    ) -> None:
+        if iterations is None:
+            iterations = _DEFAULT_ROUNDS if min_gain_bps is None else sys.maxsize
+        self.iterations = check_int("iterations", iterations, 0)
+        self.min_gain_bps = 0.0
+        if min_gain_bps is not None:
+            self.min_gain_bps = check_float("min_gain_bps", min_gain_bps, 0.0)
+        self.budget = Budget(time_limit_s, record)
+
+    def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
+        began_s = time.perf_counter()
+        links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
+        ue, beam = starting_point(problem, start)
+        heard = np.zeros((problem.num_aps, problem.num_ues))
+        nats = _select_initially(links, ue, beam, heard, start is None)
+        is_settled = False
+
+        def advance(done: int, stop: int) -> tuple[int, float]:
+            nonlocal nats, is_settled
+            while done < stop and not is_settled:
+                gain = _improve(links, ue, beam, heard)
+                done, nats = done + 1, nats + gain
+                is_settled = gain == 0 or gain * to_bps < self.min_gain_bps
+            return done, nats * to_bps
+
+        done, history = self.budget.run(advance, self.iterations, began_s)
+        return Solution.of(problem, Schedule(ue, beam), iterations=done, history=history)
+
+
+class Ngub2:
+    """Let the APs, in random order, each take its best free UE; keep the best of several runs.
+
+    Args:
+        iterations: Number of runs, the paper's J. Default: 20, or no limit with a time limit.
+        seed: Fixes the orders.
+        time_limit_s: Stop after about this long.
+        record: Fill `Solution.history`.
+    """
+
+    def __init__(
+        self,
+        *,
+        iterations: int | None = None,
+        seed: Seed = 0,
+        time_limit_s: float | None = None,
+        record: bool = False,
+    ) -> None:
+        self.iterations = None if iterations is None else check_int("iterations", iterations)
+        self.seed = seed
+        self.budget = Budget(time_limit_s, record)
+
+    def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
+        began_s = time.perf_counter()
+        links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
+        ue, beam = starting_point(problem, start)
+        nats = -1.0 if start is None else problem.weighted_sum_rate(start) / to_bps
+        stream = streams.new_stream(np.random.default_rng(self.seed))
+
+        def advance(done: int, stop: int) -> tuple[int, float]:
+            nonlocal nats
+            nats = _keep_best_run(links, ue, beam, nats, stop - done, stream)
+            return stop, max(nats, 0.0) * to_bps
+
+        runs = self.budget.iterations(self.iterations, _DEFAULT_RUNS)
+        done, history = self.budget.run(advance, runs, began_s)
+        return Solution.of(problem, Schedule(ue, beam), iterations=done, history=history)
+
+
+def _links_of(problem: Problem) -> _Links:
+    threshold_dbm = -math.inf if problem.rss_threshold_dbm is None else problem.rss_threshold_dbm
+    shape = problem.rss_dbm.shape[:2]
+    beam, snr = np.empty(shape, np.int64), np.empty(shape)
+    _find_strongest(problem.rss_dbm, problem.noise_dbm, threshold_dbm, beam, snr)
+    return problem.rss_dbm, problem.noise_dbm, problem.weights, beam, snr
+
+
+@inlined_kernel
+def _to_snr(rss_dbm: float, noise_dbm: float) -> float:
+    return math.exp((rss_dbm - noise_dbm) * NEPER_PER_DB)
+
+
+@kernel
+def _find_strongest(
+    rss_dbm: np.ndarray, noise_dbm: float, threshold_dbm: float, beam: np.ndarray, snr: np.ndarray
+) -> None:
+    num_aps, num_ues, num_beams = rss_dbm.shape
+    for ap in range(num_aps):
+        for u in range(num_ues):
+            strongest, power_dbm = -1, -np.inf
+            for b in range(num_beams):
+                # Written without a branch, which the processor could not predict.
+                strongest = max(strongest, (b + 1) * (rss_dbm[ap, u, b] > power_dbm) - 1)
+                power_dbm = max(power_dbm, rss_dbm[ap, u, b])
+            beam[ap, u] = strongest if power_dbm >= threshold_dbm else -1
+            snr[ap, u] = _to_snr(power_dbm, noise_dbm)
+
+
+@inner_kernel
+def _radiate(links: _Links, heard: np.ndarray, ap: int, beam: int) -> None:
+    """Note in `heard` `[AP, UE]` the SNR with which each UE hears `beam` of `ap`."""
+    rss_dbm, noise_dbm = links[:2]
+    for u in range(heard.shape[1]):
+        heard[ap, u] = _to_snr(rss_dbm[ap, u, beam], noise_dbm)
+
+
+@inner_kernel
+def _value_without(
+    weights: np.ndarray, ue: np.ndarray, heard: np.ndarray, silent_ap: int, disturbance: np.ndarray
+) -> float:
+    """The nats with `silent_ap` off; `len(ue)` silences none.
+
+    Fills `disturbance` `[UE]` with noise plus interference.
+    """
+    disturbance[:] = 1.0
+    for ap in range(len(ue)):
+        if ap != silent_ap and ue[ap] >= 0:
+            without_signal = disturbance[ue[ap]]
+            for u in range(len(weights)):
+                disturbance[u] += heard[ap, u]
+            disturbance[ue[ap]] = without_signal
+    total = 0.0
+    for ap in range(len(ue)):
+        if ap != silent_ap and ue[ap] >= 0:
+            total += weights[ue[ap]] * log1p(heard[ap, ue[ap]] / disturbance[ue[ap]])
+    return total
+
+
+@inner_kernel
+def _best_free_ue(
+    links: _Links, disturbance: np.ndarray, ap: int, to_beat: float
+) -> tuple[int, float]:
+    """The UE to which `ap` gives the most nats, and those; -1 if none gets above `to_beat`.
+
+    `disturbance` `[UE]` is noise plus interference so far, and infinite for a UE that is taken.
+    """
+    weights, link_beam, link_snr = links[2:]
+    best = -1
+    for u in range(len(weights)):
+        sinr = link_snr[ap, u] / disturbance[u]
+        # log(1 + x) <= x spares most logarithms.
+        if weights[u] * sinr > to_beat and link_beam[ap, u] >= 0 and disturbance[u] < np.inf:
+            nats = weights[u] * log1p(sinr)
+            if nats > to_beat:
+                best, to_beat = u, nats
+    return best, to_beat
+
+
+@inner_kernel
+def _occupy(links: _Links, heard: np.ndarray, disturbance: np.ndarray, ap: int, ue: int) -> int:
+    """Switch on the link from `ap` to `ue`; return its beam."""
+    beam = links[3][ap, ue]
+    _radiate(links, heard, ap, beam)
+    for u in range(len(disturbance)):
+        disturbance[u] += heard[ap, u]
+    disturbance[ue] = np.inf
+    return beam
+
+
+@kernel
+def _select_initially(
+    links: _Links, ue: np.ndarray, beam: np.ndarray, heard: np.ndarray, is_cold: bool
+) -> float:
+    """Fill `heard` for a warm start, or make the paper's initial selection; return the nats."""
+    for ap in range(len(ue)):
+        if ue[ap] >= 0:
+            _radiate(links, heard, ap, beam[ap])
+    disturbance = np.ones(heard.shape[1])
+    while is_cold:
+        best_ap, best_ue, best_nats = -1, -1, -1.0
+        for ap in range(len(ue)):
+            if ue[ap] < 0:
+                u, best_nats = _best_free_ue(links, disturbance, ap, best_nats)
+                if u >= 0:
+                    best_ap, best_ue = ap, u
+        if best_ap < 0:
+            break
+        ue[best_ap], beam[best_ap] = best_ue, _occupy(links, heard, disturbance, best_ap, best_ue)
+    return _value_without(links[2], ue, heard, len(ue), disturbance)
+
+
+@inlined_kernel
+def _is_taken(ue: np.ndarray, wanted: int, asking_ap: int) -> bool:
+    for ap in range(len(ue)):  # noqa: SIM110 (numba has no generator expressions)
+        if ue[ap] == wanted and ap != asking_ap:
+            return True
+    return False
+
+
+@kernel
+def _improve(links: _Links, ue: np.ndarray, beam: np.ndarray, heard: np.ndarray) -> float:
+    """One round: each AP takes the free UE that raises the objective most. Returns the gain."""
+    rss_dbm, noise_dbm, weights, link_beam, link_snr = links
+    disturbance = np.empty(len(weights))
+    first_nats = best_nats = _value_without(weights, ue, heard, len(ue), disturbance)
+    for ap in range(len(ue)):
+        unharmed_nats = _value_without(weights, ue, heard, ap, disturbance)
+        old_ue, old_beam = ue[ap], beam[ap]
+        for u in range(len(weights)):
+            b, sinr = link_beam[ap, u], link_snr[ap, u] / disturbance[u]
+            if unharmed_nats + weights[u] * sinr <= best_nats or b < 0 or _is_taken(ue, u, ap):
+                continue
+            nats = weights[u] * log1p(sinr)
+            if unharmed_nats + nats <= best_nats or (u == old_ue and b == old_beam):
+                continue
+            for other in range(len(ue)):
+                v = ue[other]
+                if other != ap and v >= 0:
+                    leak = _to_snr(rss_dbm[ap, v, b], noise_dbm)
+                    nats += weights[v] * log1p(heard[other, v] / (disturbance[v] + leak))
+            if nats > best_nats * (1.0 + MIN_GAIN):
+                best_nats, ue[ap], beam[ap] = nats, u, b
+        if beam[ap] != old_beam:
+            _radiate(links, heard, ap, beam[ap])
+    return best_nats - first_nats
+
+
+@kernel
+def _keep_best_run(
+    links: _Links,
+    best_ue: np.ndarray,
+    best_beam: np.ndarray,
+    best_nats: float,
+    runs: int,
+    stream: np.ndarray,
+) -> float:
+    """Run the paper's modified initial selection `runs` times; return the best value in nats."""
+    num_aps, num_ues = links[3].shape
+    ue, beam = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64)
+    waiting = np.empty(num_aps, np.int64)
+    heard, disturbance = np.empty((num_aps, num_ues)), np.empty(num_ues)
+    for _ in range(runs):
+        heard[:], disturbance[:] = 0.0, 1.0
+        for ap in range(num_aps):
+            waiting[ap] = ap
+        for left in range(num_aps, 0, -1):
+            drawn = streams.below(stream, left)
+            ap, waiting[drawn] = waiting[drawn], waiting[left - 1]
+            ue[ap] = _best_free_ue(links, disturbance, ap, -1.0)[0]
+            beam[ap] = _occupy(links, heard, disturbance, ap, ue[ap]) if ue[ap] >= 0 else -1
+        nats = _value_without(links[2], ue, heard, len(ue), disturbance)
+        if nats > best_nats * (1.0 + MIN_GAIN):
+            best_nats = nats
+            for ap in range(num_aps):
+                best_ue[ap], best_beam[ap] = ue[ap], beam[ap]
+    return best_nats

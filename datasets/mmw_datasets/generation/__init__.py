@@ -1,0 +1,1 @@
+"""Making and labelling rows, here or on a cluster."""

@@ -1,0 +1,166 @@
+"""The folder that a dataset is written to: its lock, what it already holds, and adding to it.
+
+Shards are only ever added, and a shard counts once the manifest lists it. So whenever a run stops,
+the manifest describes whole shards, and anything else can be written again.
+"""
+
+import errno
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import filelock
+import numpy as np
+
+from mmw_datasets.dataset import Dataset
+from mmw_datasets.generation.sampling import Job, Sampler
+from mmw_datasets.storage.manifest import MANIFEST_NAME, Manifest, read_manifest, write_manifest
+from mmw_datasets.storage.shards import Columns, find_damage, write_shard
+from mmw_gym import IDLE, Schedule
+
+_SPARE_BYTES = 10_000_000
+
+
+def format_bytes(size: float) -> str:
+    for unit in ("kB", "MB", "GB", "TB"):
+        size /= 1000
+        if size < 1000 or unit == "TB":
+            break
+    return f"{size:,.1f} {unit}"
+
+
+class Folder:
+    """A locked dataset folder.
+
+    Attributes:
+        manifest: The job's description, with the shards stored so far.
+        damaged: What is wrong with stored shards, by index.
+    """
+
+    def __init__(self, path: Path, job: Job) -> None:
+        self.path, self.manifest = path, job.manifest
+        self.damaged: dict[int, str] = {}
+        stored = read_manifest(path) if (path / MANIFEST_NAME).exists() else None
+        if stored is not None and stored.shards:
+            self._adopt(stored, job)
+        for scratch in path.glob(".partial-*"):
+            if scratch.suffix in (".h5", ".json"):
+                scratch.unlink()
+
+    def missing_rows(self) -> int:
+        lost = sum(self.manifest.shards[index].rows for index in self.damaged)
+        return self.manifest.samples - self.manifest.stored_rows + lost
+
+    def check_room(self) -> None:
+        needed = self.missing_rows() * self.manifest.row_bytes + _SPARE_BYTES
+        free = shutil.disk_usage(self.path).free
+        if needed > free:
+            raise OSError(
+                f"the rows still to write need {format_bytes(needed)}, but the disk of {self.path} "
+                f"has {format_bytes(free)} free; make room, or ask for fewer samples"
+            )
+
+    def save_manifest(self) -> None:
+        with self._explain_full_disk():
+            write_manifest(self.path, self.manifest)
+
+    def store(self, index: int, columns: Columns) -> None:
+        """Add shard `index`, or replace it if it is damaged."""
+        with self._explain_full_disk():
+            shard = write_shard(self.path, index, columns, self.manifest)
+        shards = self.manifest.shards
+        self.manifest = replace(
+            self.manifest, shards=(*shards[:index], shard, *shards[index + 1 :])
+        )
+        self.save_manifest()
+
+    def _adopt(self, stored: Manifest, job: Job) -> None:
+        if differences := _differences(stored, job.manifest):
+            raise ValueError(
+                f"{self.path} holds a dataset with other settings ({'; '.join(differences)}); "
+                "use the same settings or another folder"
+            )
+        if stored.stored_rows > job.manifest.samples:
+            raise ValueError(
+                f"{self.path} already holds {stored.stored_rows:,} rows; ask for at least as many, "
+                "or use another folder"
+            )
+        self.manifest = replace(stored, samples=job.manifest.samples)
+        damage = [find_damage(self.path, shard, checksum=True) for shard in stored.shards]
+        self.damaged = {index: fault for index, fault in enumerate(damage) if fault}
+        if None in damage:
+            row = stored.shard_starts()[damage.index(None)]
+            self._check_same_instance(job, Dataset(self.path, stored, checksums=False)[row])
+
+    def _check_same_instance(self, job: Job, record: Any) -> None:
+        """Catches changes that no setting shows, such as inside a channel of the user's own."""
+        env, observation = Sampler(job).reset(int(record.episode))
+        idle = np.full(env.config.num_aps, IDLE)
+        for _ in range(record.step):
+            observation = env.step(env.encode(Schedule(idle, idle)))[0]
+        # The tolerance lets another processor, which may round differently, continue the work.
+        same_rss = np.allclose(observation["rss"], record.rss_dbm, rtol=0, atol=1e-2)
+        same_weights = record.step > 0 or np.allclose(observation["weights"], record.weights)
+        if not (same_rss and same_weights):
+            raise ValueError(
+                f"the env no longer gives the rows in {self.path}, though its settings read the "
+                "same: its channel, codebook or weight rule has changed; use another folder"
+            )
+
+    @contextmanager
+    def _explain_full_disk(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+                raise
+            raise OSError(
+                f"cannot write to {self.path}: {error.strerror}; the stored rows are safe, so make "
+                "room and run the same command to resume"
+            ) from error
+
+
+@contextmanager
+def open_folder(path: Path, job: Job) -> Iterator[Folder]:
+    """Create or reopen the dataset at `path`, and keep other runs out of it meanwhile."""
+    if path.exists() and not path.is_dir():
+        raise NotADirectoryError(f"{path} is a file; a dataset needs a folder")
+    if any(path.glob("[!.]*")) and not (path / MANIFEST_NAME).exists():
+        raise FileExistsError(f"{path} holds files but no dataset; choose a new or empty folder")
+    path.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(path / ".lock")
+    try:
+        lock.acquire(timeout=0)
+    except filelock.Timeout:
+        raise BlockingIOError(f"another run is writing to {path}; wait for it or stop it") from None
+    try:
+        yield Folder(path, job)
+    finally:
+        lock.release()
+
+
+def _differences(stored: Manifest, wanted: Manifest) -> list[str]:
+    old, new = _settings(stored), _settings(wanted)
+    return [
+        f"{name} is {_brief(old.get(name))}, not {_brief(new.get(name))}"
+        for name in old | new
+        if old.get(name) != new.get(name)
+    ]
+
+
+def _settings(manifest: Manifest) -> dict[str, Any]:
+    """All that decides the rows. A trace counts by its content, whatever it is called."""
+    names = ("package_version", "seed", "labelers", "stride", "driver", "split_points")
+    return (
+        {name: getattr(manifest, name) for name in names}
+        | {name: v for name, v in manifest.config.items() if name != "trace"}
+        | {f"the checksum of {name}": digest for name, digest in manifest.sources.items()}
+    )
+
+
+def _brief(value: Any) -> str:
+    text = "unset" if value is None else str(value)
+    return text if len(text) <= 40 else f"{text[:37]}..."

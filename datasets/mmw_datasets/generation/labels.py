@@ -1,0 +1,115 @@
+"""Labelers: any agents that `make_solver` takes. The best schedule among theirs is the label."""
+
+import copy
+import json
+import os
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from mmw_agents import SOLVER_NAMES, Solution, Solver, make_solver
+from mmw_agents.registry import Agent, attach, split_options
+from mmw_agents.solution import BOUND_TOLERANCE
+from mmw_agents.solvers.common.matching import match
+from mmw_datasets.storage.sources import object_name, path_checksum
+from mmw_gym import Problem
+
+
+@dataclass(frozen=True)
+class Labeler:
+    """An agent, taken apart so that its file can be named, checked and sent elsewhere.
+
+    Attributes:
+        agent: An object, or the text that follows the file: all of it where there is no file.
+        path: The solver's or model's file or folder.
+    """
+
+    agent: Agent
+    path: Path | None = None
+
+    @classmethod
+    def parse(cls, agent: Agent) -> Self:
+        """Check `agent`, and write its options in one way."""
+        make_solver(agent)
+        if not isinstance(agent, str | os.PathLike):
+            return cls(agent)
+        target, options = split_options(os.fspath(agent))
+        written = "".join(
+            f":{key}={value if isinstance(value, str) else json.dumps(value)}"
+            for key, value in sorted(options.items())
+        )
+        if target.lower() in SOLVER_NAMES:
+            return cls(target.lower() + written)
+        if Path(target).exists():
+            return cls(written, Path(target).resolve())
+        source, _, name = target.rpartition(":")
+        path = Path(source if source.endswith(".py") else f"{source}.py")
+        if path.is_file():
+            return cls(f":{name}{written}", path.resolve())
+        return cls(target + written)
+
+    @property
+    def name(self) -> str:
+        if not isinstance(self.agent, str):
+            return object_name(self.agent)
+        return self.agent if self.path is None else self.path.name + self.agent
+
+    def sources(self) -> dict[str, str]:
+        """The checksum of the labeler's file, by the file's name."""
+        return {} if self.path is None else {self.path.name: path_checksum(self.path)}
+
+    def start(self, seed: np.random.SeedSequence, env: Any) -> Solver:
+        """A fresh solver for one episode, so that no state passes between episodes."""
+        agent = copy.deepcopy(self.agent) if self.path is None else f"{self.path}{self.agent}"
+        solver = make_solver(agent, np.random.default_rng(seed))
+        attach(solver, env)
+        return solver
+
+
+def parse_labelers(labeler: Agent) -> list[Labeler]:
+    """From one agent, a list of agents, or text such as "search,exact"."""
+    agents = []
+    for entry in labeler if isinstance(labeler, list | tuple) else [labeler]:
+        # A comma inside an option's [list] separates nothing.
+        agents += re.split(r",(?![^\[]*\])", entry) if isinstance(entry, str) else [entry]
+    if not agents:
+        raise ValueError("labeler names no agent; give one such as exact")
+    return [Labeler.parse(agent) for agent in agents]
+
+
+def best_label(problem: Problem, solvers: list[Solver]) -> tuple[Solution, int]:
+    """The best solution under the tightest bound, and which solver found it first.
+
+    Solvers run in order, until one proves its answer.
+    """
+    solutions = []
+    for solver in solvers:
+        solutions.append(solver.solve(problem))
+        if solutions[-1].is_optimal:
+            break
+    winner = max(range(len(solutions)), key=lambda index: solutions[index].value_bps)
+    best, is_optimal = solutions[winner], solutions[-1].is_optimal
+    bound_bps = float(np.min([solution.upper_bound_bps for solution in solutions]))
+    if not bound_bps >= best.value_bps * (1 - BOUND_TOLERANCE):
+        raise ValueError(
+            f"one labeler claims that no schedule exceeds {bound_bps:.7g} bit/s, but one is worth "
+            f"{best.value_bps:.7g}; correct that labeler's upper_bound_bps or is_optimal"
+        )
+    if is_optimal:
+        bound_bps = best.value_bps
+    else:
+        bound_bps = max(min(bound_bps, interference_free_bps(problem)), best.value_bps)
+    return replace(best, upper_bound_bps=bound_bps, is_optimal=is_optimal), winner
+
+
+def interference_free_bps(problem: Problem) -> float:
+    """The optimum if no AP disturbed another: an upper bound that costs one matching."""
+    strongest_dbm = problem.rss_dbm.max(axis=2)
+    snr = 10 ** ((strongest_dbm - problem.noise_dbm) / 10)
+    if problem.rss_threshold_dbm is not None:
+        snr[strongest_dbm < problem.rss_threshold_dbm] = 0
+    gain_bps = problem.weights * problem.bandwidth_hz * np.log1p(snr) / np.log(2)
+    return match(gain_bps, np.empty(problem.num_aps, np.int64))

@@ -1,0 +1,158 @@
+"""From a user's options to a job, refusing those that would give useless rows."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+import mmw_gym
+from mmw_agents.registry import Agent
+from mmw_datasets.generation.labels import Labeler, parse_labelers
+from mmw_datasets.generation.sampling import Job, Sampler
+from mmw_datasets.splits import divide_points
+from mmw_datasets.storage import sources
+from mmw_datasets.storage.manifest import Manifest, describe_columns
+from mmw_gym import EnvConfig, MmwSelEnv, load_trace
+from mmw_gym.support.checks import check_choice, check_int
+
+MAX_SAMPLES = 10**10
+MAX_EPISODE_BYTES = 200_000_000
+"""A worker holds one rollout's rows in memory."""
+ROLLOUT_SLOTS = 500
+"""Five windows of proportional fairness: enough for weights to settle, and still many episodes."""
+
+_CODEBOOK_SHAPE = ("beamwidth_deg", "sidelobe_db", "downtilt_deg")
+_EPISODES_TO_COMPARE = 30
+
+
+def make_job(
+    samples: int,
+    env: Mapping[str, Any],
+    labeler: Agent,
+    seed: int,
+    stride: int | None,
+    driver: Agent,
+    split_points: Any,
+    log: Callable[[str], None],
+) -> Job:
+    """Check the options, which `generate` describes, and settle all that they leave open."""
+    samples = check_int("samples", samples, 1, MAX_SAMPLES)
+    seed = check_int("seed", seed, 0, 2**64 - 1)
+    stride = None if stride is None else check_int("stride", stride)
+    if driver is not None and (stride or 1) == 1:
+        raise ValueError("driver plays the steps between rows, so it needs a stride of 2 or more")
+    built = MmwSelEnv(**_with_defaults(env, stride, log))
+    config = built.config
+    if stride is not None:
+        check_int("stride (at most the steps of an episode)", stride, 1, config.num_steps)
+    labelers = parse_labelers(labeler)
+    driver = None if driver is None else Labeler.parse(driver)
+    described, checksums = sources.describe(config.to_dict())
+    for agent in filter(None, [*labelers, driver]):
+        checksums |= agent.sources()
+        if "time_limit_s" in agent.name:
+            log(f"{agent.name} stops by the clock, so its labels will not repeat exactly.")
+    manifest = Manifest(
+        package_version=mmw_gym.__version__,
+        samples=samples,
+        seed=seed,
+        labelers=[agent.name for agent in labelers],
+        stride=stride,
+        driver=None if driver is None else driver.name,
+        rows_per_episode=1 if stride is None else config.num_steps // stride,
+        split_points=None if split_points is None else _divide(config, split_points),
+        config=described,
+        sources=checksums,
+        radio={
+            name: getattr(config, name)
+            for name in ("noise_dbm", "bandwidth_hz", "rss_threshold_dbm")
+        },
+        columns=describe_columns(built.channel.shape, has_points=config.trace is not None),
+    )
+    _check_episode_size(manifest)
+    job = Job(manifest, _portable_arguments(built), labelers, driver)
+    _check_variety(job)
+    return job
+
+
+def _with_defaults(
+    env: Mapping[str, Any], stride: int | None, log: Callable[[str], None]
+) -> dict[str, Any]:
+    """The env's arguments, with the defaults in which a dataset differs from the env."""
+    if not isinstance(env, Mapping):
+        raise ValueError(
+            "env must be a dict of the env's arguments, such as env.unwrapped.config.to_dict(); "
+            f"got {env!r}"
+        )
+    names = EnvConfig.__dataclass_fields__
+    arguments = {check_choice("argument", name, names): value for name, value in env.items()}
+    trace = arguments.get("trace")
+    has_time = trace is not None and load_trace(trace).shape[0] > 1
+    if has_time:
+        arguments.setdefault("random_start", True)
+    if stride is not None:
+        return {"num_slots": ROLLOUT_SLOTS} | arguments
+    if "weights" not in arguments:
+        log("Drops get random (log-normal) weights; --stride gives those that a scheduler meets.")
+    arguments.setdefault("weights", "random")
+    _check_drops(EnvConfig(**arguments), has_time)
+    return arguments
+
+
+def _check_drops(config: EnvConfig, has_time: bool) -> None:
+    if config.weights in ("proportional_fair", "queue"):
+        raise ValueError(
+            f"{config.weights} weights follow from past service, which an independent drop lacks; "
+            "give a stride for rollouts, or choose random or uniform weights"
+        )
+    for name in ("num_slots", "schedules_per_slot"):
+        if getattr(config, name) != getattr(EnvConfig, name):
+            raise ValueError(
+                f"{name} has no effect on independent drops; give a stride, or omit it"
+            )
+    if has_time and not config.random_start:
+        raise ValueError("without random_start, every drop would come from the trace's first slot")
+
+
+def _divide(config: EnvConfig, fractions: Any) -> dict[str, Any]:
+    if config.trace is None:
+        raise ValueError("split_points divides the points of a trace; give a trace, or omit it")
+    points = config.trace_points or range(load_trace(config.trace).shape[2])
+    return divide_points(np.array(points), fractions, config.num_ues)
+
+
+def _portable_arguments(env: MmwSelEnv) -> dict[str, Any]:
+    arguments = env.config.to_dict()
+    if "trace" in arguments:
+        arguments["trace"] = load_trace(arguments["trace"])
+    if "codebook" in arguments:
+        arguments = {name: v for name, v in arguments.items() if name not in _CODEBOOK_SHAPE}
+        arguments["codebook"] = env.channel.codebook  # type: ignore[attr-defined]
+    return arguments
+
+
+def _check_episode_size(manifest: Manifest) -> None:
+    rows = min(manifest.rows_per_episode, manifest.samples)
+    if rows > 1 and rows * manifest.row_bytes > MAX_EPISODE_BYTES:
+        raise ValueError(
+            f"a rollout of {rows:,} rows takes {rows * manifest.row_bytes / 1e6:,.0f} MB, past the "
+            f"limit of {MAX_EPISODE_BYTES / 1e6:.0f} MB; lower num_slots or raise the stride"
+        )
+
+
+def _check_variety(job: Job) -> None:
+    """Refuse a job whose episodes are copies, as when the UEs are all of a trace's points."""
+    manifest = job.manifest
+    can_drift_apart = manifest.stride is not None and "trace" not in manifest.config
+    if can_drift_apart or manifest.samples <= manifest.rows_per_episode:
+        return
+    sampler = Sampler(job)
+    first = sampler.reset(0)[1]
+    for episode in range(1, _EPISODES_TO_COMPARE):
+        other = sampler.reset(episode)[1]
+        if not all(np.array_equal(first[key], other[key]) for key in first):
+            return
+    raise ValueError(
+        "every episode would be the same, since neither the channel nor the weights vary; "
+        "lower num_ues below the trace's number of points, or choose random weights"
+    )

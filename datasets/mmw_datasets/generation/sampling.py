@@ -1,0 +1,107 @@
+"""Makes rows. Each follows from the job and its own index alone, wherever it is made."""
+
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmw_datasets.generation.labels import Labeler, best_label
+from mmw_datasets.splits import points_of
+from mmw_datasets.storage.manifest import Manifest
+from mmw_datasets.storage.shards import Columns
+from mmw_gym import MmwSelEnv
+
+_ENV_STREAM, _LABELER_STREAM, _DRIVER_STREAM = range(3)
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs.
+
+    Attributes:
+        manifest: The dataset's description, without shards.
+        env_arguments: With the trace and the codebook as objects, so that no disk is needed.
+        labelers: In the order that they run.
+        driver: Schedules the steps between a rollout's rows; None leaves them to the labelers.
+    """
+
+    manifest: Manifest
+    env_arguments: dict[str, Any]
+    labelers: list[Labeler]
+    driver: Labeler | None
+
+
+def env_seed(seed: int, episode: int) -> int:
+    """Hashed from both numbers, so that neighbouring seeds share no episodes."""
+    return int(_stream(seed, episode, _ENV_STREAM).generate_state(1, np.uint64)[0]) >> 1
+
+
+def step_of(manifest: Manifest, row: Any) -> Any:
+    """The step that a row holds: the last of its stride, when weights have had time to move."""
+    return (row % manifest.rows_per_episode + 1) * (manifest.stride or 1) - 1
+
+
+class Sampler:
+    """Plays a job's episodes. Each thread that uses it gets envs of its own."""
+
+    def __init__(self, job: Job) -> None:
+        self.job, self.manifest = job, job.manifest
+        self._envs: dict[tuple[int, int | None], MmwSelEnv] = {}
+
+    def reset(self, episode: int) -> tuple[MmwSelEnv, dict[str, np.ndarray]]:
+        """The env at the start of `episode`, and its observation."""
+        arguments, first_point = self.job.env_arguments, None
+        if self.manifest.split_points is not None:
+            points = points_of(episode, self.manifest.split_points)
+            arguments, first_point = arguments | {"trace_points": points}, points[0]
+        key = threading.get_ident(), first_point
+        if key not in self._envs:
+            self._envs[key] = MmwSelEnv(**arguments)
+        env = self._envs[key]
+        return env, env.reset(seed=env_seed(self.manifest.seed, episode))[0]
+
+    def rows(self, start: int, stop: int) -> Columns:
+        """Rows `start` to `stop - 1`. An episode that began before `start` is played again."""
+        columns, length = self.manifest.allocate(stop - start), self.manifest.rows_per_episode
+        for first in range(start - start % length, stop, length):
+            indices = range(first, min(first + length, stop))
+            for index, row in zip(indices, self._play(first // length), strict=False):
+                if index >= start:
+                    for name, values in columns.items():
+                        values[index - start] = row[name]
+        return columns
+
+    def _play(self, episode: int) -> Iterator[dict[str, Any]]:
+        seed, stride = self.manifest.seed, self.manifest.stride or 1
+        env, observation = self.reset(episode)
+        labelers = drivers = [
+            labeler.start(_stream(seed, episode, _LABELER_STREAM), env)
+            for labeler in self.job.labelers
+        ]
+        if self.job.driver is not None:
+            drivers = [self.job.driver.start(_stream(seed, episode, _DRIVER_STREAM), env)]
+        while True:
+            is_stored = (env.step_index + 1) % stride == 0
+            label, winner = best_label(env.problem, labelers if is_stored else drivers)
+            if is_stored:
+                yield {
+                    "rss_dbm": observation["rss"],
+                    "weights": observation["weights"],
+                    "ue": label.schedule.ue,
+                    "beam": label.schedule.beam,
+                    "value_bps": label.value_bps,
+                    "upper_bound_bps": label.upper_bound_bps,
+                    "is_optimal": label.is_optimal,
+                    "labeler": winner,
+                    "episode": episode,
+                    "step": env.step_index,
+                    "env_seed": env.np_random_seed,
+                    "points": getattr(env.channel, "points", None),
+                }
+            observation = env.step(env.encode(label.schedule))[0]
+
+
+def _stream(seed: int, episode: int, purpose: int) -> np.random.SeedSequence:
+    return np.random.SeedSequence(seed, spawn_key=(purpose, episode))

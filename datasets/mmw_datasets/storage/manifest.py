@@ -1,0 +1,138 @@
+"""`manifest.json`: what a dataset is and which shards hold it; see docs/dataset-format.md."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmw_gym.io.atomic import atomic_write
+
+FORMAT_VERSION = 1
+MANIFEST_NAME = "manifest.json"
+_MAX_MANIFEST_BYTES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Shard:
+    """One file of consecutive rows."""
+
+    file: str
+    rows: int
+    bytes: int
+    sha256: str
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """The fields of `manifest.json`."""
+
+    package_version: str
+    samples: int
+    seed: int
+    labelers: list[str]
+    stride: int | None
+    driver: str | None
+    rows_per_episode: int
+    split_points: dict[str, Any] | None
+    config: dict[str, Any]
+    sources: dict[str, str]
+    radio: dict[str, Any]
+    columns: dict[str, dict[str, Any]]
+    shards: tuple[Shard, ...] = ()
+
+    @property
+    def stored_rows(self) -> int:
+        """Below `samples` while the dataset is unfinished."""
+        return sum(shard.rows for shard in self.shards)
+
+    @property
+    def row_bytes(self) -> int:
+        return sum(array.nbytes for array in self.allocate(1).values())
+
+    def shard_starts(self) -> np.ndarray:
+        """`[shard + 1]`: each shard's first row, then the number of stored rows."""
+        return np.cumsum([0, *(shard.rows for shard in self.shards)])
+
+    def allocate(self, rows: int, names: Any = None) -> dict[str, np.ndarray]:
+        """Unfilled arrays `[rows, ...]` for the named columns, by default all."""
+        return {
+            name: np.empty((rows, *self.columns[name]["shape"]), self.columns[name]["dtype"])
+            for name in (self.columns if names is None else names)
+        }
+
+
+def shard_name(index: int) -> str:
+    return f"shard-{index:05d}.h5"
+
+
+def describe_columns(shape: tuple[int, int, int], has_points: bool) -> dict[str, dict[str, Any]]:
+    """Type, shape of one row, and unit of each column, for a network of `shape`."""
+    num_aps, num_ues, _ = shape
+    columns = {
+        "rss_dbm": ("float32", list(shape), "dBm"),
+        "weights": ("float32", [num_ues], "1"),
+        "ue": ("int64", [num_aps], "index from 0; -1 is idle"),
+        "beam": ("int64", [num_aps], "index from 0; -1 is idle"),
+        "value_bps": ("float64", [], "bit/s"),
+        "upper_bound_bps": ("float64", [], "bit/s"),
+        "is_optimal": ("bool", [], "true or false"),
+        "labeler": ("int64", [], "index from 0 into labelers"),
+        "episode": ("int64", [], "count from 0"),
+        "step": ("int64", [], "steps since the reset"),
+        "env_seed": ("int64", [], "seed of the episode's reset"),
+    }
+    if has_points:
+        columns["points"] = ("int64", [num_ues], "index from 0 into the trace's points")
+    return {
+        name: {"dtype": dtype, "shape": row_shape, "unit": unit}
+        for name, (dtype, row_shape, unit) in columns.items()
+    }
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    fields = {"format_version": FORMAT_VERSION, **asdict(manifest)}
+    with atomic_write(folder / MANIFEST_NAME, overwrite=True) as scratch:
+        scratch.write_text(json.dumps({**fields, "checksum": _checksum(fields)}, indent=1) + "\n")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / MANIFEST_NAME
+    if not path.is_file():
+        fault = f"holds no {MANIFEST_NAME}" if folder.is_dir() else "is not a folder"
+        raise FileNotFoundError(f"{folder} {fault}; give the folder that a dataset was written to")
+    fields = _read_json(path)
+    if fields["format_version"] != FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format version {fields['format_version']!r} and this release reads "
+            f"{FORMAT_VERSION}; upgrade mmw-gym"
+        )
+    if fields.pop("checksum", None) != _checksum(fields):
+        raise ValueError(f"{path} fails its own checksum: it was edited or damaged; restore it")
+    try:
+        fields["shards"] = tuple(Shard(**shard) for shard in fields["shards"])
+        manifest = Manifest(**{name: fields[name] for name in Manifest.__dataclass_fields__})
+    except (KeyError, TypeError) as error:
+        raise ValueError(f"{path} lacks a field of format version 1: {error}") from error
+    if any(shard.file != shard_name(index) for index, shard in enumerate(manifest.shards)):
+        raise ValueError(f"{path} must list its shards as {shard_name(0)}, {shard_name(1)}, ...")
+    return manifest
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > _MAX_MANIFEST_BYTES:
+        raise ValueError(f"{path} is past the limit of {_MAX_MANIFEST_BYTES:,} bytes")
+    try:
+        fields = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path} is damaged ({error}); restore it") from error
+    if not isinstance(fields, dict) or "format_version" not in fields:
+        raise ValueError(f"{path} has no format_version: it is damaged, or not from mmw-gym")
+    return fields
+
+
+def _checksum(fields: dict[str, Any]) -> str:
+    canonical = json.dumps(fields, sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(canonical.encode()).hexdigest()

@@ -1,0 +1,93 @@
+"""Inputs that a manifest cannot hold: traces, codebook files, solver files and live objects.
+
+The manifest keeps a name without its folder, and a checksum that ties the name to the content.
+"""
+
+import hashlib
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from mmw_datasets.storage.shards import file_checksum
+from mmw_gym import load_trace
+from mmw_gym.channels.traces.storage import BUNDLED
+
+_OBJECT_PREFIX = "object:"
+_BUILT_IN_CODEBOOK = re.compile(r"\s*(horn\s*$|u[lp]a\s*:\s*\d)", re.IGNORECASE)
+_CODEBOOK_OPTIONS = re.compile(r"(:\s*[\w-]+\s*=[^:]*)*$")
+
+
+def object_name(value: Any) -> str:
+    """An object's class or function, and the plain attributes that tell it from its kin."""
+    plain = [
+        f"{key}={item!r}"
+        for key, item in sorted(getattr(value, "__dict__", {}).items())
+        if not key.startswith("_") and isinstance(item, int | float | str)
+    ]
+    name = getattr(value, "__qualname__", type(value).__qualname__)
+    return _OBJECT_PREFIX + (f"{name}({', '.join(plain)})" if plain else name)
+
+
+def path_checksum(path: Path) -> str:
+    """SHA-256 of a file, or of the checksums of a folder's visible files."""
+    if path.is_file():
+        return file_checksum(path)
+    files = sorted(f for f in path.rglob("[!.]*") if f.is_file())
+    return hashlib.sha256("".join(map(file_checksum, files)).encode()).hexdigest()
+
+
+def describe(config: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
+    """The env's arguments as JSON values, and the checksums of a trace and a measured codebook."""
+    described = {name: _as_json(name, value) for name, value in config.items()}
+    for name, (path, options) in _files(config).items():
+        described[name] = path.name + options
+    return described, _checksums(config)
+
+
+def restore(config: dict[str, Any], checksums: dict[str, str]) -> dict[str, Any]:
+    """Check that described arguments, with the user's replacements, lead to the same inputs."""
+    config = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in config.items()}
+    files = _files(config)
+    for name, value in config.items():
+        is_object = isinstance(value, str) and value.startswith(_OBJECT_PREFIX)
+        if is_object or (name in files and not files[name][0].exists()):
+            raise ValueError(
+                f"the dataset does not hold its {name}, and {value} is not here; "
+                f"give the {name} as an argument"
+            )
+    for name, checksum in _checksums(config).items():
+        if checksums.get(name, checksum) != checksum:
+            raise ValueError(f"this {name} differs from the one that the dataset was made with")
+    return config | {name: f"{path}{options}" for name, (path, options) in files.items()}
+
+
+def _files(config: dict[str, Any]) -> dict[str, tuple[Path, str]]:
+    """The arguments that name a file: its full path, and the options written after it."""
+    trace, codebook = config.get("trace"), config.get("codebook")
+    named = {}
+    if isinstance(trace, str) and trace.lower() not in BUNDLED:
+        named["trace"] = trace, ""
+    if isinstance(codebook, str) and not _BUILT_IN_CODEBOOK.match(codebook):
+        target = _CODEBOOK_OPTIONS.sub("", codebook)
+        named["codebook"] = target.strip(), codebook[len(target) :]
+    return {k: (Path(text).expanduser().resolve(), options) for k, (text, options) in named.items()}
+
+
+def _checksums(config: dict[str, Any]) -> dict[str, str]:
+    checksums = {}
+    if config.get("trace") is not None:
+        checksums["trace"] = load_trace(config["trace"]).checksum()
+    if codebook := _files(config).get("codebook"):
+        checksums["codebook"] = path_checksum(codebook[0])
+    return checksums
+
+
+def _as_json(name: str, value: Any) -> Any:
+    if name == "trace" and not isinstance(value, str):
+        return f"{_OBJECT_PREFIX}Trace"
+    try:
+        return json.loads(json.dumps(value))
+    except TypeError:
+        return object_name(value)

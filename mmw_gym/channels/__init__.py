@@ -1,0 +1,1 @@
+"""Sources of RSS: the statistical model and recorded traces."""

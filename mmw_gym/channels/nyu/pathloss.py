@@ -1,0 +1,65 @@
+"""Line-of-sight probability and mean path loss."""
+
+import math
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from mmw_gym.support.jit import kernel
+
+INH, UMI, UMA, RMA = range(4)
+LIGHT_M_PER_NS = 0.3  # rounded, as NYUSIM has it
+CARRIER_RANGE_GHZ = (20.0, 100.0)
+
+
+@kernel
+def los_probability(kind: int, ground_m: float, ue_height_m: float) -> float:
+    """Chance of line of sight at a horizontal distance."""
+    if kind == INH:
+        if ground_m < 6.5:
+            return min(1.0, math.exp(-(ground_m - 1.2) / 4.7))
+        return 0.32 * math.exp(-(ground_m - 6.5) / 32.6)
+    if kind == RMA:
+        return min(1.0, math.exp(-(ground_m - 10.0) / 1000.0))
+    clear_m, decay_m = (22.0, 100.0) if kind == UMI else (20.0, 160.0)
+    decay = math.exp(-ground_m / decay_m)
+    root = clear_m / max(ground_m, clear_m) * (1.0 - decay) + decay
+    if kind == UMA and ue_height_m > 13.0:
+        height_term = ((ue_height_m - 13.0) / 10.0) ** 1.5
+        root *= 1.0 + height_term * 1.25e-6 * ground_m**3 * math.exp(-ground_m / 150.0)
+    return min(1.0, root * root)
+
+
+@kernel
+def mean_path_loss_db(model: Any, distance_m: float) -> float:
+    """Close-in path loss plus atmosphere at a 3-D distance, for a `MODEL` record."""
+    distance_m = max(distance_m, 1.0)
+    spreading_db = model["exponent"] * 10.0 / math.log(10.0) * math.log(distance_m)
+    return model["free_space_db"] + spreading_db + model["atmosphere_db_per_m"] * distance_m
+
+
+@kernel
+def mean_path_losses_db(model: Any, distances_m: np.ndarray) -> np.ndarray:
+    """`mean_path_loss_db` of each distance `[N]`."""
+    losses_db = np.empty(len(distances_m))
+    for index in range(len(distances_m)):
+        losses_db[index] = mean_path_loss_db(model, distances_m[index])
+    return losses_db
+
+
+def free_space_db(carrier_ghz: float) -> float:
+    """Free-space path loss over the first metre."""
+    return 20 * math.log10(4 * math.pi * carrier_ghz / LIGHT_M_PER_NS)
+
+
+def atmosphere_db_per_km(carrier_ghz: float) -> float:
+    """Attenuation by oxygen and water vapour, within 0.03 dB/km of MPM-93."""
+    return float(np.interp(carrier_ghz, *_atmosphere_table()))
+
+
+@cache
+def _atmosphere_table() -> np.ndarray:
+    text = files("mmw_gym").joinpath("data/atmosphere.csv").read_text(encoding="utf-8")
+    return np.loadtxt(text.splitlines(), delimiter=",").T

@@ -1,0 +1,1 @@
+"""The problem, its radio and its objective."""

@@ -1,0 +1,250 @@
+"""One instance of joint user and beam selection, and a candidate answer to it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmw_gym.core import rates
+from mmw_gym.support.checks import check_all, check_float, check_real_array, check_size
+from mmw_gym.support.jit import kernel
+
+IDLE = -1
+"""The UE and the beam of an AP that radiates nothing."""
+MAX_POWER_DBM = 200.0
+"""Far above any radio. It keeps sums of linear powers finite."""
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class Schedule:
+    """What each AP does: `ue` and `beam` are read-only int64 `[AP]`, both -1 for an idle AP."""
+
+    ue: np.ndarray
+    beam: np.ndarray
+
+    def __init__(self, ue: ArrayLike, beam: ArrayLike) -> None:
+        ue, beam = _indices("ue", ue), _indices("beam", beam)
+        if ue.ndim != 1 or ue.shape != beam.shape:
+            raise ValueError(
+                f"ue and beam must both have shape [AP], got {ue.shape} and {beam.shape}"
+            )
+        beam[ue == IDLE] = IDLE
+        object.__setattr__(self, "ue", _frozen(ue))
+        object.__setattr__(self, "beam", _frozen(beam))
+
+    @property
+    def active(self) -> np.ndarray:
+        """Bool `[AP]`: which APs transmit."""
+        return self.ue != IDLE
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Schedule):
+            return NotImplemented
+        return np.array_equal(self.ue, other.ue) and np.array_equal(self.beam, other.beam)
+
+    def __hash__(self) -> int:
+        return hash((self.ue.tobytes(), self.beam.tobytes()))
+
+    def __repr__(self) -> str:
+        return f"Schedule(ue={self.ue.tolist()}, beam={self.beam.tolist()})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Schedule, (self.ue, self.beam)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Problem:
+    """Choose a UE and a beam for each AP, or idle it, to maximise the weighted sum rate.
+
+    A served UE gets `bandwidth_hz * log2(1 + signal / (noise + interference))`, where the
+    interference is the power that reaches it from the beams of all other active APs.
+
+    Args:
+        rss_dbm: Received power `[AP, UE, beam]`; `-inf` means no signal. Copied as float64.
+        weights: `[UE]`, at least 0 and used as given. Default: all 1.
+        noise_dbm: Noise power over the whole band.
+        bandwidth_hz: Width of the band.
+        rss_threshold_dbm: A link below it may not serve, but still interferes.
+    """
+
+    rss_dbm: np.ndarray
+    weights: np.ndarray
+    noise_dbm: float
+    bandwidth_hz: float
+    rss_threshold_dbm: float | None
+
+    def __init__(
+        self,
+        rss_dbm: ArrayLike,
+        weights: ArrayLike | None = None,
+        noise_dbm: float = -78.0,
+        bandwidth_hz: float = 800e6,
+        rss_threshold_dbm: float | None = None,
+    ) -> None:
+        rss = check_real_array("rss_dbm", rss_dbm)
+        if rss.ndim != 3 or rss.size == 0:
+            raise ValueError(
+                f"rss_dbm must have shape [AP, UE, beam] with no empty axis, got {rss.shape}"
+            )
+        check_size(*rss.shape)
+        check_rss_dbm(rss)
+        if rss_threshold_dbm is not None:
+            rss_threshold_dbm = check_float("rss_threshold_dbm", rss_threshold_dbm)
+        num_ues = rss.shape[1]
+        self.__dict__.update(
+            rss_dbm=_frozen(np.array(rss, dtype=np.float64, order="C")),
+            weights=_frozen(
+                check_weights(np.ones(num_ues) if weights is None else weights, num_ues)
+            ),
+            noise_dbm=check_float("noise_dbm", noise_dbm, -300.0, MAX_POWER_DBM),
+            bandwidth_hz=check_float("bandwidth_hz", bandwidth_hz, positive=True),
+            rss_threshold_dbm=rss_threshold_dbm,
+        )
+
+    @property
+    def num_aps(self) -> int:
+        return self.rss_dbm.shape[0]
+
+    @property
+    def num_ues(self) -> int:
+        return self.rss_dbm.shape[1]
+
+    @property
+    def num_beams(self) -> int:
+        return self.rss_dbm.shape[2]
+
+    @cached_property
+    def snr(self) -> np.ndarray:
+        """Linear received power over noise, `[AP, UE, beam]`."""
+        return _frozen(np.exp((self.rss_dbm - self.noise_dbm) * rates.NEPER_PER_DB))
+
+    @cached_property
+    def usable(self) -> np.ndarray:
+        """Bool `[AP, UE, beam]`: links that have a signal and reach the threshold."""
+        if self.rss_threshold_dbm is None:
+            return _frozen(self.rss_dbm > -math.inf)
+        return _frozen(self.rss_dbm >= self.rss_threshold_dbm)
+
+    @cached_property
+    def strongest_beam(self) -> np.ndarray:
+        """Each link's strongest beam `[AP, UE]`; ties go to the lowest index."""
+        return _frozen(self.rss_dbm.argmax(axis=2))
+
+    def check(self, schedule: Schedule) -> None:
+        """Raise a `ValueError` that names the cause unless `schedule` is feasible."""
+        if not isinstance(schedule, Schedule):
+            raise TypeError(f"expected a Schedule(ue, beam), got {type(schedule).__name__}")
+        self._check_rows(schedule.ue[None], schedule.beam[None])
+
+    def sinr(self, schedule: Schedule) -> np.ndarray:
+        """Linear SINR `[UE]`; 0 for a UE that is not served."""
+        self.check(schedule)
+        return rates.link_sinr(self.rss_dbm, schedule.ue, schedule.beam, self.noise_dbm)
+
+    def rates_bps(self, schedule: Schedule) -> np.ndarray:
+        """Rate `[UE]` in bit/s; 0 for a UE that is not served."""
+        self.check(schedule)
+        return rates.shannon_rates_bps(
+            self.rss_dbm, schedule.ue, schedule.beam, self.noise_dbm, self.bandwidth_hz
+        )
+
+    def weighted_sum_rate(self, schedule: Schedule) -> float:
+        """The objective, the paper's equation (1), in bit/s."""
+        return rates.weighted_sum(self.weights, self.rates_bps(schedule))
+
+    def weighted_sum_rates(self, ue: ArrayLike, beam: ArrayLike) -> np.ndarray:
+        """The objective `[...]` in bit/s of many schedules, given as `ue`, `beam` `[..., AP]`."""
+        ue, beam = _indices("ue", ue), _indices("beam", beam)
+        if ue.shape != beam.shape or ue.shape[-1:] != (self.num_aps,):
+            raise ValueError(
+                f"ue and beam must both have shape [..., {self.num_aps}], "
+                f"got {ue.shape} and {beam.shape}"
+            )
+        rows = _frozen(ue.reshape(-1, self.num_aps)), _frozen(beam.reshape(-1, self.num_aps))
+        self._check_rows(*rows)
+        values = rates.weighted_sum_rates_bps(
+            self.rss_dbm, self.weights, *rows, self.noise_dbm, self.bandwidth_hz
+        )
+        return values.reshape(ue.shape[:-1])
+
+    def _check_rows(self, ue: np.ndarray, beam: np.ndarray) -> None:
+        if ue.shape[1] != self.num_aps:
+            raise ValueError(f"the schedule has {ue.shape[1]} APs, the problem has {self.num_aps}")
+        threshold_dbm = -math.inf if self.rss_threshold_dbm is None else self.rss_threshold_dbm
+        row, ap = _first_infeasible(self.rss_dbm, threshold_dbm, ue, beam)
+        if row >= 0:
+            where = f"schedule {row}: " if len(ue) > 1 else ""
+            raise ValueError(where + self._explain(ue[row], beam[row], ap))
+
+    def _explain(self, ue: np.ndarray, beam: np.ndarray, ap: int) -> str:
+        if not 0 <= ue[ap] < self.num_ues:
+            return f"AP {ap} names UE {ue[ap]}; UEs are 0 to {self.num_ues - 1}, or -1 to idle"
+        if not 0 <= beam[ap] < self.num_beams:
+            return f"AP {ap} names beam {beam[ap]}; beams are 0 to {self.num_beams - 1}"
+        if ue[ap] in ue[:ap]:
+            return f"UE {ue[ap]} is served twice, by APs {np.argmax(ue == ue[ap])} and {ap}"
+        return (
+            f"AP {ap} reaches UE {ue[ap]} on beam {beam[ap]} with "
+            f"{self.rss_dbm[ap, ue[ap], beam[ap]]:.2f} dBm, "
+            f"below the threshold of {self.rss_threshold_dbm:g} dBm"
+        )
+
+    def __repr__(self) -> str:
+        return f"Problem({self.num_aps} APs, {self.num_ues} UEs, {self.num_beams} beams)"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        settings = self.noise_dbm, self.bandwidth_hz, self.rss_threshold_dbm
+        return Problem, (self.rss_dbm, self.weights, *settings)
+
+
+def check_rss_dbm(rss_dbm: np.ndarray) -> None:
+    """Refuse NaN, `+inf` and powers that no radio has."""
+    if not rss_dbm.max() <= MAX_POWER_DBM:
+        rule = f"power must be at most {MAX_POWER_DBM:g} dBm, or -inf for no signal"
+        check_all("rss_dbm", rss_dbm, rss_dbm <= MAX_POWER_DBM, rule)
+
+
+def check_weights(weights: ArrayLike, num_ues: int) -> np.ndarray:
+    """Return a float64 copy of valid weights `[UE]`."""
+    array = np.array(check_real_array("weights", weights), dtype=np.float64)
+    if array.shape != (num_ues,):
+        raise ValueError(f"weights must have shape [{num_ues}], one per UE, got {array.shape}")
+    is_valid = (array >= 0) & (array < math.inf)
+    check_all("weights", array, is_valid, "a weight must be finite and not negative")
+    return array
+
+
+@kernel
+def _first_infeasible(
+    rss_dbm: np.ndarray, threshold_dbm: float, ue: np.ndarray, beam: np.ndarray
+) -> tuple[int, int]:
+    """Row and AP of the first fault in schedules `[N, AP]`, or (-1, -1)."""
+    num_aps, num_ues, num_beams = rss_dbm.shape
+    served_in_row = np.full(num_ues, -1)
+    for row in range(len(ue)):
+        for ap in range(num_aps):
+            u, b = ue[row, ap], beam[row, ap]
+            if u == IDLE:
+                continue
+            if not (0 <= u < num_ues and 0 <= b < num_beams):
+                return row, ap
+            if served_in_row[u] == row or rss_dbm[ap, u, b] < threshold_dbm:
+                return row, ap
+            served_in_row[u] = row
+    return -1, -1
+
+
+def _indices(name: str, values: ArrayLike) -> np.ndarray:
+    array = check_real_array(name, values)
+    if array.dtype.kind != "i":
+        is_whole = (array == np.round(array)) & (np.abs(array) < 2.0**62)
+        check_all(name, array, is_whole, "an index must be a whole number")
+    return np.array(array, dtype=np.int64, order="C")
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array

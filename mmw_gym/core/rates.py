@@ -1,0 +1,69 @@
+"""The paper's equation (1). Every reward, solver value and label comes from here."""
+
+import math
+
+import numpy as np
+
+from mmw_gym.support.jit import kernel
+
+NEPER_PER_DB = math.log(10) / 10
+"""`exp(x_db * NEPER_PER_DB)` is `10 ** (x_db / 10)`, and faster."""
+
+
+@kernel
+def link_sinr(
+    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float
+) -> np.ndarray:
+    """Linear SINR `[UE]`, 0 where unserved, of a feasible schedule `ue`, `beam` `[AP]`."""
+    sinr = np.zeros(rss_dbm.shape[1])
+    for ap in range(len(ue)):
+        if ue[ap] < 0:
+            continue
+        # Summed over the others: "total minus own" would cancel at high SNR.
+        signal, disturbance = 0.0, 1.0
+        for source in range(len(ue)):
+            if ue[source] >= 0:
+                snr_db = np.float64(rss_dbm[source, ue[ap], beam[source]]) - noise_dbm
+                if source == ap:
+                    signal = math.exp(snr_db * NEPER_PER_DB)
+                else:
+                    disturbance += math.exp(snr_db * NEPER_PER_DB)
+        sinr[ue[ap]] = signal / disturbance
+    return sinr
+
+
+@kernel
+def shannon_rates_bps(
+    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float, bandwidth_hz: float
+) -> np.ndarray:
+    """Rate `[UE]` in bit/s of a feasible schedule `ue`, `beam` `[AP]`."""
+    rates = link_sinr(rss_dbm, ue, beam, noise_dbm)
+    for index in range(len(rates)):
+        rates[index] = bandwidth_hz * math.log1p(rates[index]) / math.log(2.0)
+    return rates
+
+
+@kernel
+def weighted_sum(weights: np.ndarray, rates_bps: np.ndarray) -> float:
+    """Dot product of two `[UE]` arrays, in a fixed order so that all callers agree to the bit."""
+    total = 0.0
+    for index in range(len(weights)):
+        total += np.float64(weights[index]) * rates_bps[index]
+    return total
+
+
+@kernel
+def weighted_sum_rates_bps(
+    rss_dbm: np.ndarray,
+    weights: np.ndarray,
+    ue: np.ndarray,
+    beam: np.ndarray,
+    noise_dbm: float,
+    bandwidth_hz: float,
+) -> np.ndarray:
+    """Objective `[N]` in bit/s of feasible schedules `ue`, `beam` `[N, AP]`."""
+    values = np.empty(len(ue))
+    for row in range(len(ue)):
+        rates = shannon_rates_bps(rss_dbm, ue[row], beam[row], noise_dbm, bandwidth_hz)
+        values[row] = weighted_sum(weights, rates)
+    return values

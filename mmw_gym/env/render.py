@@ -1,0 +1,144 @@
+"""A map of the network: APs, UEs, chosen beams and rates. Matplotlib is imported on first use."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mmw_gym.codebooks.combine import direct_gain_db
+from mmw_gym.core.geometry import grid_m
+from mmw_gym.core.problem import Schedule
+from mmw_gym.env.network import Network
+
+_AZIMUTHS_DEG = np.arange(0.0, 361.0)
+_LOBE_RANGE_DB = 20.0
+_MAX_LABELLED_APS = 25
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One schedule on the map.
+
+    Attributes:
+        ap_xy_m, ue_xy_m: `[AP, 2]` and `[UE, 2]`; made up if `is_to_scale` is false.
+        lobes: For each active AP with a known codebook, its beam's outline `[azimuth]`, 0 to 1.
+    """
+
+    ap_xy_m: np.ndarray
+    ue_xy_m: np.ndarray
+    is_to_scale: bool
+    schedule: Schedule
+    rates_bps: np.ndarray
+    lobes: dict[int, np.ndarray]
+    step_index: int
+
+    @classmethod
+    def capture(cls, network: Network, schedule: Schedule, rates_bps: np.ndarray) -> "Scene":
+        config, channel = network.config, network.channel
+        ap_pos_m: Any = getattr(channel, "ap_pos_m", None)
+        ue_pos_m: Any = getattr(channel, "ue_pos_m", None)
+        is_to_scale = ap_pos_m is not None and ue_pos_m is not None
+        if not is_to_scale:
+            ap_pos_m, ue_pos_m = _schematic(config.num_aps, config.num_ues)
+        lobes = {}
+        codebook = getattr(channel, "codebook", None)
+        if codebook is not None and is_to_scale and schedule.active.any():
+            orientation_deg = np.broadcast_to(config.ap_orientation_deg or 0.0, config.num_aps)
+            az_deg = np.tile(_AZIMUTHS_DEG, (config.num_aps, 1))
+            el_deg = np.full_like(az_deg, -(config.downtilt_deg or 0.0))
+            gain_db = direct_gain_db(codebook, az_deg, el_deg, orientation_deg)
+            for ap in np.flatnonzero(schedule.active):
+                beam_db = gain_db[ap, :, schedule.beam[ap]]
+                lobes[int(ap)] = np.maximum(1 + (beam_db - beam_db.max()) / _LOBE_RANGE_DB, 0)
+        ap_xy_m, ue_xy_m = np.array(ap_pos_m)[:, :2], np.array(ue_pos_m)[:, :2]
+        return cls(
+            ap_xy_m, ue_xy_m, is_to_scale, schedule, rates_bps.copy(), lobes, network.step_index
+        )
+
+
+class Renderer:
+    """Owns the figure. A copy or a pickle starts without one."""
+
+    def __init__(self, on_screen: bool) -> None:
+        self.on_screen = on_screen
+        self._figure: Any = None
+        self._extent_m = np.empty((0, 2))
+
+    def draw(self, scene: Scene) -> np.ndarray | None:
+        if self._figure is None:
+            self._figure = self._new_figure()
+        # The view only grows, so that a film of an episode holds still.
+        points_m = np.vstack([scene.ap_xy_m, scene.ue_xy_m, self._extent_m])
+        self._extent_m = np.array([points_m.min(axis=0), points_m.max(axis=0)])
+        _draw_scene(self._figure.axes[0], scene, self._extent_m)
+        self._figure.canvas.draw()
+        if not self.on_screen:
+            return np.array(self._figure.canvas.buffer_rgba())[..., :3]
+        self._figure.canvas.flush_events()
+        return None
+
+    def close(self) -> None:
+        if self.on_screen and self._figure is not None:
+            from matplotlib import pyplot
+
+            pyplot.close(self._figure)
+        self._figure = None
+
+    def _new_figure(self) -> Any:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        figure: Any
+        if self.on_screen:
+            from matplotlib import pyplot
+
+            figure = pyplot.figure(figsize=(6.4, 6.4), dpi=100)
+            if figure.canvas.required_interactive_framework:
+                figure.show()
+        else:
+            figure = Figure(figsize=(6.4, 6.4), dpi=100)
+            FigureCanvasAgg(figure)
+        figure.add_axes((0.12, 0.13, 0.84, 0.81))
+        return figure
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Renderer, (self.on_screen,)
+
+
+def _draw_scene(axes: Any, scene: Scene, extent_m: np.ndarray) -> None:
+    axes.clear()
+    size_m = max(float(np.ptp(extent_m, axis=0).max()), 1.0)
+    lobe_m = 0.35 * size_m / max(np.sqrt(len(scene.ap_xy_m)), 2)
+    outline = np.array([np.cos(np.radians(_AZIMUTHS_DEG)), np.sin(np.radians(_AZIMUTHS_DEG))])
+    active = scene.schedule.active
+    for ap in np.flatnonzero(active).tolist():
+        ue = scene.schedule.ue[ap]
+        ap_m, ue_m = scene.ap_xy_m[ap], scene.ue_xy_m[ue]
+        axes.plot(*np.transpose([ap_m, ue_m]), color="C0", linewidth=0.8, linestyle=":")
+        if ap in scene.lobes:
+            lobe = ap_m[:, None] + lobe_m * scene.lobes[ap] * outline
+            axes.fill(*lobe, color="C0", alpha=0.3, linewidth=0)
+        if len(active) <= _MAX_LABELLED_APS:
+            label = f"{scene.rates_bps[ue] / 1e9:.1f} Gbit/s\nbeam {scene.schedule.beam[ap]}"
+            axes.annotate(label, ue_m, (4, 4), textcoords="offset points", fontsize=7)
+    is_served = np.isin(np.arange(len(scene.ue_xy_m)), scene.schedule.ue)
+    axes.scatter(*scene.ap_xy_m[active].T, s=70, c="k", marker="^", label="AP", zorder=3)
+    axes.scatter(*scene.ap_xy_m[~active].T, s=70, c="w", ec="k", marker="^", label="idle AP")
+    axes.scatter(*scene.ue_xy_m[is_served].T, s=30, c="C1", label="served UE", zorder=3)
+    axes.scatter(*scene.ue_xy_m[~is_served].T, s=14, c="0.6", label="waiting UE")
+    x_limits, y_limits = extent_m.mean(axis=0)[:, None] + 0.6 * size_m * np.array([-1, 1])
+    title = f"Step {scene.step_index}: sum rate {scene.rates_bps.sum() / 1e9:.1f} Gbit/s"
+    axes.set(xlim=x_limits, ylim=y_limits, aspect="equal", title=title)
+    if scene.is_to_scale:
+        axes.set(xlabel="x (m)", ylabel="y (m)")
+    else:
+        axes.set(xticks=[], yticks=[], xlabel="not to scale: the channel has no positions")
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, frameon=False)
+
+
+def _schematic(num_aps: int, num_ues: int) -> tuple[np.ndarray, np.ndarray]:
+    """APs on a grid, inside a ring of UEs."""
+    ap_xy = grid_m(num_aps, 1.0)
+    angle_rad = 2 * np.pi * np.arange(num_ues) / num_ues
+    ring = (ap_xy.max() + 1) * np.column_stack([np.cos(angle_rad), np.sin(angle_rad)])
+    return ap_xy, ap_xy.mean(axis=0) + ring

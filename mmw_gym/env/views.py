@@ -1,0 +1,128 @@
+"""Other forms of the observation and the action, which the wrappers and adapters share.
+
+Leading batch axes pass through every function, so one definition serves a single env, a vector
+env and a saved model that is asked to solve a `Problem`.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from gymnasium import spaces
+
+from mmw_gym.core.problem import MAX_POWER_DBM
+from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.network import RSS_FLOOR_DBM
+from mmw_gym.env.weights import MAX_WEIGHT
+from mmw_gym.support.checks import check_choice
+
+OBSERVATION_VIEWS = ("raw", "scaled", "compact")
+ACTION_VIEWS = ("raw", "ue", "joint")
+
+Shape = tuple[int, int, int]
+"""APs, UEs, beams."""
+
+_SNR_UNIT_DB = 20.0
+_SCALED_SNR_RANGE = (-1.0, 4.0)
+
+
+@dataclass(frozen=True)
+class View:
+    """How an agent sees and acts on networks of one shape.
+
+    Attributes:
+        observation: "raw" is the env's own. "scaled" has `snr` `[AP, UE, beam]` in units of 20 dB,
+            clipped to -20 to 80 dB, and `weights` of mean 1. "compact" is "scaled" with each
+            link's strongest beam only: `snr` is `[AP, UE]`.
+        action: "raw" is the env's own. "ue" has one UE per AP, served on its strongest beam.
+            "joint" has one `ue * num_beams + beam` per AP. The last choice always idles.
+    """
+
+    shape: Shape
+    noise_dbm: float
+    rss_threshold_dbm: float | None
+    observation: str = "raw"
+    action: str = "raw"
+
+    def __post_init__(self) -> None:
+        for name, views in (("observation", OBSERVATION_VIEWS), ("action", ACTION_VIEWS)):
+            object.__setattr__(self, name, check_choice(name, getattr(self, name), views))
+
+    @classmethod
+    def of(cls, config: EnvConfig, observation: str = "raw", action: str = "raw") -> "View":
+        shape = config.num_aps, config.num_ues, config.num_beams
+        return cls(shape, config.noise_dbm, config.rss_threshold_dbm, observation, action)
+
+    def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
+        """Without `ap_axis`, the space of one AP's part of the observation."""
+        num_ues = self.shape[1]
+        shape = self.shape[0 if ap_axis else 1 : 2 if self.observation == "compact" else 3]
+        if self.observation == "raw":
+            return spaces.Dict(
+                rss=spaces.Box(RSS_FLOOR_DBM, MAX_POWER_DBM, shape, np.float32),
+                weights=spaces.Box(0.0, MAX_WEIGHT, (num_ues,), np.float32),
+            )
+        return spaces.Dict(
+            snr=spaces.Box(*_SCALED_SNR_RANGE, shape, np.float32),
+            weights=spaces.Box(0.0, num_ues, (num_ues,), np.float32),
+        )
+
+    def action_space(self) -> spaces.MultiDiscrete:
+        num_aps, num_ues, num_beams = self.shape
+        heads = {
+            "raw": [num_ues + 1, num_beams],
+            "ue": [num_ues + 1],
+            "joint": [num_ues * num_beams + 1],
+        }
+        return spaces.MultiDiscrete(heads[self.action] * num_aps)
+
+    def observe(self, raw: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """This view of the env's own observation."""
+        if self.observation == "raw":
+            return raw
+        rss_dbm = raw["rss"].max(axis=-1) if self.observation == "compact" else raw["rss"]
+        snr = np.clip((rss_dbm - self.noise_dbm) / _SNR_UNIT_DB, *_SCALED_SNR_RANGE)
+        total = raw["weights"].sum(axis=-1, keepdims=True)
+        weights = raw["weights"] / np.where(total > 0, total, 1) * self.shape[1]
+        return {"snr": snr, "weights": weights}
+
+    def to_env_action(self, action: np.ndarray, rss_dbm: np.ndarray) -> np.ndarray:
+        """The env's own action `[..., 2 AP]` for this view's, given RSS `[..., AP, UE, beam]`."""
+        if self.action == "raw":
+            return action
+        _, num_ues, num_beams = self.shape
+        if self.action == "joint":
+            choice = _check_choices(action, rss_dbm.shape[:-2], num_ues * num_beams)
+            ue, beam = np.divmod(choice, num_beams)
+        else:
+            ue = _check_choices(action, rss_dbm.shape[:-2], num_ues)
+            row = np.minimum(ue, num_ues - 1)[..., None, None]
+            beam = np.take_along_axis(rss_dbm, row, axis=-2)[..., 0, :].argmax(axis=-1)
+        return np.stack([ue, beam], axis=-1).reshape(*ue.shape[:-1], -1)
+
+    def action_masks(self, rss_dbm: np.ndarray) -> np.ndarray:
+        """Bool `[..., sum(nvec)]`: the choices that can serve a UE, and idling.
+
+        A mask is fixed before the heads are sampled. So it cannot keep two APs from naming one UE,
+        and with "raw" actions it can only rule out a beam that reaches no UE at all.
+        """
+        threshold_dbm = self.rss_threshold_dbm
+        usable = rss_dbm > RSS_FLOOR_DBM if threshold_dbm is None else rss_dbm >= threshold_dbm
+        idle = np.ones((*usable.shape[:-2], 1), bool)
+        by_link = usable.reshape(*usable.shape[:-2], -1)
+        heads = [by_link if self.action == "joint" else usable.any(axis=-1), idle]
+        if self.action == "raw":
+            beams = usable.any(axis=-2)
+            heads.append(beams | ~beams.any(axis=-1, keepdims=True))
+        return np.concatenate(heads, axis=-1).reshape(*usable.shape[:-3], -1)
+
+
+def _check_choices(action: np.ndarray, shape: tuple[int, ...], idle: int) -> np.ndarray:
+    array = np.asarray(action)
+    if array.shape != shape or array.dtype.kind not in "iu":
+        raise ValueError(
+            f"an action is integers of shape {shape}, one per AP; "
+            f"got {array.dtype} of shape {array.shape}"
+        )
+    if array.min() < 0 or array.max() > idle:
+        raise ValueError(f"an AP's choice is 0 to {idle}, where {idle} idles; got {array.tolist()}")
+    return array.astype(np.int64)

@@ -1,0 +1,225 @@
+"""What the columns of a table of RSS mean."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+
+from mmw_gym.channels.traces.trace import AXES
+from mmw_gym.importers.options import Options, preview
+from mmw_gym.importers.power import split_unit
+from mmw_gym.io.tables.labels import label_key
+from mmw_gym.support.checks import check_choice
+
+_ALIASES = {
+    "slot": "slot|timeslot|time|times|timems|timestep|timestamp|t|step|frame|snapshot|sample",
+    "ap": "ap|accesspoint|bs|basestation|gnb|trp|cell|site|tx|transmitter",
+    "ue": "ue|user|sta|client|device|point|rxpoint|rx|receiver",
+    "beam": "beam|txbeam|apbeam|ssb|sector|codeword",
+    "power": "rss|rssi|rsrp|ssrsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
+    "weight": "weight",
+}
+_PATTERNS = {
+    role: re.compile(f"({names})s?(id|idx|index|no|nr|num|number|name|label)?")
+    for role, names in _ALIASES.items()
+}
+_NUMBERED = re.compile(r"([^\W\d_][^\d]*?)?[ _#:-]*[-+]?\d+(?:[.,]\d+)?\s*(?:°|deg)?")
+_NOT_BEAMS = re.compile(
+    r"(pos\w*)?\W*([xyz]|lat\w*|lon\w*|height|dist\w*|total|mean|max|min|notes?|comments?)"
+    r"([\W_]+m\W*)?"
+)
+_NOT_RSS = re.compile(r"tx|transmit|noise|threshold|eirp|interference", re.IGNORECASE)
+
+EXPECTED_HEADER = (
+    "columns such as ap,ue,beam,rss_dbm or ue,Beam 1,Beam 2; "
+    "name other ones with --columns, as in ap=Site,power=RSRP"
+)
+
+
+@dataclass
+class Layout:
+    """Where a table keeps what.
+
+    Attributes:
+        ids: The column of each axis that runs down the rows.
+        powers: The columns of readings: one in a long table, several in a wide one.
+        across: The axis that runs across those columns in a wide table, and `labels` its ids.
+    """
+
+    ids: dict[str, int]
+    powers: list[int]
+    weight: int | None = None
+    across: str | None = None
+    labels: list[str] = field(default_factory=list)
+
+    @property
+    def axes(self) -> set[str]:
+        return {*self.ids, self.across} if self.across else set(self.ids)
+
+
+def role_of(name: str) -> str | None:
+    """What a column's name usually means: an axis, "power" or "weight"."""
+    rest, unit = split_unit(name)
+    letters = re.sub(r"[\W_]", "", rest) or unit or ""
+    roles = ["power"] if unit else _PATTERNS  # "tx_dbm" is no AP
+    return next((role for role in roles if _PATTERNS[role].fullmatch(letters)), None)
+
+
+def parse_axes(axes: str | Iterable[str]) -> list[str]:
+    """Read "beam,ue,ap" and its like."""
+    names = re.findall(r"\w+", axes) if isinstance(axes, str) else list(axes)
+    roles = [check_choice("axis in --axes", role_of(name) or name, AXES) for name in names]
+    if len(set(roles)) < len(roles):
+        raise ValueError(f"--axes names an axis twice: {','.join(roles)}")
+    return roles
+
+
+def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
+    """Read "ap=Site,power=RSRP". An empty name means that no column has the role."""
+    if isinstance(columns, str):
+        pairs = [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", columns)]
+        if not all(equals for _, equals, _ in pairs):
+            raise ValueError(f"--columns is written as in ap=Site,power=RSRP, got {columns!r}")
+        columns = {role: name for role, _, name in pairs}
+    return {
+        check_choice("role in --columns", role_of(role) or role, _ALIASES): name.strip()
+        for role, name in (columns or {}).items()
+    }
+
+
+def score_header(cells: list[str], named: dict[str, str]) -> int:
+    """How many cells look like the names of columns; 1 for a header such as ",0,1,2"."""
+    given = {name.casefold() for name in named.values() if name}
+    roles = {cell if cell.casefold() in given else role_of(cell) for cell in cells} - {None}
+    stem, series = numbered_series(cells)
+    is_series = bool(stem) and (len(series) > 1 or role_of(stem) is not None)
+    has_corner = not cells[0] or bool(roles)
+    points = len(roles) + len(series) * is_series
+    if points > 1 or (points and len(cells) == 2 and is_series and has_corner):
+        return points + 1
+    names = [cell for cell in cells[1:] if cell]
+    return int(has_corner and len(names) > 1 and not all(name[0] == "-" for name in names))
+
+
+def find_layout(header: list[str], first_row: list[str], options: Options) -> Layout:
+    """Tell a long table from a wide one, and find the columns of either."""
+    named = parse_columns(options.columns)
+    roles = _assign_roles(header, named)
+    weight = roles.pop("weight", None)
+    free = [c for c in range(len(header)) if c != weight and c not in roles.values()]
+    stem, series = numbered_series([header[c] if c in free else "" for c in range(len(header))])
+    could_run_across = {"beam"} if "power" in roles else set(AXES)
+    is_wide = "power" not in named and role_of(stem) in could_run_across - roles.keys()
+    if not is_wide and ("power" in roles or {"ue", "beam"} <= roles.keys()):
+        if options.axes is not None:
+            raise ValueError("--axes has no effect on a table that names its axes; leave it out")
+        power = roles.pop("power") if "power" in roles else _find_power(header, free)
+        return Layout(roles, [power], weight)
+
+    roles.pop("power", None)
+    powers = series or _named_series(header, first_row, free, options)
+    others = [c for c in free if c not in powers and first_row[c]]
+    corner = _find_corner(header, first_row, others)
+    corner_role = None if corner is None else role_of(numbered_series([first_row[corner]])[0])
+    down, across = _orient(roles, corner_role, role_of(stem), options)
+    if down not in roles:
+        if corner is None:
+            raise ValueError(f"no column says which {down} a row is; pass --columns {down}=NAME")
+        roles[down] = corner
+    labels = [header[c][: len(split_unit(header[c])[0])] for c in powers]
+    return Layout(roles, powers, weight, across, labels)
+
+
+def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
+    roles = {}
+    keys = [label_key(name) for name in header]
+    for role, name in named.items():
+        if name and keys.count(label_key(name)) != 1:
+            raise ValueError(f"--columns names {name!r}, but the header has {preview(header, 12)}")
+        if name:
+            roles[role] = keys.index(label_key(name))
+    usual = [None if c in roles.values() else role_of(name) for c, name in enumerate(header)]
+    for role in (role for role in _ALIASES if role not in named):
+        found = [column for column, meaning in enumerate(usual) if meaning == role]
+        exact = [c for c in found if header[c].casefold() in (role, "rss_dbm")]
+        if len(exact or found) > 1:
+            names = preview(repr(header[column]) for column in found)
+            raise ValueError(f"the columns {names} could each be the {role}; {_choose(role)}")
+        if found:
+            roles[role] = (exact or found)[0]
+    return roles
+
+
+def _choose(role: str) -> str:
+    return f"choose with --columns {role}=NAME"
+
+
+def numbered_series(names: list[str]) -> tuple[str, list[int]]:
+    """The commonest stem among names such as "Beam 1", and which names have it."""
+    matches = (_NUMBERED.fullmatch(split_unit(name)[0]) for name in names)
+    stems = {column: (match[1] or "").strip() for column, match in enumerate(matches) if match}
+    if not stems:
+        return "", []
+    counts = Counter(stems.values())
+    stem = max(counts, key=lambda stem: (role_of(stem) in AXES, counts[stem]))
+    return stem, [column for column, own in stems.items() if own == stem]
+
+
+def _named_series(
+    header: list[str], first_row: list[str], free: list[int], options: Options
+) -> list[int]:
+    """Columns such as "north" and "south", if they hold dBm or the user vouches for them."""
+    found = [c for c in free if header[c] and not _NOT_BEAMS.fullmatch(header[c].casefold())]
+    if len(free) == len(header):  # no column is named as an axis, so the first names the rows
+        found = [c for c in found if c > 0]
+    is_plain = len(found) > 1 and not any(
+        first_row[c][:1].isdigit() or len(re.findall(r"\d+", header[c])) > 1 for c in found
+    )
+    if not found or not (is_plain or options.axes is not None):
+        raise ValueError(
+            f"its header ({preview(header)}) is unclear; pass --axes ue,beam if each column is a "
+            f"beam of one AP, or else give it {EXPECTED_HEADER}"
+        )
+    return found
+
+
+def _find_power(header: list[str], free: list[int]) -> int:
+    found = [c for c in free if split_unit(header[c])[1] and not _NOT_RSS.search(header[c])]
+    if len(found) != 1:
+        raise ValueError(
+            f"no column is clearly the received power ({preview(header, 12)}); {_choose('power')}"
+        )
+    return found[0]
+
+
+def _find_corner(header: list[str], first_row: list[str], others: list[int]) -> int | None:
+    """The column that names a wide table's rows though its own name does not say so."""
+    telling = [c for c in others if role_of(numbered_series([first_row[c]])[0]) in AXES]
+    unnamed = [c for c in others if not header[c]]
+    leading = [c for c in others if c == 0 and not _NOT_BEAMS.fullmatch(header[c].casefold())]
+    return next(iter(telling + unnamed + leading), None)
+
+
+def _orient(
+    roles: dict[str, int], corner: str | None, across: str | None, options: Options
+) -> tuple[str, str]:
+    """The axis that runs down a wide table, and the one that runs across."""
+    if options.axes is not None:
+        axes = parse_axes(options.axes)
+        if len(axes) != 2 or axes[1] in roles:
+            raise ValueError("--axes of a wide table names its rows, then its columns: ue,beam")
+        return axes[0], axes[1]
+    known = [axis for axis in (*roles, corner) if axis in AXES]
+    if across not in AXES or across in known:
+        missing = [axis for axis in ("ue", "beam") if axis not in known]
+        if len(missing) != 1:
+            raise ValueError(
+                "its header does not say what the rows and the columns are; pass --axes ue,beam "
+                "for a row per UE and a column per beam, or --axes beam,ue"
+            )
+        across = missing[0]
+    if corner in AXES and corner != across and corner not in roles:
+        return str(corner), str(across)
+    if across == "ue":
+        return "ap" if "ap" in roles else "beam", "ue"
+    return "ue", str(across)

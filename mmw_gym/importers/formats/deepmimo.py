@@ -1,0 +1,120 @@
+"""A DeepMIMO v4 scenario folder, read without its package."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmw_gym.importers.formats.paths import linear, path_fields
+from mmw_gym.importers.options import Fields, Options, errors_in, preview
+from mmw_gym.io.arrays.array_files import open_arrays
+from mmw_gym.io.tables.json_files import read_objects
+from mmw_gym.io.tables.labels import select
+from mmw_gym.support.checks import check_float, check_size
+
+_POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(npz|npy|mat)")
+_PER_PATH = ("power", "aod_az", "aod_el")
+
+_Device = tuple[int, int]
+"""A transmitter's or a receiver's set, and its number within the set."""
+
+
+def is_deepmimo(folder: Path) -> bool:
+    return any(_POWER_FILE.fullmatch(path.name) for path in folder.iterdir())
+
+
+def read_deepmimo(folder: Path, options: Options) -> Fields:
+    """Every transmitter is an AP. The points of every set that only receives are the UEs."""
+    options.allow_only("a DeepMIMO scenario")
+    files = {
+        ((int(match[1]), int(match[2])), int(match[3])): path
+        for path in sorted(folder.iterdir())
+        if (match := _POWER_FILE.fullmatch(path.name))
+    }
+    aps = sorted({ap for ap, _ in files})
+    rx_sets = {rx_set for _, rx_set in files}
+    ue_sets = sorted(rx_sets - {tx_set for tx_set, _ in aps} or rx_sets)
+    ap_labels = _labels(aps, "t{}_tx{}")
+    chosen_aps = select(ap_labels, options.aps, "--aps")
+    aps = [aps[index] for index in chosen_aps]
+    for ap, rx_set in ((ap, rx_set) for ap in aps for rx_set in ue_sets):
+        if (ap, rx_set) not in files:
+            raise ValueError(f"power_t{ap[0]:03}_tx{ap[1]:03}_r{rx_set:03} is missing; see --aps")
+
+    positions = [_load(files[aps[0], rx_set], "rx_pos", width=3) for rx_set in ue_sets]
+    points = [(s, n) for s, pos in zip(ue_sets, positions, strict=True) for n in range(len(pos))]
+    ue_labels = _labels(points, "r{}_{}")
+    ues = select(ue_labels, options.ues, "--ues")
+    links = []
+    for ap in aps:
+        sets = [
+            _load_paths(files[ap, rx_set], len(pos))
+            for rx_set, pos in zip(ue_sets, positions, strict=True)
+        ]
+        with errors_in("choose part of it with --aps and --ues: "):
+            check_size(len(aps), len(ues), max(paths.shape[2] for paths in sets))
+        links.append(np.concatenate(_padded(sets), axis=1)[:, ues])
+    power_db, azimuth_deg, zenith_deg = np.stack(_padded(links), axis=1)
+
+    options.report(f"Source: DeepMIMO scenario; UEs from receiver set {preview(ue_sets)}")
+    options.report("Unit: path gain in dB; zenith angles turned into elevations")
+    return path_fields(linear(power_db), azimuth_deg, zenith_deg) | {
+        "ap_pos": np.concatenate([_load(files[ap, ue_sets[0]], "tx_pos", 3) for ap in aps]),
+        "ue_pos": np.concatenate(positions)[ues],
+        "carrier_hz": _carrier_hz(folder / "params.json", options),
+        "ap_labels": [ap_labels[index] for index in chosen_aps],
+        "ue_labels": [ue_labels[index] for index in ues],
+    }
+
+
+def _labels(devices: list[_Device], pattern: str) -> list[str]:
+    is_one_set = len({device[0] for device in devices}) == 1
+    return [str(device[1]) if is_one_set else pattern.format(*device) for device in devices]
+
+
+def _load(power_file: Path, quantity: str, width: int | None = None) -> np.ndarray:
+    """The matrix that stands beside `power_file`."""
+    path = power_file.with_name(power_file.name.replace("power", quantity, 1))
+    if not path.is_file():
+        raise ValueError(f"{path.name} is missing")
+    with errors_in(f"{path.name}: "):
+        _, file = open_arrays(path) or (None, None)
+        name = path.stem if path.suffix == ".npy" else quantity
+        if file is None or name not in file.shapes:
+            raise ValueError(f"it has no real array called {quantity}")
+        matrix = np.atleast_2d(file.read([name])[name])
+        if matrix.ndim != 2 or len(matrix) == 0 or width not in (None, matrix.shape[1]):
+            wanted = f"[point, {width or 'path'}], for one antenna at each end"
+            raise ValueError(f"it has shape {list(matrix.shape)}; expected {wanted}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        return matrix.astype(np.float32)
+
+
+def _load_paths(power_file: Path, num_points: int) -> np.ndarray:
+    """`[(power, azimuth, zenith), point, path]`."""
+    matrices = [_load(power_file, quantity) for quantity in _PER_PATH]
+    if {matrix.shape for matrix in matrices} != {(num_points, matrices[0].shape[1])}:
+        shapes = ", ".join(f"{q} {list(m.shape)}" for q, m in zip(_PER_PATH, matrices, strict=True))
+        raise ValueError(f"{power_file.name}: {shapes} do not all fit {num_points} points")
+    return np.stack(matrices)
+
+
+def _padded(arrays: list[np.ndarray]) -> list[np.ndarray]:
+    """Files may differ in their number of paths."""
+    depth = max(1, *(array.shape[2] for array in arrays))
+    return [
+        np.pad(array, [(0, 0), (0, 0), (0, depth - array.shape[2])], constant_values=np.nan)
+        for array in arrays
+    ]
+
+
+def _carrier_hz(path: Path, options: Options) -> float | None:
+    if not path.is_file():
+        return None
+    with errors_in(f"{path.name}: "):
+        for _, params in read_objects(path, options):
+            tracing: Any = params.get("rt_params")
+            if isinstance(tracing, dict) and "frequency" in tracing:
+                return check_float("rt_params.frequency", tracing["frequency"], 1e8, 1e13)
+    return None

@@ -1,0 +1,63 @@
+"""Sionna RT's `Paths`, read through its attributes so that Sionna need not be imported."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mmw_gym.importers.formats.paths import path_fields
+from mmw_gym.importers.options import Fields, Options
+from mmw_gym.support.checks import check_size
+
+
+def is_sionna(source: Any) -> bool:
+    """Whether `source` is a `Paths` object, or a list of them."""
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    return hasattr(first, "theta_t")
+
+
+def read_sionna(source: Any, options: Options) -> Fields:
+    """Transmitters are APs and receivers UEs. A list of `Paths` gives one slot for each."""
+    options.allow_only("Sionna's paths")
+    snapshots: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
+    slots = [_read_paths(paths) for paths in snapshots]
+    if len({slot.shape[:3] for slot in slots}) > 1:
+        raise ValueError("every slot needs the same transmitters and receivers")
+    _, num_aps, num_ues, _ = slots[0].shape
+    depth = max(1, *(slot.shape[3] for slot in slots))
+    check_size(num_aps, num_ues, depth, len(slots))
+    padded = np.zeros((3, len(slots), num_aps, num_ues, depth), np.float32)
+    for index, slot in enumerate(slots):
+        padded[:, index, :, :, : slot.shape[3]] = slot
+
+    options.report("Source: Sionna RT paths")
+    options.report("Unit: linear path gain; zenith angles turned into elevations")
+    fields = path_fields(*(padded if len(slots) > 1 else padded[:, 0]))
+    ap_pos = np.stack([_points(paths.sources) for paths in snapshots])
+    ue_pos = np.stack([_points(paths.targets) for paths in snapshots])
+    if (ap_pos == ap_pos[0]).all():  # a trace has no place for APs that move
+        fields |= {"ap_pos": ap_pos[0], "ue_pos": ue_pos if len(slots) > 1 else ue_pos[0]}
+    frequency = getattr(snapshots[0], "_frequency", None)  # Paths has no public name for it
+    if frequency is not None:
+        fields["carrier_hz"] = float(f"{np.asarray(frequency).item():.7g}")  # stored as float32
+    return fields
+
+
+def _read_paths(paths: Any) -> np.ndarray:
+    """`[(gain, azimuth_deg, zenith_deg), AP, UE, path]`."""
+    real, imaginary = (np.asarray(part, np.float64) for part in paths.a)
+    if real.ndim != 5 or real.shape[1] != 1 or real.shape[3] != 1:
+        raise ValueError(
+            "the beams come from the codebook, so trace with one antenna at each end: "
+            'PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")'
+        )
+    shape = real.shape[0], real.shape[2], real.shape[4]
+    gain, valid, azimuth_rad, zenith_rad = (
+        np.asarray(values).reshape(shape).swapaxes(0, 1)
+        for values in (real**2 + imaginary**2, paths.valid, paths.phi_t, paths.theta_t)
+    )
+    return np.stack([np.where(valid, gain, 0), np.degrees(azimuth_rad), np.degrees(zenith_rad)])
+
+
+def _points(points: Any) -> np.ndarray:
+    return np.column_stack([np.asarray(values) for values in (points.x, points.y, points.z)])

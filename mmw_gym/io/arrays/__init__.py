@@ -1,0 +1,1 @@
+"""Binary files of named arrays, which may be damaged."""

@@ -1,0 +1,222 @@
+"""Delimited text as people save it, down to rows of cells and numbers."""
+
+import contextlib
+import csv
+import itertools
+import re
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mmw_gym.importers.options import Options, counted, preview, shorten
+from mmw_gym.io.tables.cells import UNITS, clean, parse_number
+from mmw_gym.io.tables.text import open_text
+
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+
+_SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}
+_HEADER_SEARCH_LINES = 100
+_BLOCK_CHARACTERS = 200_000
+_END = "\uffff"  # no text has it, so only a quote that is still open reads this far
+_UNIT_CELL = re.compile(rf"[(\[]?({UNITS}|m|s|ms|-|#|id|index)?[)\]]?", re.IGNORECASE)
+_THOUSANDS_OR_DECIMAL = {mark: re.compile(rf"\s*[1-9]\d?\d?[{mark}]\d{{3}}\s*") for mark in ".,"}
+_NOT_DATA = re.compile(
+    r"#(?![A-Z/0]+[!?]|N/A)|//|%"  # a comment, which a spreadsheet's error is not
+    r"|(?i:(grand |sub)?total:?|sum|mean|average|avg|median)$"
+)
+_DECIMAL = re.compile(r"(?:^|[,;\t])-?\d+[.,]\d")
+_HOLDS_DATA = re.compile(r"^[-+]?\d|[,;\t|]\s*-?\d|\s-\d|\n")
+_RULE = re.compile(r"[-=:+|_ ]*")
+
+
+class Table:
+    """A header and the rows below it.
+
+    Args:
+        score: How much a row of cells looks like the wanted header; 0 for not at all.
+        wanted: Describes that header, for the message when there is none.
+
+    Attributes:
+        header: The columns' names.
+        units: By column, the units found inside cells so far, as in "-66 dBm", in lower case.
+    """
+
+    def __init__(
+        self, path: Path, options: Options, score: Callable[[list[str]], int], wanted: str
+    ) -> None:
+        self._path, self._report = path, options.report
+        self._text = open_text(path, options)
+        first_lines = list(itertools.islice(self._text, _HEADER_SEARCH_LINES))
+        if not any(line.strip() for line in first_lines):
+            raise ValueError("it is empty")
+        found = _find_header(first_lines, ",;\t|", score) or _find_header(first_lines, " ", score)
+        if found is None:
+            first = next(line.strip() for line in first_lines if line.strip())
+            raise ValueError(f"found no header (it starts {shorten(first)!r}); expected {wanted}")
+        index, self._separator = found
+        self._skipped = [n + 1 for n, line in enumerate(first_lines[:index]) if line.strip()]
+        self._written_header = _split(first_lines[index], self._separator)
+        self.header = [clean(cell) for cell in self._written_header]
+        self.units: list[set[str]] = [set() for _ in self.header]
+        self._lines_above = index + 1
+        below = first_lines[index + 1 :]
+        if below and self._take_units_row(_split(below[0], self._separator)):
+            self._lines_above += 1
+        self._first_block = first_lines[self._lines_above :]
+
+    def chunks(self) -> Iterator[tuple[Sequence[int], list[Sequence[str]]]]:
+        """The data rows, some at a time: their line numbers, and their cells by column."""
+        has_rows, block = False, self._first_block + self._text.readlines(_BLOCK_CHARACTERS)
+        while block:
+            lines, columns = self._split_regular(block) or self._split_any(block)
+            if lines:
+                has_rows = True
+                yield lines, columns
+            block = self._text.readlines(_BLOCK_CHARACTERS)
+        if not has_rows:
+            hint = " (a line that starts with # is a comment)" if self._skipped else ""
+            raise ValueError(f"it has a header but no rows of data{hint}")
+        if self._skipped:
+            self._report(
+                f"Skipped: {counted(len(self._skipped), 'title, note or total line')} "
+                f"in {self._path.name} ({preview(self._skipped)})"
+            )
+
+    def numbers(self, cells: Sequence[str], lines: Sequence[int], column: int) -> np.ndarray:
+        """The cells of a column as float64; NaN where one is empty."""
+        for texts in (cells, (cell.replace(",", ".") or "nan" for cell in cells)):
+            with contextlib.suppress(ValueError):
+                return np.fromiter(map(float, texts), np.float64, len(cells))
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row], unit = parse_number(cell)
+            except ValueError:
+                raise ValueError(
+                    f"{self.place(lines[row], column)}: {shorten(cell)!r} is not a number; "
+                    "correct it or leave the cell empty"
+                ) from None
+            if unit:
+                self.units[column].add(unit)
+        return values
+
+    def amounts(self, cells: Sequence[str], lines: Sequence[int], column: int) -> np.ndarray:
+        """Like `numbers`, for values that may pass 1000, where a mark may separate thousands."""
+        unclear = _THOUSANDS_OR_DECIMAL["." if self._separator == ";" else ","]
+        for line, cell in zip(lines, cells, strict=True):
+            if unclear.fullmatch(cell):
+                raise ValueError(
+                    f"{self.place(line, column)}: the mark in {cell!r} may separate thousands or "
+                    "decimals; leave it out, or add a 0 at the end of a decimal"
+                )
+        return self.numbers(cells, lines, column)
+
+    def place(self, line: int, column: int) -> str:
+        name = self.header[column]
+        return f"line {line}, column {repr(shorten(name)) if name else column + 1}"
+
+    def _split_regular(self, block: list[str]) -> tuple[Sequence[int], list[Sequence[str]]] | None:
+        """Split lines without visiting each, if all are full rows of data with no quotes."""
+        text, separator, width = "".join(block), self._separator, len(self.header)
+        if '"' in text or separator == " ":
+            return None
+        cells = text.replace("\n", f"{separator}\n{separator}").split(separator)[:-1]
+        if len(cells) != len(block) * (width + 1) or set(cells[width :: width + 1]) != {"\n"}:
+            return None
+        columns: list[Sequence[str]] = [cells[column :: width + 1] for column in range(width)]
+        for first in map(str.strip, set(columns[0])):
+            if _RULE.fullmatch(first) or _NOT_DATA.match(first) or first == self.header[0]:
+                return None
+        self._lines_above += len(block)
+        return range(self._lines_above - len(block) + 1, self._lines_above + 1), columns
+
+    def _split_any(self, block: list[str]) -> tuple[Sequence[int], list[Sequence[str]]]:
+        """Split lines one by one. A quoted cell may run on past the block."""
+        reader = _reader(itertools.chain(block, self._text, _END), self._separator)
+        lines, rows, read = [], [], 0
+        while read < len(block):
+            line = self._lines_above + read + 1
+            try:
+                row = next(reader)
+            except csv.Error:
+                row = list(_END)
+            if row and row[-1].endswith(_END):
+                raise ValueError(f"line {line} has a quote that is never closed, or a huge cell")
+            if self._mend(row, line):
+                lines.append(line)
+                rows.append(row)
+            read = reader.line_num
+        self._lines_above += read
+        return lines, list(zip(*rows, strict=True))
+
+    def _take_units_row(self, row: list[str]) -> bool:
+        """Fold a row of units into the header."""
+        cells = [clean(cell) for cell in row]
+        if not any(cells) or not all(map(_UNIT_CELL.fullmatch, cells)):
+            return False
+        for column, cell in enumerate(cells[: len(self.header)]):
+            if re.fullmatch(UNITS, unit := cell.strip("()[]"), re.IGNORECASE):
+                self.header[column] += f" ({unit})"
+        return True
+
+    def _mend(self, row: list[str], line: int) -> bool:
+        """Bring a row to the header's width, in place. Returns whether it holds data."""
+        first = row[0].strip() if row else ""
+        if not first[:1].isalnum() and _RULE.fullmatch("".join(row).strip()):
+            return False
+        is_note = len(row) == 1 and not _HOLDS_DATA.search(first)
+        if is_note or _NOT_DATA.match(first) or row == self._written_header:
+            self._skipped.append(line)
+            return False
+        width = len(self.header)
+        if len(row) == 1 or (len(row) > width and "".join(row[width:]).strip()):
+            separator = _SEPARATORS[self._separator]
+            raise ValueError(
+                f"line {line} has {counted(len(row), 'cell')} but the header has {width}; cells "
+                f"are separated by {separator}, so quote any that contain {separator}"
+            )
+        if len(row) != width:
+            row[:] = [*row, *[""] * width][:width]
+        return True
+
+
+def tables_in(folder: Path) -> list[Path]:
+    """A folder's tables, without hidden files, lock files and notes."""
+    files = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~"))]
+    for suffix in TABLE_SUFFIXES:
+        if tables := [path for path in files if path.suffix.lower() == suffix and path.is_file()]:
+            return tables
+    return []
+
+
+def _reader(lines: Iterator[str], separator: str) -> Any:
+    if separator == " ":
+        lines = (line.strip().replace("\t", " ") for line in lines)
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = line.lstrip("#% ")
+    try:
+        return next(_reader(iter([line]), separator), [])
+    except csv.Error:
+        return []
+
+
+def _find_header(
+    lines: list[str], separators: str, score: Callable[[list[str]], int]
+) -> tuple[int, str] | None:
+    """The index and the separator of the first line that scores best."""
+    best, best_score = None, 0
+    for index, line in enumerate(lines):
+        if best_score > 1 and len(_DECIMAL.findall(line)) > 1:
+            break  # the data has begun
+        for separator in separators:
+            if separator in line:
+                cells = [clean(cell) for cell in _split(line, separator)]
+                if cells and (points := score(cells)) > best_score:
+                    best, best_score = (index, separator), points
+    return best

@@ -1,0 +1,1 @@
+"""Checks, errors, compiling and random streams. Nothing here knows of radio."""

@@ -1,0 +1,93 @@
+"""Random numbers inside compiled loops.
+
+Handing a NumPy `Generator` to numba costs as much as a quarter of an env step, and numba's own
+state is global. So kernels draw from SplitMix64 (Steele, Lea and Flood, 2014). Its whole state
+is one uint64, which a `Generator` seeds and which pickles with its owner.
+"""
+
+import math
+
+import numpy as np
+
+from mmw_gym.support.jit import kernel
+
+
+def new_stream(rng: np.random.Generator) -> np.ndarray:
+    """A stream, uint64 `[1]`, seeded by one draw from `rng`."""
+    return rng.integers(0, 2**64, size=1, dtype=np.uint64)
+
+
+@kernel
+def bits(stream: np.ndarray) -> np.uint64:
+    """64 random bits."""
+    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    mixed = stream[0]
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))
+
+
+@kernel
+def uniform(stream: np.ndarray) -> float:
+    """Uniform on [0, 1)."""
+    return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
+
+
+@kernel
+def below(stream: np.ndarray, count: int) -> int:
+    """Uniform on 0 to `count - 1`."""
+    return int(uniform(stream) * count)
+
+
+@kernel
+def exponential(stream: np.ndarray) -> float:
+    """Exponential with mean 1."""
+    return -math.log(1.0 - uniform(stream))
+
+
+@kernel
+def poisson(stream: np.ndarray, mean: float) -> int:
+    """Poisson, for small means."""
+    count, elapsed = 0, exponential(stream)
+    while elapsed < mean:
+        count += 1
+        elapsed += exponential(stream)
+    return count
+
+
+def _ziggurat_edges() -> np.ndarray:
+    """Widths `[257]` of 256 equal-area layers under the bell curve, the base layer first."""
+    area = 0.004928673233974655
+    edges = [area / math.exp(-(_TAIL**2) / 2), _TAIL]
+    for _ in range(254):
+        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-(edges[-1] ** 2) / 2))))
+    return np.array([*edges, 0.0])
+
+
+_TAIL = 3.6541528853610088
+_EDGES = _ziggurat_edges()
+
+
+@kernel(forceinline=True, _nrt=False)
+def normal(stream: np.ndarray) -> float:
+    """A standard normal, by the ziggurat of Marsaglia and Tsang (2000)."""
+    while True:
+        drawn = np.int64(bits(stream))
+        layer = int(drawn & 255)
+        x = (drawn >> 11) * 2.0**-52 * _EDGES[layer]
+        if abs(x) < _EDGES[layer + 1]:
+            return x
+        x = _beyond_the_core(stream, layer, x)
+        if not math.isnan(x):
+            return x
+
+
+@kernel
+def _beyond_the_core(stream: np.ndarray, layer: int, x: float) -> float:
+    """The rare draw from the tail or from a layer's edge; NaN if it is rejected."""
+    while layer == 0:
+        excess = exponential(stream) / _TAIL
+        if 2.0 * exponential(stream) > excess * excess:
+            return math.copysign(_TAIL + excess, x)
+    low, high = math.exp(-(_EDGES[layer] ** 2) / 2), math.exp(-(_EDGES[layer + 1] ** 2) / 2)
+    return x if low + (high - low) * uniform(stream) < math.exp(-x * x / 2) else math.nan

@@ -1,6 +1,0 @@
-"""Recorded channels: ray-traced paths or RSS, replayed in place of the statistical model."""
-
-from mmw_gym.traces.storage import load_trace, save_trace
-from mmw_gym.traces.trace import Trace
-
-__all__ = ["Trace", "load_trace", "save_trace"]

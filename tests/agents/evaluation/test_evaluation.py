@@ -1,0 +1,139 @@
+import copy
+import dataclasses
+
+import numpy as np
+import pytest
+
+from mmw_agents import evaluation
+from mmw_agents.evaluation import paper, suite
+from mmw_agents.evaluation.plots import style as plotting
+from mmw_gym import Problem, Schedule
+
+NOISE_DBM = -77.94428735428107
+# One AP, and two UEs that would get 2 and 4 bit/s/Hz.
+TWO_UES = {"trace": NOISE_DBM + 10 * np.log10([[[3], [15]]]), "num_slots": 10}
+
+
+def serve_first(problem):
+    return Schedule([0], [0])
+
+
+def test_a_comparison_worked_by_hand():
+    env = TWO_UES | {"weights": "uniform"}
+    result = evaluation.compare([serve_first, "ngub1"], env, runs=2, workers=1)
+    first, greedy = result.rows
+    assert (result.num_instances, result.proven_share) == (10, 1)
+    assert (first["agent"], first["jain_index"], first["active_aps"]) == ("serve_first", 0.5, 1)
+    assert (first["share"], greedy["share"]) == pytest.approx((0.5, 1))
+    assert (first["throughput_bps"], greedy["throughput_bps"]) == pytest.approx((0.8e9, 1.6e9))
+    assert first["sum_log_mbps"] == pytest.approx(np.log(1600))
+
+
+def test_an_agent_that_beats_the_reference_sets_the_best_value():
+    env = TWO_UES | {"weights": "uniform"}
+    result = evaluation.compare(["ngub1"], env, runs=1, reference=serve_first, workers=1)
+    assert (result.rows[0]["share"], result.proven_share) == (1, 0)
+
+
+def test_queues_count_delivered_bits_only():
+    env = TWO_UES | {"weights": "queue", "arrival_bps": 1e9, "num_slots": 2000}
+    episode = evaluation.run_episode(serve_first, env)
+    assert episode.throughput_bps == pytest.approx([1e9, 0], rel=0.03)
+    assert episode.queues["dropped_share"] == pytest.approx(0.495, abs=0.01)
+    assert episode.queues["backlog_bits"] == pytest.approx((1e8 + 2e9) / 2, rel=0.02)
+
+
+def test_workers_change_nothing_but_the_times():
+    env = {"num_aps": 2, "num_ues": 4, "num_slots": 6}
+    agents = {"dice": "random", "idle": lambda problem: Schedule([-1, -1], [-1, -1])}
+    one, two = (evaluation.compare(agents, env, runs=2, workers=count).rows for count in (1, 2))
+    for row in one + two:
+        del row["decision_s"], row["decision_s_std"]
+    assert one == two
+    assert one[0]["throughput_bps_std"] > 0 == one[1]["share"]
+
+
+@pytest.mark.parametrize("name", evaluation.SUITE_SETS)
+def test_the_env_still_builds_the_suites_instances(name):
+    assert len(suite.references()[name]) == suite.SUITE_SIZE
+    assert not suite.has_drifted(name)
+
+
+def test_the_suite_scores_against_the_stored_optima():
+    result = evaluation.run_suite(["exhaustive", "max_rss"], ["UMI_4x10"], instances=4, workers=1)
+    best, naive = result.rows
+    assert (best["share"], best["share_of_bound"]) == pytest.approx((1, 1))
+    assert 0.3 < naive["share"] < 0.99
+    assert result.proven_share == {"umi_4x10": 1}
+
+
+def test_the_fingerprint_tolerates_rounding_and_little_else():
+    (problem,) = evaluation.suite_problems("umi_16x40", 1)
+    rss_dbm, weights = problem.rss_dbm, problem.weights
+
+    def moved(other_dbm, other_weights=weights):
+        pair = Problem(rss_dbm, weights), Problem(other_dbm, other_weights)
+        return np.abs(np.subtract(*map(suite.fingerprint, pair))).max() > 1e-4
+
+    assert not moved(np.nextafter(rss_dbm.astype(np.float32), np.float32(0)))
+    assert not moved(np.round(rss_dbm, 5))
+    one_link = np.zeros_like(rss_dbm)
+    one_link[3, 7] = 0.05
+    assert moved(rss_dbm + one_link)
+    assert moved(rss_dbm + 0.001)
+    assert moved(np.roll(rss_dbm, 1, axis=2))
+    assert moved(rss_dbm, weights[::-1])
+
+
+@pytest.mark.parametrize("key", ["fingerprint", "value_bps"])
+def test_drift_is_reported_and_never_scored(key, monkeypatch, mmw):
+    stored = copy.deepcopy(suite.references())
+    stored["umi_4x10"][1][key] = np.multiply(stored["umi_4x10"][1][key], 1.001)
+    monkeypatch.setattr(suite, "references", lambda: stored)
+    flags = "--sets", "umi_4x10,umi_9x25", "--agents", "ngub1", "--instances", 2
+    printed = mmw("bench", "--suite", *flags, fails=True)
+    assert "not scored: umi_4x10" in printed.err
+    assert "umi_9x25" in printed.out
+    assert "umi_4x10" not in printed.out
+
+
+def test_reproduce_resumes_where_it_was_stopped(tmp_path, monkeypatch):
+    options = {"runs": 2, "slots": 3, "workers": 1}
+    whole = evaluation.reproduce(["carriers"], **options)
+
+    def interrupt(done, total):
+        if done == 12:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        evaluation.reproduce(["carriers"], **options, cache=tmp_path, progress=interrupt)
+    ran = []
+    monkeypatch.setattr(
+        paper, "run_episode", lambda *a: ran.append(a) or evaluation.run_episode(*a)
+    )
+    assert evaluation.reproduce(["carriers"], **options, cache=tmp_path) == whole
+    assert len(ran) == 3 * 5 * 2 - 12
+
+    row = next(r for r in whole["carriers"] if (r["group"], r["agent"]) == ("73 GHz", "pia"))
+    episodes = [
+        evaluation.run_episode("pia", {"carrier_ghz": 73, "num_slots": 3}, s) for s in (0, 1)
+    ]
+    assert row["throughput_gbps"] == pytest.approx(
+        np.mean([e.throughput_bps for e in episodes]) / 1e9
+    )
+    assert row["paper_ratio"] == pytest.approx(0.733, abs=1e-3)
+
+
+def test_plots_draw_the_numbers():
+    result = evaluation.compare(["ngub1", "random"], TWO_UES, runs=2, workers=1)
+    result = dataclasses.replace(result, rows=[result.rows[0] | {"agent": "$a^$"}, result.rows[1]])
+    figure = evaluation.plot_comparison(result)
+    figure.draw_without_rendering()
+    widths = [bar.get_width() for bar in figure.axes[1].patches]
+    assert widths == pytest.approx([row["throughput_bps"] / 1e9 for row in result.rows])
+
+
+def test_agents_keep_their_colours_but_never_share_one_in_a_legend():
+    colors = plotting.legend_colors(["search", "search:iterations=5", *"abcde", "ngub1"])
+    assert len(set(colors.values())) == 8
+    assert colors["ngub1"] == plotting.agent_color("NGUB1:iterations=0")

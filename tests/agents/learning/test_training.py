@@ -1,0 +1,148 @@
+import json
+import sys
+
+import pytest
+import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+
+import mmw_agents
+import mmw_datasets
+from mmw_agents import make_solver
+from mmw_agents.learning import train_rl, train_supervised
+from mmw_agents.learning.storage import read_tensors
+from mmw_gym import MmwSelEnv
+
+SMALL = {"num_aps": 3, "num_ues": 6, "num_beams": 12}
+FLAGS = ["--num-aps", 3, "--num-ues", 6, "--num-beams", 12, "--eval-instances", 10]
+BRIEF = {"steps": 20, "batch_size": 4, "eval_instances": 2}
+
+
+@pytest.fixture(scope="module")
+def datasets(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("datasets")
+    envs = {"small": SMALL, "other": {"num_aps": 2, "num_ues": 5, "bandwidth_hz": 1e8}}
+    return [
+        mmw_datasets.generate(folder / name, 100, env=env, labeler="search", workers=1)
+        for name, env in envs.items()
+    ]
+
+
+def stop_at(step):
+    def progress(done, total):
+        if done >= step:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def logged(folder, name):
+    return EventAccumulator(str(folder / "tensorboard")).Reload().Scalars(name)
+
+
+def share_on_the_first_seeds(agent):
+    env, solver, total = MmwSelEnv(weights="random", **SMALL), make_solver(agent), 0
+    for seed in range(10):
+        env.reset(seed=seed)
+        best = make_solver("exact").solve(env.problem)
+        total += solver.solve(env.problem).value_bps / best.value_bps
+    return total / 10
+
+
+def test_a_short_supervised_training_beats_the_untrained_network(mmw, datasets):
+    paths = [dataset.path for dataset in datasets]
+    printed = mmw("train", "supervised", *paths, "--steps", 50, "--eval-instances", 5, "--json")
+    scores = json.loads(printed.out)["scores"]
+    assert scores["trained"]["share"] > 0.9 > 0.7 > scores["untrained"]["share"]
+    assert share_on_the_first_seeds("runs/supervised") > 0.9
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "a2c"])
+def test_a_short_reinforcement_beats_the_untrained_network(mmw, algorithm, tmp_path):
+    printed = mmw("train", algorithm, "--steps", 1536, "--learning-rate", 0.002, "--json", *FLAGS)
+    scores, folder = json.loads(printed.out)["scores"], tmp_path / "runs" / algorithm
+    assert scores["trained"]["share"] > max(0.8, scores["untrained"]["share"] + 0.15)
+    assert share_on_the_first_seeds(folder) == pytest.approx(scores["trained"]["share"])
+    assert logged(folder, "held_out/share")[-1].value == pytest.approx(scores["trained"]["share"])
+    assert logged(folder, "rollout/reward_gbps")[-1].value > 0
+
+
+def test_a_stock_run_goes_into_the_benchmark_without_its_pickle(mmw, tmp_path):
+    stock = ["--policy", "mlp", "--observation", "compact", "--action", "ue", "--masks"]
+    assert "untrained" in mmw("train", "ppo", "--steps", 1, "--out", "m", *stock, *FLAGS).out
+    share = json.loads((tmp_path / "m/run.json").read_text())["scores"]["trained"]["share"]
+    assert share_on_the_first_seeds("m/sb3.zip") == pytest.approx(share)
+    (tmp_path / "m/sb3.zip").unlink()
+    assert share_on_the_first_seeds("m") == pytest.approx(share)
+    bench = ["bench", "--agents", "m,ngub1", "--num-slots", 2, "--workers", 1]
+    assert "| m " in mmw(*bench, *FLAGS[:6]).out
+    assert "size it was trained at" in mmw(*bench, fails=True).err
+
+
+def test_a_resumed_supervised_run_ends_with_the_same_weights(datasets, tmp_path):
+    whole = train_supervised(tmp_path / "whole", datasets, datasets[0], **BRIEF)
+    with pytest.raises(KeyboardInterrupt):
+        train_supervised(tmp_path / "cut", datasets, datasets[0], progress=stop_at(11), **BRIEF)
+    assert json.loads((tmp_path / "cut/run.json").read_text())["steps"] == 10
+    resumed = train_supervised(tmp_path / "cut", datasets, datasets[0], resume=True, **BRIEF)
+    train_supervised(tmp_path / "other", datasets, datasets[0], seed=1, **BRIEF)
+    files = [(tmp_path / n / "model.safetensors").read_bytes() for n in ("whole", "cut", "other")]
+    assert files[0] == files[1] != files[2]
+    assert (resumed.history, resumed.scores) == (whole.history, whole.scores)
+    assert [event.step for event in logged(tmp_path / "cut", "held_out/share")] == [
+        *range(0, 21, 2)
+    ]
+    with pytest.raises(ValueError, match="other training data"):
+        train_supervised(tmp_path / "cut", datasets[0], datasets[0], resume=True, **BRIEF)
+
+
+def test_reinforcement_is_seeded_and_resumes_with_its_optimizer(tmp_path):
+    options = {"env": SMALL | {"weights": "queue", "arrival_bps": 5e8}, "eval_instances": 2}
+    for name in ("first", "second"):
+        report = train_rl(tmp_path / name, "a2c", steps=128, **options)
+    assert report.settings["gamma"] > 0
+    first, second = (
+        read_tensors(tmp_path / n / "model.safetensors")[0] for n in ("first", "second")
+    )
+    torch.testing.assert_close(first, second, rtol=0, atol=0)
+
+    train_rl(tmp_path / "second", "a2c", steps=128, resume=True, **options)
+    torch.testing.assert_close(first, read_tensors(tmp_path / "second/model.safetensors")[0])
+    longer = train_rl(tmp_path / "second", "a2c", steps=256, resume=True, **options)
+    assert [step for step, _ in longer.history] == [0, 64, 128, 192, 256]
+    assert read_tensors(tmp_path / "second/checkpoint.safetensors")[0]["optimizer/0/step"] == 4
+
+
+def test_a_run_is_never_overwritten(mmw, tmp_path):
+    command = ["train", "a2c", "--steps", 1, *FLAGS]
+    mmw(*command)
+    before = (tmp_path / "runs/a2c/checkpoint.safetensors").read_bytes()
+    assert "--resume" in mmw(*command, fails=True).err
+    assert "seed 0, not 1" in mmw(*command, "--resume", "--seed", 1, fails=True).err
+    assert "scenario UMi, not InH" in mmw(*command, "--resume", "--scenario", "inh", fails=True).err
+    assert "holds no run" in mmw(*command, "--resume", "--out", "runs", fails=True).err
+    assert (tmp_path / "runs/a2c/checkpoint.safetensors").read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["ppo", "--steps", 0], "steps must be"),
+        (["ppo", "--policy", "cnn"], "unknown policy"),
+        (["ppo", "--action", "ue"], "for the policy 'mlp'"),
+        (["a2c", "--policy", "mlp", "--masks"], "masks need ppo"),
+        (["ppo", "--gamma", 2], "gamma must be"),
+        (["ppo", "--reference", "exakt"], "did you mean exact"),
+        (["supervised", "nowhere"], "nowhere"),
+    ],
+)
+def test_a_mistake_gets_one_line_and_leaves_nothing(mmw, tmp_path, arguments, message):
+    assert message in mmw("train", *arguments, fails=True).err
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("missing", ["torch", "stable_baselines3", "sb3_contrib", "tensorboard"])
+def test_without_the_extra_the_command_to_install_it_is_named(mmw, monkeypatch, missing):
+    monkeypatch.delattr(mmw_agents, "learning")
+    monkeypatch.delitem(sys.modules, "mmw_agents.learning")
+    monkeypatch.setitem(sys.modules, missing, None)
+    assert 'pip install -e ".[rl]"' in mmw("train", "ppo", fails=True).err

@@ -1,0 +1,191 @@
+import errno
+import itertools
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import mmw_gym
+from mmw_agents import make_solver
+from mmw_datasets import info, load, verify
+from mmw_datasets.generation import run as generation
+from mmw_datasets.storage.manifest import read_manifest
+
+ROLLOUTS = {"stride": 2, "env": {"num_slots": 8}}
+RSS_DBM = np.random.default_rng(0).uniform(-85, -45, (2, 9, 3))
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.glob("[!.]*")}
+
+
+@pytest.mark.parametrize("options", [{}, ROLLOUTS, {"env": {"trace": "munich", "num_ues": 3}}])
+def test_rows_do_not_depend_on_shard_size_or_on_extending(make, assert_same_rows, options):
+    plain = make("plain", 23, labeler="random", **options)
+    for samples, shard_rows in [(1, 5), (6, 2), (6, 4), (23, 7)]:
+        grown = make("grown", samples, labeler="random", shard_rows=shard_rows, **options)
+        assert_same_rows(grown, plain[:samples])
+    assert [shard.rows for shard in grown.manifest.shards] == [1, 2, 2, 1, 7, 7, 3]
+    assert verify(grown.path) == verify(plain.path)
+
+
+def test_the_same_command_writes_the_same_bytes(make):
+    assert contents(make("a", 9, shard_rows=4).path) == contents(make("b", 9, shard_rows=4).path)
+
+
+@pytest.mark.parametrize("failing_write", range(7))
+def test_a_disk_that_fills_at_any_write_loses_nothing(
+    make, tmp_path, monkeypatch, assert_same_rows, failing_write
+):
+    writes = itertools.count()
+
+    def fsync(descriptor):
+        if next(writes) >= failing_write:
+            os.truncate(descriptor, 10)
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", fsync)
+        with pytest.raises(OSError, match=r"No space left.*same command"):
+            make("a", 10, shard_rows=4)
+    with pytest.raises((ValueError, FileNotFoundError), match=r"unfinished|holds no manifest"):
+        load(tmp_path / "a")
+    assert_same_rows(make("a", 10, shard_rows=3), make("plain", 10))
+    assert not list((tmp_path / "a").glob(".partial*"))
+
+
+def test_too_little_room_is_refused_first_and_leaves_the_dataset_whole(make, monkeypatch):
+    dataset = make("a", 3)
+    usage = shutil.disk_usage(dataset.path)._replace(free=50_000_000)
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: usage)
+    with pytest.raises(OSError, match=r"need 315\.0 MB.*has 50\.0 MB free"):
+        make("a", 1_000_000)  # a row is 4 x 48 + 4 x 4 + 8 x 6 + 8 x 6 + 1 = 305 bytes
+    assert len(load(dataset.path)) == 3
+
+
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, RuntimeError])
+def test_ctrl_c_or_an_error_keeps_the_finished_rows(make, tmp_path, assert_same_rows, ending):
+    reached = []
+
+    def stop_after_five(done, total):
+        reached.append(done)
+        if done >= 5:
+            raise ending
+
+    with pytest.raises(ending):
+        make("a", 30, progress=stop_after_five)
+    with pytest.raises(ValueError, match=f"unfinished, with {reached[-1]} of 30 rows"):
+        load(tmp_path / "a")
+    with pytest.raises(ValueError, match="unfinished"):
+        verify(tmp_path / "a")
+    assert info(tmp_path / "a")["rows"] == reached[-1]
+    plain, reports = make("plain", 30), []
+    assert_same_rows(load(tmp_path / "a", allow_unfinished=True), plain[: reached[-1]])
+    assert_same_rows(make("a", 30, progress=lambda *pair: reports.append(pair)), plain)
+    assert (reports[0], reports[-1]) == ((reached[-1], 30), (30, 30))
+
+
+def test_a_slow_run_stores_rows_before_a_shard_is_full(make, monkeypatch, assert_same_rows):
+    plain = make("plain", 9)
+    monkeypatch.setattr(generation, "_CHECKPOINT_S", -1)
+    dataset = make("a", 9)
+    assert len(dataset.manifest.shards) > 1
+    assert_same_rows(dataset, plain)
+
+
+@pytest.mark.parametrize("options", [{}, ROLLOUTS])
+def test_the_same_command_repairs_damaged_shards(make, options):
+    folder = make("a", 14, shard_rows=3, **options).path
+    before = contents(folder)
+    (folder / "shard-00000.h5").unlink()
+    (folder / "shard-00002.h5").write_bytes(before["shard-00002.h5"][:-1] + b"\xff")
+    os.truncate(folder / "shard-00004.h5", 100)
+    make("a", 14, **options)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"seed": 1}, "seed is 0, not 1"),
+        ({"labeler": "ngub1"}, "labelers is"),
+        ({"stride": 2}, "stride is unset, not 2"),
+        ({"env": {"carrier_ghz": 28}}, "carrier_ghz is 60.0, not 28.0"),
+        ({"samples": 3}, "already holds 4 rows"),
+    ],
+)
+def test_other_settings_are_refused_and_change_nothing(make, options, message):
+    folder = make("a", 4).path
+    before = contents(folder)
+    with pytest.raises(ValueError, match=message):
+        make("a", **{"samples": 8} | options)
+    assert contents(folder) == before
+
+
+def test_the_same_settings_in_other_words_are_accepted(make):
+    first = make("a", 2, labeler="mcmc:iterations=5:allow_idle=false")
+    env = first.make_env().unwrapped.config.to_dict() | {"scenario": "umi"}
+    assert len(make("a", 4, env=env, labeler="MCMC:allow_idle=False:iterations=5")) == 4
+
+
+def test_a_trace_may_move_but_not_change(make, tmp_path):
+    for name, values in {"one": RSS_DBM, "copy": RSS_DBM, "other": RSS_DBM - 1}.items():
+        np.save(tmp_path / f"{name}.npy", values)
+    make("a", 2, env={"trace": tmp_path / "one.npy"})
+    assert len(make("a", 3, env={"trace": tmp_path / "copy.npy"})) == 3
+    with pytest.raises(ValueError, match="checksum of trace"):
+        make("a", 4, env={"trace": tmp_path / "other.npy"})
+
+
+def test_a_changed_labeler_or_release_is_refused(make, slow_labeler, monkeypatch):
+    make("file", 2, labeler=slow_labeler)
+    with Path(slow_labeler.removesuffix(":solve")).open("a") as file:
+        file.write("# edited")
+    with pytest.raises(ValueError, match=r"checksum of slow\.py"):
+        make("file", 3, labeler=slow_labeler)
+    make("object", 2, labeler=make_solver("mcmc", iterations=5))
+    with pytest.raises(ValueError, match="labelers is"):
+        make("object", 3, labeler=make_solver("mcmc", iterations=6))
+    make("release", 2)
+    monkeypatch.setattr(mmw_gym, "__version__", "99")
+    with pytest.raises(ValueError, match="package_version"):
+        make("release", 3)
+
+
+def test_a_change_inside_a_users_channel_is_refused(make):
+    class Channel:
+        shape = RSS_DBM.shape
+
+        def __init__(self, rss_dbm):
+            self.rss_dbm = rss_dbm
+
+        def reset(self, rng):
+            return self.rss_dbm + rng.normal(size=self.shape)
+
+        def advance(self):
+            return self.rss_dbm
+
+    make("a", 2, env={"channel": Channel(RSS_DBM)})
+    assert len(make("a", 3, env={"channel": Channel(RSS_DBM)})) == 3
+    with pytest.raises(ValueError, match="no longer gives the rows"):
+        make("a", 4, env={"channel": Channel(RSS_DBM + 1)})
+
+
+def test_a_run_that_stored_nothing_does_not_claim_the_folder(make, tmp_path):
+    with pytest.raises(ValueError, match="must return a Schedule"):
+        make("a", 4, labeler=lambda problem: None)
+    assert read_manifest(tmp_path / "a").stored_rows == 0
+    assert info(tmp_path / "a")["labels"] is None
+    assert len(make("a", 4)) == 4
+
+
+def test_a_folder_of_other_things_is_left_alone(make, tmp_path):
+    (tmp_path / "a").mkdir()
+    (tmp_path / "a" / "thesis.tex").write_text("years of work")
+    with pytest.raises(FileExistsError, match="holds files but no dataset"):
+        make("a", 1)
+    with pytest.raises(NotADirectoryError, match="is a file"):
+        make("a/thesis.tex", 1)
+    assert [path.name for path in (tmp_path / "a").iterdir()] == ["thesis.tex"]
