@@ -4,11 +4,13 @@ from importlib.metadata import version
 
 import gymnasium as gym
 
-from mmw_gym.channels.protocols import Channel, Codebook, Mobility, WeightRule
+from mmw_gym.channels.protocols import Channel, Mobility
 from mmw_gym.channels.traces import Trace, load_trace, save_trace
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import IDLE, Problem, Schedule
 from mmw_gym.env.config import EnvConfig
 from mmw_gym.env.single import MmwSelEnv
+from mmw_gym.env.weights import WeightRule
 
 __version__ = version("mmw-gym")
 __all__ = [

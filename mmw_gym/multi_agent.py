@@ -9,7 +9,8 @@ from gymnasium.error import ResetNeeded
 from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.single import MmwSelEnv, Observation
 from mmw_gym.env.views import View
-from mmw_gym.support.checks import check_choice, require
+from mmw_gym.support.checks import check_choice
+from mmw_gym.support.machine import require
 
 if TYPE_CHECKING:
     from pettingzoo import ParallelEnv

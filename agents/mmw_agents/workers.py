@@ -21,17 +21,13 @@ import cloudpickle
 
 from mmw_gym.support import jit
 from mmw_gym.support.checks import check_int
+from mmw_gym.support.machine import count_cores
 
 Work = Callable[..., Any]
 Progress = Callable[[int, int], None]
 """Called with the work done and the total."""
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-def count_cores() -> int:
-    """The cores that this process may use; under a batch system, those of its allocation."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def pack(work: Any) -> bytes:

@@ -25,21 +25,6 @@ class Channel(Protocol):
 
 
 @runtime_checkable
-class Codebook(Protocol):
-    """The beams of one AP."""
-
-    @property
-    def num_beams(self) -> int: ...
-
-    def gain(self, azimuth_deg: np.ndarray, elevation_deg: np.ndarray) -> np.ndarray:
-        """Linear power gain over isotropic, `[..., beam]`, toward directions `[...]`.
-
-        Azimuth runs anticlockwise from the way the AP faces, -180 to 180; elevation runs up from
-        the horizon, -90 to 90.
-        """
-
-
-@runtime_checkable
 class Mobility(Protocol):
     """How UEs move in the statistical channel."""
 
@@ -48,14 +33,3 @@ class Mobility(Protocol):
 
     def advance(self, slot_s: float) -> np.ndarray:
         """Positions `[UE, 2]` in m, one slot later."""
-
-
-@runtime_checkable
-class WeightRule(Protocol):
-    """Sets the UEs' weights. It may also have `info()`, whose dict joins the env's `info`."""
-
-    def reset(self, num_ues: int, rng: np.random.Generator) -> np.ndarray:
-        """Weights `[UE]` for the first schedule."""
-
-    def update(self, rates_bps: np.ndarray) -> np.ndarray:
-        """Weights `[UE]` for the next schedule, given the rates `[UE]` of the last."""

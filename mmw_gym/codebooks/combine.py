@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mmw_gym.channels.protocols import Codebook
 from mmw_gym.codebooks.horn import Horn, horn_gains
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.geometry import wrap_deg
 
 _CHUNK_VALUES = 2_000_000  # bounds the scratch memory of a large network

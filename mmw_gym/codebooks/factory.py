@@ -5,9 +5,10 @@ import re
 from pathlib import Path
 from typing import Any
 
-from mmw_gym.channels.protocols import Codebook
 from mmw_gym.codebooks.dft import DftArray
 from mmw_gym.codebooks.horn import Horn
+from mmw_gym.codebooks.patterns import read_patterns
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.support.checks import check_choice
 
 _FORMS = "horn, ula:16, upa:4x8, or the path of measured patterns (a CSV or a folder of them)"
@@ -53,9 +54,6 @@ def make_codebook(
     path = Path(target).expanduser()
     if not target or not path.exists():
         raise ValueError(f"unknown codebook {target!r}, and no such file; give {_FORMS}")
-
-    from mmw_gym.codebooks.patterns import read_patterns  # the importers build on this package
-
     return _with_count(
         read_patterns(path, **_checked(options, _PATTERN_OPTIONS), **tilt), num_beams
     )

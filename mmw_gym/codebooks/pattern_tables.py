@@ -7,10 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_gym.importers.formats.columns import numbered_series, role_of
-from mmw_gym.importers.options import Options, errors_in, preview
+from mmw_gym.io.messages import errors_in, preview
 from mmw_gym.io.tables.labels import Ids, label_key
+from mmw_gym.io.tables.names import numbered_series, role_of
 from mmw_gym.io.tables.table import Table, tables_in
+from mmw_gym.io.tables.text import TextOptions
 
 _ANGLE = r"(angle)?(in)?(deg|degrees?|rad|radians?)?"
 _NAMES = {
@@ -39,7 +40,7 @@ class Samples:
     place: Callable[[int], str]
 
 
-def read_samples(path: Path, column: str | None, options: Options) -> Samples:
+def read_samples(path: Path, column: str | None, options: TextOptions) -> Samples:
     """Read a long or wide table, or a folder with a table for each beam."""
     files = [path]
     if path.is_dir():  # a receive pattern often lies among the transmit sectors
@@ -75,7 +76,7 @@ def read_samples(path: Path, column: str | None, options: Options) -> Samples:
 
 
 def _read_table(
-    path: Path, column: str | None, options: Options, beams: Ids, units: dict[str, set[str]]
+    path: Path, column: str | None, options: TextOptions, beams: Ids, units: dict[str, set[str]]
 ) -> dict[str, np.ndarray]:
     table = Table(path, options, _score_header, _EXPECTED_HEADER)
     meanings = [_meaning(name) for name in table.header]

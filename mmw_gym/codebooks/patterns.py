@@ -7,7 +7,8 @@ import numpy as np
 from mmw_gym.codebooks.measured import MAX_GAIN_DBI, MeasuredPatterns
 from mmw_gym.codebooks.pattern_tables import Samples, read_samples
 from mmw_gym.core.geometry import wrap_deg
-from mmw_gym.importers.options import Options, errors_in
+from mmw_gym.io.messages import errors_in
+from mmw_gym.io.tables.text import TextOptions
 from mmw_gym.support.checks import check_choice, check_float
 
 MAX_GRID_VALUES = 20_000_000
@@ -31,7 +32,7 @@ def read_patterns(
     """Read a table of patterns, or a folder of them; docs/codebooks.md describes the options."""
     with errors_in(f"cannot read the patterns {path}: "):
         # An env is built many times and in many processes, so it reads without remarks.
-        samples = read_samples(path, column, Options(encoding=encoding, report=lambda _: None))
+        samples = read_samples(path, column, TextOptions(encoding=encoding, report=lambda _: None))
         gain_db, is_absolute = _gain_db(samples, unit)
         azimuth_deg, elevation_deg = _angles_deg(samples, angle_unit)
         table, azimuths, elevations = _tabulate(samples, gain_db, azimuth_deg, elevation_deg)

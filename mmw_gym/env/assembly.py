@@ -13,12 +13,14 @@ from typing import Any
 from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.channels.nyu.pathloss import CARRIER_RANGE_GHZ
 from mmw_gym.channels.nyu.scenarios import SCENARIOS
-from mmw_gym.channels.protocols import Channel, Codebook, WeightRule
+from mmw_gym.channels.protocols import Channel
 from mmw_gym.channels.traces import load_trace
 from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.codebooks import make_codebook
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.env import weights
 from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
 
 _DEFAULT_NUM_UES = 25

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.nyu.scenarios import SCENARIOS
-from mmw_gym.channels.protocols import Channel, Mobility, WeightRule
-from mmw_gym.env.weights import WEIGHT_RULES
+from mmw_gym.channels.protocols import Channel, Mobility
+from mmw_gym.env.weights import WEIGHT_RULES, WeightRule
 from mmw_gym.support.checks import (
     check_all,
     check_bool,

@@ -1,6 +1,6 @@
-"""The built-in weight rules. All but a fixed list give weights of mean 1."""
+"""What a weight rule is, and the built-in ones. All but a fixed list give weights of mean 1."""
 
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +16,17 @@ MAX_WEIGHT = 1e7
 _FAIRNESS_WINDOW_STEPS = 100
 _FAIRNESS_FLOOR_BPS_PER_HZ = 0.01
 _LOG_NORMAL_SIGMA = 0.5
+
+
+@runtime_checkable
+class WeightRule(Protocol):
+    """Sets the UEs' weights. It may also have `info()`, whose dict joins the env's `info`."""
+
+    def reset(self, num_ues: int, rng: np.random.Generator) -> np.ndarray:
+        """Weights `[UE]` for the first schedule."""
+
+    def update(self, rates_bps: np.ndarray) -> np.ndarray:
+        """Weights `[UE]` for the next schedule, given the rates `[UE]` of the last."""
 
 
 class Fixed:

@@ -10,17 +10,7 @@ from mmw_gym.importers.options import Options
 from mmw_gym.support.checks import check_choice, check_float
 
 _OFFSETS_DB = {"dBm": 0.0, "dBW": 30.0, "mW": 0.0, "W": 30.0}
-_UNIT_AT_END = re.compile(r"(dbm|dbw|(?<![a-z])(?:db|mw|w|watts?))[\W_]*$")
 _FAR_BELOW_ZERO_DBM = -20.0
-
-
-def split_unit(name: str) -> tuple[str, str | None]:
-    """Split "RSRP (dBm)" or "power_w" into the rest and the unit, both in lower case."""
-    name = name.casefold()
-    match = _UNIT_AT_END.search(name)
-    if match is None or (match.start() == 0 and match[1] == "w"):  # a matrix called W
-        return name, None
-    return name[: match.start()].rstrip(" _([/"), match[1]
 
 
 def to_dbm(

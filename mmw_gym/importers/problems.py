@@ -10,9 +10,10 @@ from mmw_gym.channels.traces import Trace
 from mmw_gym.core.problem import Problem
 from mmw_gym.env.assembly import build_channel
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.importers.options import Fields, Options, preview
+from mmw_gym.importers.options import Fields, Options
 from mmw_gym.importers.sources import read_source
 from mmw_gym.importers.weights import read_weights
+from mmw_gym.io.messages import preview
 from mmw_gym.io.tables.labels import select
 from mmw_gym.support.checks import check_float
 

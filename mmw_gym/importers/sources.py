@@ -14,19 +14,11 @@ from mmw_gym.importers.formats.nist_qd import find_qd_output, read_qd
 from mmw_gym.importers.formats.rss_arrays import read_array, read_array_file
 from mmw_gym.importers.formats.rss_tables import read_rss_tables
 from mmw_gym.importers.formats.sionna import is_sionna, read_sionna
-from mmw_gym.importers.options import (
-    SETTINGS,
-    Fields,
-    Options,
-    Report,
-    Selection,
-    errors_in,
-    preview,
-    print_remark,
-)
+from mmw_gym.importers.options import SETTINGS, Fields, Options
 from mmw_gym.importers.summary import summarise
 from mmw_gym.io.arrays.array_files import open_arrays
-from mmw_gym.io.tables.labels import select
+from mmw_gym.io.messages import Report, errors_in, preview, print_remark
+from mmw_gym.io.tables.labels import Selection, select
 from mmw_gym.io.tables.table import tables_in
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
@@ -60,7 +52,9 @@ def import_trace(
         aps, ues: Keep only these, by label: a list, or text as in "0,3,10-19".
         report: Gets each line of what was understood. Default: print to standard error.
     """
-    options = Options(axes, unit, variable, columns, no_signal, encoding, aps, ues, report)
+    options = Options(
+        axes, unit, variable, columns, no_signal, aps, ues, encoding=encoding, report=report
+    )
     trace, fields = read_source(source, options)
     if dropped := [name for name in SETTINGS if name in fields]:
         report(f"Not part of a trace: {', '.join(dropped)}; the env has its own settings")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmw_gym.channels.traces import Trace
-from mmw_gym.importers.options import counted, preview
+from mmw_gym.io.messages import counted, preview
 from mmw_gym.io.tables.labels import NOUNS
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.importers.formats.columns import role_of
-from mmw_gym.importers.options import Options, errors_in, preview, shorten
+from mmw_gym.importers.options import Options
 from mmw_gym.io.arrays.array_files import open_arrays
+from mmw_gym.io.messages import errors_in, preview, shorten
 from mmw_gym.io.tables.cells import clean
 from mmw_gym.io.tables.labels import label_key
+from mmw_gym.io.tables.names import role_of
 from mmw_gym.io.tables.table import Table
 from mmw_gym.io.tables.text import open_text
 from mmw_gym.support.checks import check_real_array

@@ -1,11 +1,9 @@
 """Argument checks whose errors name the argument, the value and what is valid."""
 
 import difflib
-import importlib
 import math
 import numbers
 from collections.abc import Iterable
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -88,14 +86,3 @@ def check_size(num_aps: int, num_ues: int, depth: int, num_slots: int = 1) -> No
             f"{slots}{num_aps:,} APs x {num_ues:,} UEs x {depth:,} values a link is past the size "
             f"limit of {MAX_LINKS:,} AP-UE pairs and {MAX_RSS_VALUES:,} values"
         )
-
-
-def require(module: str, extra: str) -> ModuleType:
-    """Import an optional dependency, or say which extra installs it."""
-    try:
-        return importlib.import_module(module)
-    except ImportError as error:
-        raise ImportError(
-            f"this needs {module}, which comes with the '{extra}' extra: "
-            f'run pip install -e ".[{extra}]" in the mmw-gym checkout'
-        ) from error

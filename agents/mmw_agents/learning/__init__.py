@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mmw_gym.support.checks import require
+from mmw_gym.support.machine import require
 
 require("torch", "rl")
 require("safetensors", "rl")

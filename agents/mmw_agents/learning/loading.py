@@ -59,6 +59,6 @@ def _open(path: Path) -> Solver:
 
 def _sb3() -> Any:
     require_sb3()
-    from mmw_agents.learning import sb3_solver as stock
+    from mmw_agents.learning import sb3_solver
 
-    return stock
+    return sb3_solver

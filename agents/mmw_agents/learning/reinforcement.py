@@ -12,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.utils import LinearSchedule
 
-from mmw_agents.learning import sb3_solver as stock
+from mmw_agents.learning import sb3_solver
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.run import HeldOut, Learner, Report, Run
 from mmw_agents.learning.vec_env import MmwSelVecEnv
@@ -165,8 +165,8 @@ def _learner(model: Any, envs: MmwSelVecEnv) -> Learner:
     if isinstance(model.policy, SelectorPolicy):
         save_model = partial(model.policy.selector.save, overwrite=True)
     else:
-        save_model = partial(stock.save_stock, model.policy, envs.view)
-    return Learner(model.policy, model.policy.optimizer, stock.adopt(model), save_model)
+        save_model = partial(sb3_solver.save_stock, model.policy, envs.view)
+    return Learner(model.policy, model.policy.optimizer, sb3_solver.adopt(model), save_model)
 
 
 def _learn(model: Any, run: Run) -> None:

@@ -20,7 +20,8 @@ from mmw_agents.solution import Solver
 from mmw_agents.workers import Progress
 from mmw_gym import Problem
 from mmw_gym.io.atomic import PathLike, atomic_write
-from mmw_gym.support.checks import check_int, require
+from mmw_gym.support.checks import check_int
+from mmw_gym.support.machine import require
 
 HeldOut = list[tuple[Problem, float]]
 """Instances that training never sees, each with its reference value in bit/s."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from mmw_datasets.dataset import Dataset, load
 from mmw_gym.io.atomic import PathLike
-from mmw_gym.support.checks import require
+from mmw_gym.support.machine import require
 
 
 def export_minari(dataset: Dataset | PathLike, dataset_id: str, **env_arguments: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mmw_agents.registry import Agent
-from mmw_agents.workers import Progress, count_cores, local_pool
+from mmw_agents.workers import Progress, local_pool
 from mmw_datasets.dataset import Dataset, load
 from mmw_datasets.generation.dispatch import Pool, make_rows, run_task
 from mmw_datasets.generation.folder import Folder, format_bytes, open_folder
@@ -20,7 +20,8 @@ from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns, count_rows
 from mmw_gym.io.atomic import PathLike
-from mmw_gym.support.checks import check_int, require
+from mmw_gym.support.checks import check_int
+from mmw_gym.support.machine import count_cores, require
 
 _SHARD_BYTES = 32_000_000
 _MAX_SHARD_BYTES = 200_000_000

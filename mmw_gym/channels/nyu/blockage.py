@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.channels.nyu import clusters as multipath
+from mmw_gym.channels.nyu import clusters
 from mmw_gym.channels.nyu.clusters import MAX_LOBES, MAX_PATHS
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.jit import kernel
@@ -87,19 +87,19 @@ def _attenuate(
 def _draw_crowd(stream: np.ndarray, model: Any, crowd: Any, blockers: np.ndarray) -> None:
     own_stream = np.empty(1, np.uint64)
     own_stream[0] = crowd["seed"]
-    table = np.empty((multipath.NUM_ROWS, MAX_PATHS))
-    count, num_departure_lobes = multipath.draw_departures(own_stream, model, table)
-    num_arrival_lobes = multipath.draw_angles(own_stream, model, multipath.ARRIVAL, table, count)
+    table = np.empty((clusters.NUM_ROWS, MAX_PATHS))
+    count, num_departure_lobes = clusters.draw_departures(own_stream, model, table)
+    num_arrival_lobes = clusters.draw_angles(own_stream, model, clusters.ARRIVAL, table, count)
 
     for pair in range(MAX_LOBES**2):
         crowd["num_blockers"][pair] = 0
     for lobe in range(num_arrival_lobes):
         low_deg, high_deg = math.inf, -math.inf
         for path in range(count):
-            if table[multipath.AOA_LOBE, path] == lobe:
-                low_deg = min(low_deg, table[multipath.AOA_AZ, path])
-                high_deg = max(high_deg, table[multipath.AOA_AZ, path])
-                crowd["pair"][path] = lobe * MAX_LOBES + int(table[multipath.AOD_LOBE, path])
+            if table[clusters.AOA_LOBE, path] == lobe:
+                low_deg = min(low_deg, table[clusters.AOA_AZ, path])
+                high_deg = max(high_deg, table[clusters.AOA_AZ, path])
+                crowd["pair"][path] = lobe * MAX_LOBES + int(table[clusters.AOD_LOBE, path])
         width_deg = max(high_deg - low_deg, _NARROWEST_LOBE_DEG)
         for pair in range(lobe * MAX_LOBES, lobe * MAX_LOBES + num_departure_lobes):
             crowd["num_blockers"][pair] = 1 + below(stream, MAX_BLOCKERS)

@@ -13,8 +13,9 @@ from mmw_gym.channels.nyu.links import LINK, SITE, move_links, write_rss
 from mmw_gym.channels.nyu.multipath import Multipath, draw_multipath, place
 from mmw_gym.channels.nyu.pathloss import mean_path_losses_db
 from mmw_gym.channels.nyu.scenarios import model_parameters
-from mmw_gym.channels.protocols import Codebook, Mobility
+from mmw_gym.channels.protocols import Mobility
 from mmw_gym.codebooks.combine import beam_gains, direct_gain_db, narrowest_beam_deg
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core import geometry
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.streams import new_stream

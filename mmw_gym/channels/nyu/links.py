@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.channels.nyu import clusters as multipath
+from mmw_gym.channels.nyu import clusters
 from mmw_gym.channels.nyu.pathloss import los_probability, mean_path_loss_db
 from mmw_gym.support.jit import kernel
 from mmw_gym.support.streams import bits, normal, uniform
@@ -51,7 +51,7 @@ def move_links(
     """Bring all links up to date with `ue_pos_m` `[UE, 2]`. Returns those whose paths changed."""
     changed = np.empty(len(links), np.int64)
     num_changed = 0
-    table = np.empty((multipath.NUM_ROWS, multipath.MAX_PATHS))
+    table = np.empty((clusters.NUM_ROWS, clusters.MAX_PATHS))
     for ap, ue in np.ndindex(len(sites), len(ue_pos_m)):
         index = ap * len(ue_pos_m) + ue
         link, site = links[index], sites[ap]
@@ -128,13 +128,13 @@ def _redraw(stream: np.ndarray, model: Any, link: Any, table: np.ndarray, paths:
     """Give the link new paths, in LOS measured from the first. Returns their number."""
     own_stream = np.empty(1, np.uint64)
     own_stream[0] = link["seed"] = bits(stream)
-    count, _ = multipath.draw_departures(own_stream, model, table)
-    first_az_deg = table[multipath.AOD_AZ, 0] * link["is_los"]
-    first_el_deg = table[multipath.AOD_EL, 0] * link["is_los"]
+    count, _ = clusters.draw_departures(own_stream, model, table)
+    first_az_deg = table[clusters.AOD_AZ, 0] * link["is_los"]
+    first_el_deg = table[clusters.AOD_EL, 0] * link["is_los"]
     for path in range(count):
-        paths[0, path] = table[multipath.SHARE, path]
-        paths[1, path] = table[multipath.AOD_AZ, path] - first_az_deg
-        paths[2, path] = table[multipath.AOD_EL, path] - first_el_deg
+        paths[0, path] = table[clusters.SHARE, path]
+        paths[1, path] = table[clusters.AOD_AZ, path] - first_az_deg
+        paths[2, path] = table[clusters.AOD_EL, path] - first_el_deg
     link["turn_deg"][0] = link["turn_deg"][1] = 0.0
     return count
 

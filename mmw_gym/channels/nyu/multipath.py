@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.channels.nyu import clusters as rows
+from mmw_gym.channels.nyu import clusters
 from mmw_gym.channels.nyu.pathloss import LIGHT_M_PER_NS
 from mmw_gym.core.geometry import wrap_deg
 
@@ -34,20 +34,20 @@ class Multipath:
 def draw_multipath(seed: int, model: Any) -> Multipath:
     """The paths that a link with this seed and `MODEL` record has, before it is put on the map."""
     stream = np.array([seed], np.uint64)
-    table = np.empty((rows.NUM_ROWS, rows.MAX_PATHS))
-    count, num_aod_lobes = rows.draw_departures(stream, model, table)
-    num_aoa_lobes = rows.draw_angles(stream, model, rows.ARRIVAL, table, count)
+    table = np.empty((clusters.NUM_ROWS, clusters.MAX_PATHS))
+    count, num_aod_lobes = clusters.draw_departures(stream, model, table)
+    num_aoa_lobes = clusters.draw_angles(stream, model, clusters.ARRIVAL, table, count)
     table = table[:, :count]
     return Multipath(
         is_los=bool(model["is_los"]),
-        share=table[rows.SHARE],
-        delay_ns=table[rows.DELAY],
+        share=table[clusters.SHARE],
+        delay_ns=table[clusters.DELAY],
         phase_rad=np.random.default_rng(seed).uniform(0, 2 * np.pi, count),
-        cluster=table[rows.CLUSTER].astype(np.int64),
-        aod_az_deg=wrap_deg(table[rows.AOD_AZ]),
-        aod_el_deg=table[rows.AOD_EL],
-        aoa_az_deg=wrap_deg(table[rows.AOA_AZ]),
-        aoa_el_deg=table[rows.AOA_EL],
+        cluster=table[clusters.CLUSTER].astype(np.int64),
+        aod_az_deg=wrap_deg(table[clusters.AOD_AZ]),
+        aod_el_deg=table[clusters.AOD_EL],
+        aoa_az_deg=wrap_deg(table[clusters.AOA_AZ]),
+        aoa_el_deg=table[clusters.AOA_EL],
         num_aod_lobes=num_aod_lobes,
         num_aoa_lobes=num_aoa_lobes,
     )

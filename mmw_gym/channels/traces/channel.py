@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmw_gym.channels.nyu.pathloss import free_space_db
-from mmw_gym.channels.protocols import Codebook
 from mmw_gym.channels.traces.trace import Trace
 from mmw_gym.codebooks.combine import beam_gains, direct_gain_db
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core import geometry
 
 if TYPE_CHECKING:

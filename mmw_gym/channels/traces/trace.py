@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.core.problem import check_rss_dbm
+from mmw_gym.io.tables.labels import AXES, MAX_LABEL_LENGTH
 from mmw_gym.support.checks import (
     check_all,
     check_choice,
@@ -16,9 +17,6 @@ from mmw_gym.support.checks import (
     check_real_array,
     check_size,
 )
-
-AXES = ("slot", "ap", "ue", "beam")
-MAX_LABEL_LENGTH = 200
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,29 +1,15 @@
 """What the columns of a table of RSS mean."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
-from mmw_gym.channels.traces.trace import AXES
-from mmw_gym.importers.options import Options, preview
-from mmw_gym.importers.power import split_unit
-from mmw_gym.io.tables.labels import label_key
+from mmw_gym.importers.options import Options
+from mmw_gym.io.messages import preview
+from mmw_gym.io.tables.labels import AXES, label_key
+from mmw_gym.io.tables.names import ROLES, numbered_series, role_of, split_unit
 from mmw_gym.support.checks import check_choice
 
-_ALIASES = {
-    "slot": "slot|timeslot|time|times|timems|timestep|timestamp|t|step|frame|snapshot|sample",
-    "ap": "ap|accesspoint|bs|basestation|gnb|trp|cell|site|tx|transmitter",
-    "ue": "ue|user|sta|client|device|point|rxpoint|rx|receiver",
-    "beam": "beam|txbeam|apbeam|ssb|sector|codeword",
-    "power": "rss|rssi|rsrp|ssrsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
-    "weight": "weight",
-}
-_PATTERNS = {
-    role: re.compile(f"({names})s?(id|idx|index|no|nr|num|number|name|label)?")
-    for role, names in _ALIASES.items()
-}
-_NUMBERED = re.compile(r"([^\W\d_][^\d]*?)?[ _#:-]*[-+]?\d+(?:[.,]\d+)?\s*(?:°|deg)?")
 _NOT_BEAMS = re.compile(
     r"(pos\w*)?\W*([xyz]|lat\w*|lon\w*|height|dist\w*|total|mean|max|min|notes?|comments?)"
     r"([\W_]+m\W*)?"
@@ -57,14 +43,6 @@ class Layout:
         return {*self.ids, self.across} if self.across else set(self.ids)
 
 
-def role_of(name: str) -> str | None:
-    """What a column's name usually means: an axis, "power" or "weight"."""
-    rest, unit = split_unit(name)
-    letters = re.sub(r"[\W_]", "", rest) or unit or ""
-    roles = ["power"] if unit else _PATTERNS  # "tx_dbm" is no AP
-    return next((role for role in roles if _PATTERNS[role].fullmatch(letters)), None)
-
-
 def parse_axes(axes: str | Iterable[str]) -> list[str]:
     """Read "beam,ue,ap" and its like."""
     names = re.findall(r"\w+", axes) if isinstance(axes, str) else list(axes)
@@ -82,7 +60,7 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
             raise ValueError(f"--columns is written as in ap=Site,power=RSRP, got {columns!r}")
         columns = {role: name for role, _, name in pairs}
     return {
-        check_choice("role in --columns", role_of(role) or role, _ALIASES): name.strip()
+        check_choice("role in --columns", role_of(role) or role, ROLES): name.strip()
         for role, name in (columns or {}).items()
     }
 
@@ -139,7 +117,7 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
         if name:
             roles[role] = keys.index(label_key(name))
     usual = [None if c in roles.values() else role_of(name) for c, name in enumerate(header)]
-    for role in (role for role in _ALIASES if role not in named):
+    for role in (role for role in ROLES if role not in named):
         found = [column for column, meaning in enumerate(usual) if meaning == role]
         exact = [c for c in found if header[c].casefold() in (role, "rss_dbm")]
         if len(exact or found) > 1:
@@ -152,17 +130,6 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
 
 def _choose(role: str) -> str:
     return f"choose with --columns {role}=NAME"
-
-
-def numbered_series(names: list[str]) -> tuple[str, list[int]]:
-    """The commonest stem among names such as "Beam 1", and which names have it."""
-    matches = (_NUMBERED.fullmatch(split_unit(name)[0]) for name in names)
-    stems = {column: (match[1] or "").strip() for column, match in enumerate(matches) if match}
-    if not stems:
-        return "", []
-    counts = Counter(stems.values())
-    stem = max(counts, key=lambda stem: (role_of(stem) in AXES, counts[stem]))
-    return stem, [column for column, own in stems.items() if own == stem]
 
 
 def _named_series(

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.importers.formats.paths import linear, path_fields
-from mmw_gym.importers.options import Fields, Options, errors_in, preview
+from mmw_gym.importers.options import Fields, Options
 from mmw_gym.io.arrays.array_files import open_arrays
+from mmw_gym.io.messages import errors_in, preview
 from mmw_gym.io.tables.json_files import read_objects
 from mmw_gym.io.tables.labels import select
 from mmw_gym.support.checks import check_float, check_size

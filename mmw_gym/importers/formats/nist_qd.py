@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.importers.formats.paths import linear, path_fields
-from mmw_gym.importers.options import Fields, Options, counted, errors_in, preview, shorten
+from mmw_gym.importers.options import Fields, Options
+from mmw_gym.io.messages import counted, errors_in, preview, shorten
 from mmw_gym.io.tables.json_files import read_objects
 from mmw_gym.io.tables.labels import select
 from mmw_gym.io.tables.text import open_text

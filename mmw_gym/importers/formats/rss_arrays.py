@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.traces.storage import FIELDS, check_version
-from mmw_gym.channels.traces.trace import AXES
 from mmw_gym.importers.formats.columns import parse_axes
-from mmw_gym.importers.options import SETTINGS, Fields, Options, preview, shorten
-from mmw_gym.importers.power import fill_no_signal, split_unit, to_dbm
+from mmw_gym.importers.options import SETTINGS, Fields, Options
+from mmw_gym.importers.power import fill_no_signal, to_dbm
 from mmw_gym.io.arrays.array_files import ArrayFile
-from mmw_gym.io.tables.labels import NOUNS
+from mmw_gym.io.messages import preview, shorten
+from mmw_gym.io.tables.labels import AXES, NOUNS
+from mmw_gym.io.tables.names import split_unit
 from mmw_gym.support.checks import check_real_array, check_size
 
 _OPTIONS = ("axes", "unit", "no_signal")

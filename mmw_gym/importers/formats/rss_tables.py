@@ -9,12 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_gym.channels.traces.trace import AXES
 from mmw_gym.importers.formats import columns
-from mmw_gym.importers.options import Fields, Options, counted, errors_in, preview, shorten
-from mmw_gym.importers.power import fill_no_signal, split_unit, to_dbm
+from mmw_gym.importers.options import Fields, Options
+from mmw_gym.importers.power import fill_no_signal, to_dbm
+from mmw_gym.io.messages import counted, errors_in, preview, shorten
 from mmw_gym.io.tables.cells import clean
-from mmw_gym.io.tables.labels import NOUNS, Ids
+from mmw_gym.io.tables.labels import AXES, NOUNS, Ids
+from mmw_gym.io.tables.names import split_unit
 from mmw_gym.io.tables.table import Table
 from mmw_gym.support.checks import check_size
 

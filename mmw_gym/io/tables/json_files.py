@@ -6,13 +6,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from mmw_gym.importers.options import Options
-from mmw_gym.io.tables.text import open_text
+from mmw_gym.io.tables.text import TextOptions, open_text
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 
 
-def read_objects(path: Path, options: Options) -> Iterator[tuple[int, dict[str, Any]]]:
+def read_objects(path: Path, options: TextOptions) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each object with the line that it starts on. Its own keys are put in lower case."""
     text, decoder = open_text(path, options).read(), json.JSONDecoder()
     line, counted_to, end = 1, 0, 0

@@ -4,16 +4,19 @@ import math
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from itertools import count
 
 import numpy as np
 
-from mmw_gym.channels.traces.trace import MAX_LABEL_LENGTH
-from mmw_gym.importers.options import Report, Selection, counted, preview, shorten
+from mmw_gym.io.messages import Report, counted, preview, shorten
 from mmw_gym.io.tables.cells import EMPTY_WORDS, clean
 
 NOUNS = {"slot": "slot", "ap": "AP", "ue": "UE", "beam": "beam"}
+AXES = tuple(NOUNS)
+MAX_LABEL_LENGTH = 200
+
+Selection = str | int | Iterable[str | int]
 
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?(e[-+]\d\d?)?", re.IGNORECASE)
 _LOCAL_DATE = re.compile(r"^\d{1,2}[/.-]\w+[/.-]\d|\d\s*[ap]m$|^[a-z]{3} \d+,", re.IGNORECASE)

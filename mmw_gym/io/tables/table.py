@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.importers.options import Options, counted, preview, shorten
+from mmw_gym.io.messages import counted, preview, shorten
 from mmw_gym.io.tables.cells import UNITS, clean, parse_number
-from mmw_gym.io.tables.text import open_text
+from mmw_gym.io.tables.text import TextOptions, open_text
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -44,7 +44,7 @@ class Table:
     """
 
     def __init__(
-        self, path: Path, options: Options, score: Callable[[list[str]], int], wanted: str
+        self, path: Path, options: TextOptions, score: Callable[[list[str]], int], wanted: str
     ) -> None:
         self._path, self._report = path, options.report
         self._text = open_text(path, options)

@@ -2,9 +2,10 @@
 
 import codecs
 import io
+from dataclasses import dataclass
 from pathlib import Path
 
-from mmw_gym.importers.options import Options
+from mmw_gym.io.messages import Report, print_remark
 
 MAX_TEXT_BYTES = 1_000_000_000
 
@@ -16,7 +17,15 @@ _MARKS = (
 )
 
 
-def open_text(path: Path, options: Options) -> io.TextIOWrapper:
+@dataclass(frozen=True, kw_only=True)
+class TextOptions:
+    """The encoding that a user named, if any, and where remarks about the file go."""
+
+    encoding: str | None = None
+    report: Report = print_remark
+
+
+def open_text(path: Path, options: TextOptions) -> io.TextIOWrapper:
     """The file as text, held in memory, with every kind of line end read as a newline."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise ValueError(f"it is past the size limit of {MAX_TEXT_BYTES:,} bytes for a text file")

@@ -7,7 +7,8 @@ import numpy as np
 
 from mmw_agents.solution import Seed, Solution
 from mmw_agents.solvers.common.budget import Budget
-from mmw_agents.solvers.common.link_tables import LinkTables, log1p, worth_of
+from mmw_agents.solvers.common.fast_math import log1p
+from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.common.schedules import has_repeat, keep_if_better, starting_point
 from mmw_agents.solvers.paper.cooling import Cooling, Ramp, cycle_steps, temperature_at

@@ -12,7 +12,7 @@ import numpy as np
 
 from mmw_agents.solution import Seed, Solution
 from mmw_agents.solvers.common.budget import Budget
-from mmw_agents.solvers.common.link_tables import log1p
+from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.schedules import MIN_GAIN, starting_point
 from mmw_gym import Problem, Schedule
 from mmw_gym.core.rates import NEPER_PER_DB

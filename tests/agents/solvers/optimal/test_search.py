@@ -5,7 +5,7 @@ from support import brute_force_bps, solved_cases, tiny_problem
 
 from mmw_agents import make_solver
 from mmw_agents.solvers.common import budget
-from mmw_agents.solvers.common.link_tables import log1p
+from mmw_agents.solvers.common.fast_math import log1p
 from mmw_gym import Problem, Schedule
 
 

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.link_tables import LinkTables, log1p, loss
+from mmw_agents.solvers.common.fast_math import log1p
+from mmw_agents.solvers.common.link_tables import LinkTables, loss
 from mmw_agents.solvers.common.matching import SCRATCH_ROWS, match_at_prices
 from mmw_agents.solvers.optimal.exact.domains import (
     Domains,

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.link_tables import LinkTables, log1p, loss, worth_of
+from mmw_agents.solvers.common.fast_math import log1p
+from mmw_agents.solvers.common.link_tables import LinkTables, loss, worth_of
 from mmw_agents.solvers.optimal.exact.bound import Charges, Market, tighten
 from mmw_agents.solvers.optimal.exact.domains import Domains, Survey, live, set_domain, shrink
 from mmw_gym.support.jit import in_place_kernel, inner_kernel

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.link_tables import LinkTables, log1p, worth_of
+from mmw_agents.solvers.common.fast_math import log1p
+from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
 from mmw_gym.support import streams
 from mmw_gym.support.jit import in_place_kernel, inner_kernel
 

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.link_tables import LinkTables, log1p
+from mmw_agents.solvers.common.fast_math import log1p
+from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_gym import Problem
 from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel
 

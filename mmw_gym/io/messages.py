@@ -1,0 +1,36 @@
+"""Pieces of the remarks and errors about a user's file."""
+
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+Report = Callable[[str], object]
+
+
+def print_remark(line: str) -> None:
+    print(line, file=sys.stderr)
+
+
+@contextmanager
+def errors_in(place: str) -> Iterator[None]:
+    """Put `place` in front of any `ValueError`, so that inner code need not know it."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{place}{error}") from error
+
+
+def preview(items: Iterable[object], most: int = 6) -> str:
+    """A list short enough for a message."""
+    texts = [shorten(str(item)) for item in items]
+    return ", ".join(texts if len(texts) <= most else [*texts[: most - 2], "...", texts[-1]])
+
+
+def shorten(text: str) -> str:
+    """A file's text, made short and unable to steer the terminal."""
+    shown = "".join(char if char.isprintable() else "?" for char in text[:60])
+    return shown if len(text) <= 60 else f"{shown}..."
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

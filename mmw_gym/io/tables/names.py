@@ -1,0 +1,50 @@
+"""What the name of a column usually means."""
+
+import re
+from collections import Counter
+
+from mmw_gym.io.tables.labels import AXES
+
+_ALIASES = {
+    "slot": "slot|timeslot|time|times|timems|timestep|timestamp|t|step|frame|snapshot|sample",
+    "ap": "ap|accesspoint|bs|basestation|gnb|trp|cell|site|tx|transmitter",
+    "ue": "ue|user|sta|client|device|point|rxpoint|rx|receiver",
+    "beam": "beam|txbeam|apbeam|ssb|sector|codeword",
+    "power": "rss|rssi|rsrp|ssrsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
+    "weight": "weight",
+}
+ROLES = tuple(_ALIASES)
+_PATTERNS = {
+    role: re.compile(f"({names})s?(id|idx|index|no|nr|num|number|name|label)?")
+    for role, names in _ALIASES.items()
+}
+_NUMBERED = re.compile(r"([^\W\d_][^\d]*?)?[ _#:-]*[-+]?\d+(?:[.,]\d+)?\s*(?:°|deg)?")
+_UNIT_AT_END = re.compile(r"(dbm|dbw|(?<![a-z])(?:db|mw|w|watts?))[\W_]*$")
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """Split "RSRP (dBm)" or "power_w" into the rest and the unit, both in lower case."""
+    name = name.casefold()
+    match = _UNIT_AT_END.search(name)
+    if match is None or (match.start() == 0 and match[1] == "w"):  # a matrix called W
+        return name, None
+    return name[: match.start()].rstrip(" _([/"), match[1]
+
+
+def role_of(name: str) -> str | None:
+    """What a column's name usually means: an axis, "power" or "weight"."""
+    rest, unit = split_unit(name)
+    letters = re.sub(r"[\W_]", "", rest) or unit or ""
+    roles = ["power"] if unit else _PATTERNS  # "tx_dbm" is no AP
+    return next((role for role in roles if _PATTERNS[role].fullmatch(letters)), None)
+
+
+def numbered_series(names: list[str]) -> tuple[str, list[int]]:
+    """The commonest stem among names such as "Beam 1", and which names have it."""
+    matches = (_NUMBERED.fullmatch(split_unit(name)[0]) for name in names)
+    stems = {column: (match[1] or "").strip() for column, match in enumerate(matches) if match}
+    if not stems:
+        return "", []
+    counts = Counter(stems.values())
+    stem = max(counts, key=lambda stem: (role_of(stem) in AXES, counts[stem]))
+    return stem, [column for column, own in stems.items() if own == stem]
