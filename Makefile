@@ -2,6 +2,9 @@ PYTHON ?= python3
 # The release that the tests are run against. Set TORCH=torch for the newest.
 TORCH ?= torch==2.13.0
 
+# Without cached bytecode, every process that a test starts would compile torch again.
+unexport PYTHONDONTWRITEBYTECODE
+
 DEMO := .venv/bin
 DEV := .venv-dev/bin
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from mmw_cli.env_flags import with_env_flags
-from mmw_cli.options import AsJson, Overwrite, Workers, optional, split_list
+from mmw_cli.options import AsJson, Overwrite, Workers, mistake, optional, split_list
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
 _DEFAULT_AGENTS = "ngub1,ngub2,pia,mdsr,bouncenet,fplinq,max_rss,random"
@@ -74,7 +74,7 @@ def bench(
     draw: Callable[[Any], Any]
     if suite or sets:
         for name in (*env, *given):
-            raise ValueError(f"the suite fixes its instances; leave out --{name.replace('_', '-')}")
+            raise mistake(f"the suite fixes its instances; leave out --{name.replace('_', '-')}")
         size = {} if instances is None else {"instances": instances}
         with progress_bar("tasks") as report:
             result = evaluation.run_suite(
@@ -106,7 +106,7 @@ def bench(
         save_figure(draw(result), plot, overwrite)
         remark(f"Wrote {plot}")
     if drifted := getattr(result, "drifted", None):
-        raise ValueError(
+        raise mistake(
             f"not scored: {', '.join(drifted)}. This install builds other instances than the "
             "references were made for; reinstall mmw-gym, or report your NumPy version"
         )

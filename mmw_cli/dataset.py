@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from mmw_cli.env_flags import with_env_flags
-from mmw_cli.options import AsJson, Overwrite, optional
+from mmw_cli.options import AsJson, Overwrite, mistake, optional
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
 app = typer.Typer(
@@ -64,7 +64,7 @@ def generate(
         options |= {"workers": None, "scheduler": None}
     options |= {name: value for name, value in flags.items() if value is not None}
     if "samples" not in options:
-        raise ValueError("say how many rows to write, as in --samples 1000")
+        raise mistake("say how many rows to write, as in --samples 1000")
     options["client"] = options.pop("scheduler", None)
     with _stop_gently(), progress_bar("rows") as report:
         mmw_datasets.generate(out, env=file_env | env, progress=report, log=remark, **options)
@@ -118,9 +118,9 @@ def export(
 
     files = {name: file for name, file in (("trace", trace), ("codebook", codebook)) if file}
     if (out is None) == (minari is None):
-        raise ValueError("give either a .npz or .mat file to write, or --minari with an id")
+        raise mistake("give either a .npz or .mat file to write, or --minari with an id")
     if files and minari is None:
-        raise ValueError("--trace and --codebook are for --minari alone; leave them out")
+        raise mistake("--trace and --codebook are for --minari alone; leave them out")
     dataset = mmw_datasets.load(path)
     if split is not None:
         parts = dataset.split()._asdict()
@@ -153,7 +153,7 @@ def _numbers(flag: str, text: str) -> list[float]:
     try:
         return [float(part) for part in text.strip("[]() ").split(",")]
     except ValueError:
-        raise ValueError(f"{flag} takes numbers, as in 0.6,0.2,0.2; got {text!r}") from None
+        raise mistake(f"{flag} takes numbers, as in 0.6,0.2,0.2; got {text!r}") from None
 
 
 def _summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:

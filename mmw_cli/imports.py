@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmw_cli.options import Overwrite
+from mmw_cli.options import Overwrite, mistake
 
 
 def _reading(text: str) -> Any:
@@ -58,7 +58,7 @@ def import_source(
     from mmw_gym.io.atomic import check_writable
 
     if out.is_file() and source.exists() and out.samefile(source):
-        raise ValueError(f"{out} is the source itself; choose another name for the trace")
+        raise mistake(f"{out} is the source itself; choose another name for the trace")
     check_writable(out, overwrite)
     lines: list[str] = []
     trace = import_trace(source, report=lines.append, **reading_options(context.params))

@@ -54,7 +54,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             if message := error.format_message():
                 _complain(f"{message} (see --help)")
             return 2
-        is_mistake = isinstance(error, ValueError | OSError | ImportError | MemoryError)
+        from mmw_gym import InputError
+
+        is_mistake = isinstance(error, InputError | OSError | ImportError | MemoryError)
         places = [
             note for note in getattr(error, "__notes__", []) if note.startswith("in the agent")
         ]

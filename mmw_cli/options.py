@@ -10,6 +10,13 @@ def optional(text: str) -> Any:
     return typer.Option(help=text, show_default=False)
 
 
+def mistake(message: str) -> Exception:
+    """An `InputError`, imported late so that help stays quick."""
+    from mmw_gym import InputError
+
+    return InputError(message)
+
+
 Workers = Annotated[int | None, optional("Processes. Default: one per core.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]

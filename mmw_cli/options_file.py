@@ -7,6 +7,7 @@ from typing import Any
 
 from mmw_gym import EnvConfig
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 
 _OPTIONS = (
     *("samples", "labeler", "seed", "stride", "driver", "split_points"),
@@ -26,7 +27,7 @@ def read_options(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         names = [*_OPTIONS, *EnvConfig.__dataclass_fields__]
         name = check_choice(f"option in {path}:", key.replace("-", "_"), names)
         if name in options or name in env:
-            raise ValueError(f"{path} sets {name} twice; keep one")
+            raise InputError(f"{path} sets {name} twice; keep one")
         # TOML has no null.
         is_none = isinstance(value, str) and value.lower() in ("none", "null")
         (options if name in _OPTIONS else env)[name] = None if is_none else value
@@ -37,11 +38,11 @@ def _read_toml(path: Path) -> dict[str, Any]:
     if not path.is_file():
         raise FileNotFoundError(f"the options file {path} does not exist")
     if path.stat().st_size > _MAX_BYTES:
-        raise ValueError(f"{path} is past the limit of {_MAX_BYTES:,} bytes for an options file")
+        raise InputError(f"{path} is past the limit of {_MAX_BYTES:,} bytes for an options file")
     content = path.read_bytes()
     is_utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         # A stray byte in a comment is harmless, and one in a value fails that value's own check.
         return tomllib.loads(content.decode("utf-16" if is_utf16 else "utf-8-sig", "replace"))
     except tomllib.TOMLDecodeError as error:
-        raise ValueError(f"{path} is not valid TOML: {error}") from error
+        raise InputError(f"{path} is not valid TOML: {error}") from error

@@ -8,9 +8,11 @@ from mmw_gym.channels.protocols import Channel, Mobility
 from mmw_gym.channels.traces import Trace, load_trace, save_trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import IDLE, Problem, Schedule
+from mmw_gym.core.radio import Radio
 from mmw_gym.env.config import EnvConfig
 from mmw_gym.env.single import MmwSelEnv
 from mmw_gym.env.weights import WeightRule
+from mmw_gym.support.errors import InputError
 
 __version__ = version("mmw-gym")
 __all__ = [
@@ -19,9 +21,11 @@ __all__ = [
     "Channel",
     "Codebook",
     "EnvConfig",
+    "InputError",
     "MmwSelEnv",
     "Mobility",
     "Problem",
+    "Radio",
     "Schedule",
     "Trace",
     "WeightRule",

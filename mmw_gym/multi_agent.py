@@ -10,6 +10,7 @@ from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.single import MmwSelEnv, Observation
 from mmw_gym.env.views import View
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ class MmwSelParallelEnv(ParallelEnv):
         if not self.agents:
             raise ResetNeeded("call reset() before step(), and again once the episode has ended")
         if actions.keys() != set(self.agents):
-            raise ValueError(
+            raise InputError(
                 f"step needs one action for each of ap_0 to {self.agents[-1]}, got {list(actions)}"
             )
         choices = np.array([actions[agent] for agent in self.agents])

@@ -8,6 +8,7 @@ import numpy as np
 from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.core import geometry
 from mmw_gym.env.single import MmwSelEnv
+from mmw_gym.support.errors import InputError
 
 __all__ = ["plot_link", "plot_path_loss", "plot_walk"]
 
@@ -91,5 +92,5 @@ def plot_walk(arguments: Mapping[str, dict[str, Any]], ue: int = 0, seed: int = 
 def _statistical_channel(env: Any) -> NyuChannel:
     channel = env.unwrapped.channel
     if not isinstance(channel, NyuChannel) or env.unwrapped.step_index < 0:
-        raise ValueError("this plot needs an env on the statistical channel, after its reset()")
+        raise InputError("this plot needs an env on the statistical channel, after its reset()")
     return channel

@@ -14,14 +14,15 @@ from gymnasium.vector.utils import batch_space
 from mmw_gym.channels.nyu.batch import ChannelBatch
 from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.core.problem import Problem, Schedule
+from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env import actions
 from mmw_gym.env.actions import check_actions, play
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.env.network import RSS_FLOOR_DBM, Network
+from mmw_gym.env.network import Network
 from mmw_gym.env.render import Renderer, Scene
 from mmw_gym.env.single import Observation
 from mmw_gym.support.checks import check_choice, check_int, check_size
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.errors import InputError
 
 __all__ = ["MmwSelVectorEnv"]
 
@@ -98,7 +99,7 @@ class MmwSelVectorEnv(VectorEnv):
             seed = [None if seed is None else int(seed) + row for row in rows]
         mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
         if len(seed) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != bool:
-            raise ValueError(f"give {self.num_envs} seeds, and as many bools for a reset_mask")
+            raise InputError(f"give {self.num_envs} seeds, and as many bools for a reset_mask")
         for row in np.flatnonzero(mask).tolist():
             if seed[row] is not None:
                 self._rngs[row] = seeding.np_random(seed[row])[0]
@@ -114,8 +115,10 @@ class MmwSelVectorEnv(VectorEnv):
         rewards, ue = np.zeros(self.num_envs), np.empty_like(action[:, 0::2])
         rates_bps, silenced = self._no_outcome()
         playing = np.flatnonzero(~restarting)
-        observed = self._rss_dbm, self._weights, actions.radio_settings(self.config)
-        _play_all(playing, action, observed, rewards, rates_bps, ue, silenced)
+        for row in playing.tolist():
+            outcome = play(action[row], self._rss_dbm[row], self._weights[row], self.config.radio)
+            ue[row], _, rates_bps[row], value_bps, silenced[0, row], silenced[1, row] = outcome
+            rewards[row] = value_bps / actions.BPS_PER_GBPS
 
         moving = []
         for row in playing.tolist():
@@ -225,23 +228,3 @@ class MmwSelVectorEnv(VectorEnv):
             last = {"rss": self._rss_dbm[row].copy(), "weights": self._weights[row].copy()}
             final = self._add_info(final, {"final_obs": last}, row)
         return final
-
-
-@kernel
-def _play_all(
-    rows: np.ndarray,
-    action: np.ndarray,
-    observed: tuple[np.ndarray, np.ndarray, tuple[float, float, float]],
-    rewards: np.ndarray,
-    rates_bps: np.ndarray,
-    ue: np.ndarray,
-    silenced: np.ndarray,
-) -> None:
-    rss_dbm, weights, radio = observed
-    for row in rows:
-        outcome = play(action[row], rss_dbm[row], weights[row], radio)
-        rewards[row], row_rates_bps, row_ue, silenced[0, row], silenced[1, row] = outcome
-        for index in range(len(row_rates_bps)):
-            rates_bps[row, index] = row_rates_bps[index]
-        for ap in range(len(row_ue)):
-            ue[row, ap] = row_ue[ap]

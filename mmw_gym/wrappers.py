@@ -8,6 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from mmw_gym.env.single import MmwSelEnv, Observation
 from mmw_gym.env.views import ACTION_VIEWS, View
+from mmw_gym.support.errors import InputError
 
 __all__ = [
     "ActionMasks",
@@ -22,7 +23,7 @@ def base_env(env: gym.Env) -> MmwSelEnv:
     """The env under all wrappers, which must be ours."""
     base = getattr(env, "unwrapped", None)
     if not isinstance(base, MmwSelEnv):
-        raise ValueError(f"this wrapper needs a single env made from MmwSel-v0, got {env!r}")
+        raise InputError(f"this wrapper needs a single env made from MmwSel-v0, got {env!r}")
     return base
 
 
@@ -32,7 +33,7 @@ class _ObservationView(gym.ObservationWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         base = base_env(env)
         if env.observation_space != base.observation_space:
-            raise ValueError(f"{type(self).__name__} needs the env's own observation, unchanged")
+            raise InputError(f"{type(self).__name__} needs the env's own observation, unchanged")
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._view = View.of(base.config, observation=self._name)
@@ -60,7 +61,7 @@ class _ActionView(gym.ActionWrapper, RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         self._base = base_env(env)
         if env.action_space != self._base.action_space:
-            raise ValueError(f"{type(self).__name__} needs the env's own action, unchanged")
+            raise InputError(f"{type(self).__name__} needs the env's own action, unchanged")
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._view = View.of(self._base.config, action=self._name)
@@ -93,7 +94,7 @@ class ActionMasks(gym.Wrapper, RecordConstructorArgs):
         views = (View.of(self._base.config, action=name) for name in ACTION_VIEWS)
         fitting = [view for view in views if view.action_space() == env.action_space]
         if not fitting:
-            raise ValueError(f"ActionMasks does not know the action space {env.action_space}")
+            raise InputError(f"ActionMasks does not know the action space {env.action_space}")
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._view = fitting[0]

@@ -7,9 +7,9 @@ import numpy as np
 
 from mmw_agents.registry import Agent, attach, make_solver
 from mmw_agents.solution import Seed, Solver
-from mmw_gym import EnvConfig, MmwSelEnv
+from mmw_gym import EnvConfig, MmwSelEnv, Problem
 from mmw_gym.env import actions
-from mmw_gym.env.network import to_problem
+from mmw_gym.support.errors import InputError
 
 
 class SolverPolicy:
@@ -34,7 +34,7 @@ class SolverPolicy:
         shape = (config.num_aps, config.num_ues, config.num_beams)
         is_plain = isinstance(observation, dict) and observation.keys() >= {"rss", "weights"}
         if not is_plain or np.shape(observation["rss"])[-3:] != shape:
-            raise ValueError(
+            raise InputError(
                 f"a fixed policy needs the unwrapped observation: rss of shape {shape} in dBm, "
                 "and weights. From reset() it is the first of the two results"
             )
@@ -42,7 +42,9 @@ class SolverPolicy:
         weights = np.reshape(observation["weights"], (-1, config.num_ues))
         chosen = []
         for row, values in enumerate(zip(rss_dbm, weights, strict=True)):
-            solution = self._solver_for(row, len(weights)).solve(to_problem(*values, config))
+            solution = self._solver_for(row, len(weights)).solve(
+                Problem(*values, **config.radio.to_dict())
+            )
             chosen.append(actions.encode(solution.schedule, config))
         return np.reshape(chosen, (*np.shape(observation["rss"])[:-3], -1)), state
 
@@ -50,7 +52,7 @@ class SolverPolicy:
         if not self._envs:
             return self._solvers[0]
         if num_rows != len(self._envs):
-            raise ValueError(f"this agent follows {len(self._envs)} envs, but got {num_rows} rows")
+            raise InputError(f"this agent follows {len(self._envs)} envs, but got {num_rows} rows")
         env, solver = self._envs[row], self._solvers[row]
         if env.step_index == 0 or env.step_index < self._last_steps[row]:
             attach(solver, env)
@@ -77,7 +79,7 @@ def _config_of(env: Any) -> EnvConfig:
     if config is None and hasattr(base, "get_attr"):
         config = base.get_attr("config")[0]
     if not isinstance(config, EnvConfig):
-        raise ValueError(f"make_policy needs an env made from MmwSel-v0, got {env!r}")
+        raise InputError(f"make_policy needs an env made from MmwSel-v0, got {env!r}")
     return config
 
 

@@ -16,6 +16,7 @@ from typing import Any
 from mmw_agents.solution import Seed, Solution, Solver
 from mmw_gym import Problem, Schedule
 from mmw_gym.support.checks import check_choice, check_int
+from mmw_gym.support.errors import InputError
 
 # Imported on demand, so that a classical solver never waits for torch.
 _FACTORIES = {
@@ -74,7 +75,7 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
         if ":" in target:
             return _adopt(_import_object(target), seed, options)
         if target.endswith(".py"):
-            raise ValueError(f"name the function or class in the file, as in {target}:my_solver")
+            raise InputError(f"name the function or class in the file, as in {target}:my_solver")
         if Path(target).name != target:
             raise FileNotFoundError(f"there is no trained model at {target}")
     name = check_choice("agent", target, _FACTORIES)
@@ -122,7 +123,7 @@ class _CheckedSolver:
         if isinstance(answer, Schedule):
             return Solution.of(problem, answer)
         if not isinstance(answer, Solution):
-            raise ValueError(
+            raise InputError(
                 f"a solver must return a Schedule or a Solution, got {type(answer).__name__}"
             )
         return Solution.of(
@@ -147,9 +148,9 @@ def _adopt(agent: Any, seed: Seed, options: dict[str, Any]) -> Solver:
     elif hasattr(agent, "predict") and not hasattr(agent, "solve"):
         return _build(_builtin(_MODEL_FACTORY), "the model", seed, {"model": agent, **options})
     elif options:
-        raise ValueError(f"options {sorted(options)} need a name or a class, not a ready solver")
+        raise InputError(f"options {sorted(options)} need a name or a class, not a ready solver")
     if not hasattr(agent, "solve") and not callable(agent):
-        raise ValueError(
+        raise InputError(
             f"{agent!r} is not an agent; give an object with solve(problem), a function of the "
             f"problem, a trained model, or one of {', '.join(SOLVER_NAMES)}"
         )
@@ -161,7 +162,7 @@ def _build(factory: Callable[..., Any], name: str, seed: Seed, options: dict[str
     if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
         for option in options.keys() - parameters.keys():
             valid = ", ".join(parameters) or "none"
-            raise ValueError(f"{name} has no option {option!r}; its options: {valid}")
+            raise InputError(f"{name} has no option {option!r}; its options: {valid}")
     return factory(**options, **({"seed": seed} if "seed" in parameters else {}))
 
 
@@ -181,12 +182,12 @@ def _import_object(location: str) -> Any:
         try:
             module = importlib.import_module(source)
         except ModuleNotFoundError as error:
-            raise ValueError(
+            raise InputError(
                 f"cannot load the agent {location!r}: {error}. Write a solver of your own as "
                 "file.py:name, and an option as name:option=value"
             ) from error
     if not hasattr(module, name):
-        raise ValueError(f"{source} defines no {name!r}")
+        raise InputError(f"{source} defines no {name!r}")
     return getattr(module, name)
 
 

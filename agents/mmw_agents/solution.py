@@ -7,6 +7,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from mmw_gym import Problem, Schedule
+from mmw_gym.support.errors import InputError
 
 BOUND_TOLERANCE = 1e-6
 """The relative slack that a solver's bound gets for its own rounding."""
@@ -49,7 +50,7 @@ class Solution:
         """Check and score `schedule` with `problem`. A proven optimum is its own bound."""
         value_bps = problem.weighted_sum_rate(schedule)
         if not upper_bound_bps >= value_bps * (1 - BOUND_TOLERANCE):
-            raise ValueError(
+            raise InputError(
                 f"upper_bound_bps is {upper_bound_bps:.7g}, but a schedule is worth {value_bps:.7g}"
             )
         bound_bps = value_bps if is_optimal else max(float(upper_bound_bps), value_bps)

@@ -21,6 +21,7 @@ import cloudpickle
 
 from mmw_gym.support import jit
 from mmw_gym.support.checks import check_int
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import count_cores
 
 Work = Callable[..., Any]
@@ -35,7 +36,7 @@ def pack(work: Any) -> bytes:
     try:
         return cloudpickle.dumps(work)
     except (TypeError, pickle.PicklingError) as error:
-        raise ValueError(
+        raise InputError(
             f"an agent or a part of the env cannot be sent to workers ({error}); "
             "give its class, or use workers=1"
         ) from error

@@ -15,6 +15,7 @@ from mmw_datasets.storage.shards import REPAIR_HINT, Columns, ShardReader, find_
 from mmw_gym import Problem, Schedule
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
+from mmw_gym.support.errors import InputError
 
 _BATCH_BYTES = 8_000_000
 
@@ -130,7 +131,7 @@ class Dataset(Sequence[Record]):
         parts = Splits(*(self[sides == side] for side in range(len(shares))))
         for name, part, share in zip(parts._fields, parts, shares, strict=True):
             if share and not part:
-                raise ValueError(
+                raise InputError(
                     f"the {name} split would be empty, with {len(np.unique(episodes))} episodes "
                     "to share out; generate more rows, or shorter episodes with num_slots"
                 )
@@ -155,7 +156,7 @@ class Dataset(Sequence[Record]):
             return splits.DEFAULT_FRACTIONS if division is None else division["fractions"]
         shares = splits.check_fractions("fractions", fractions)
         if division is not None and shares != division["fractions"]:
-            raise ValueError(
+            raise InputError(
                 f"this dataset keeps its points apart in shares of {division['fractions']}, and "
                 "other shares would mix them; call split() without fractions"
             )
@@ -187,7 +188,7 @@ class Dataset(Sequence[Record]):
         if index not in self._readers:
             shard = self.manifest.shards[index]
             if damage := find_damage(self.path, shard, self._checksums):
-                raise ValueError(f"in {self.path}, {damage}; {REPAIR_HINT}")
+                raise InputError(f"in {self.path}, {damage}; {REPAIR_HINT}")
             self._readers[index] = ShardReader(self.path, shard, self.manifest)
         return self._readers[index]
 
@@ -210,9 +211,9 @@ def load(path: PathLike, *, allow_unfinished: bool = False, checksums: bool = Tr
     manifest = read_manifest(folder)
     for shard in manifest.shards:
         if damage := find_damage(folder, shard, checksum=False):
-            raise ValueError(f"in {folder}, {damage}; {REPAIR_HINT}")
+            raise InputError(f"in {folder}, {damage}; {REPAIR_HINT}")
     if manifest.stored_rows < manifest.samples and not allow_unfinished:
-        raise ValueError(
+        raise InputError(
             f"{folder} is unfinished, with {manifest.stored_rows:,} of {manifest.samples:,} rows; "
             "run the command that generated it again, or load it with allow_unfinished=True"
         )

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.support.checks import check_float
+from mmw_gym.support.errors import InputError
 
 SPLIT_NAMES = ("train", "validation", "test")
 DEFAULT_FRACTIONS = (0.8, 0.1, 0.1)
@@ -13,13 +14,13 @@ _PERIOD = 1000
 
 def check_fractions(name: str, fractions: Any) -> list[float]:
     if not isinstance(fractions, list | tuple | np.ndarray) or len(fractions) != len(SPLIT_NAMES):
-        raise ValueError(
+        raise InputError(
             f"{name} must be three shares, for train, validation and test, such as "
             f"0.6,0.2,0.2; got {fractions!r}"
         )
     shares = [check_float(name, share, 0, 1) for share in fractions]
     if abs(sum(shares) - 1) > 1e-6:
-        raise ValueError(f"{name} must add up to 1, got {shares}")
+        raise InputError(f"{name} must add up to 1, got {shares}")
     return shares
 
 
@@ -47,7 +48,7 @@ def divide_points(points: np.ndarray, fractions: Any, num_ues: int) -> dict[str,
     for side, name in enumerate(SPLIT_NAMES):
         division[name] = np.sort(shuffled[sides == side]).tolist()
         if shares[side] and len(division[name]) < num_ues:
-            raise ValueError(
+            raise InputError(
                 f"split_points leaves {name} {len(division[name])} of the trace's {len(points)} "
                 f"points, but a row needs {num_ues}; give it a larger share or lower num_ues"
             )

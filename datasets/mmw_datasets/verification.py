@@ -14,6 +14,7 @@ from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest, read_manifest
 from mmw_datasets.storage.shards import REPAIR_HINT, find_damage
 from mmw_gym.io.atomic import PathLike
+from mmw_gym.support.errors import InputError
 
 _VALUE_TOLERANCE = 1e-9
 _MAX_FAULTS_NAMED = 20
@@ -55,7 +56,7 @@ def verify(path: PathLike, *, progress: Progress | None = None) -> str:
         can_repair = True
     if faults:
         hint = REPAIR_HINT if can_repair else "generate it again in a new folder"
-        raise ValueError(f"{folder} fails verification: {'; '.join(faults)}; {hint}")
+        raise InputError(f"{folder} fails verification: {'; '.join(faults)}; {hint}")
     return fingerprint.hexdigest()
 
 
@@ -68,16 +69,16 @@ def _check_place(record: Record, row: int, manifest: Manifest) -> None:
     }
     for name, value in expected.items():
         if record[name] != value:
-            raise ValueError(f"{name} is {record[name]}, not {value}")
+            raise InputError(f"{name} is {record[name]}, not {value}")
     if not 0 <= record.labeler < len(manifest.labelers):
-        raise ValueError(f"labeler is {record.labeler}, which the manifest does not list")
+        raise InputError(f"labeler is {record.labeler}, which the manifest does not list")
     if "points" in record:
         allowed = manifest.config.get("trace_points")
         if manifest.split_points is not None:
             allowed = points_of(episode, manifest.split_points)
         are_distinct = (np.diff(record.points, prepend=-1) > 0).all()
         if not are_distinct or not (allowed is None or np.isin(record.points, allowed).all()):
-            raise ValueError("points repeat, or are not those that this episode may draw from")
+            raise InputError("points repeat, or are not those that this episode may draw from")
 
 
 def _check_label(record: Record, rival: Solver) -> None:
@@ -85,15 +86,15 @@ def _check_label(record: Record, rival: Solver) -> None:
     stored_bps, bound_bps = record.value_bps, record.upper_bound_bps
     value_bps = problem.weighted_sum_rate(schedule)
     if not np.array_equal(schedule.beam, record.beam):
-        raise ValueError("an idle AP has a beam other than -1")
+        raise InputError("an idle AP has a beam other than -1")
     if not abs(stored_bps - value_bps) <= _VALUE_TOLERANCE * value_bps:
-        raise ValueError(f"value_bps is {stored_bps}, but the schedule is worth {value_bps}")
+        raise InputError(f"value_bps is {stored_bps}, but the schedule is worth {value_bps}")
     if record.is_optimal and bound_bps != stored_bps:
-        raise ValueError("is_optimal is true, but upper_bound_bps is not value_bps")
+        raise InputError("is_optimal is true, but upper_bound_bps is not value_bps")
     if not stored_bps <= bound_bps <= interference_free_bps(problem) * (1 + BOUND_TOLERANCE):
-        raise ValueError(
+        raise InputError(
             f"upper_bound_bps is {bound_bps}, not between value_bps and the value without "
             "interference"
         )
     if rival.solve(problem).value_bps * (1 - BOUND_TOLERANCE) > bound_bps:
-        raise ValueError(f"upper_bound_bps is {bound_bps}, but NGUB1 finds a better schedule")
+        raise InputError(f"upper_bound_bps is {bound_bps}, but NGUB1 finds a better schedule")

@@ -5,6 +5,7 @@ import numpy as np
 from mmw_gym.codebooks.horn import Horn, horn_gains
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.geometry import wrap_deg
+from mmw_gym.support.errors import InputError
 
 _CHUNK_VALUES = 2_000_000  # bounds the scratch memory of a large network
 
@@ -55,7 +56,7 @@ def narrowest_beam_deg(codebook: Codebook, elevation_deg: float) -> float:
 def _checked_gain(codebook: Codebook, az_deg: np.ndarray, el_deg: np.ndarray) -> np.ndarray:
     gain = np.asarray(codebook.gain(wrap_deg(az_deg), np.clip(el_deg, -90, 90)))
     if gain.shape != (*az_deg.shape, codebook.num_beams) or not gain.min() >= 0:
-        raise ValueError(
+        raise InputError(
             f"a codebook's gain() must return linear gains (not dB) of shape "
             f"[..., {codebook.num_beams}], got shape {gain.shape} with minimum {gain.min():g}"
         )

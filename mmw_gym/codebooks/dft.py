@@ -4,6 +4,7 @@ import numpy as np
 
 from mmw_gym.codebooks.tilt import angles_deg, panel_direction
 from mmw_gym.support.checks import check_choice, check_float, check_int
+from mmw_gym.support.errors import InputError
 
 MAX_ELEMENTS_PER_SIDE = 1024
 MAX_BEAMS = 65_536
@@ -36,7 +37,7 @@ class DftArray:
         num_beams = num_rows * num_columns if num_beams is None else num_beams
         self.num_beams = check_int("num_beams", num_beams, 1, MAX_BEAMS)
         if self.num_beams % self.num_rows:
-            raise ValueError(
+            raise InputError(
                 f"num_beams is {num_beams}, but must be a multiple of the array's {num_rows} rows"
             )
         self.element = check_choice("element", element, ["isotropic", "3gpp"])

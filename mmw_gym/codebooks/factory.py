@@ -10,6 +10,7 @@ from mmw_gym.codebooks.horn import Horn
 from mmw_gym.codebooks.patterns import read_patterns
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 
 _FORMS = "horn, ula:16, upa:4x8, or the path of measured patterns (a CSV or a folder of them)"
 _ARRAY = re.compile(r"ula:(\d+)|upa:(\d+)x(\d+)")
@@ -38,7 +39,7 @@ def make_codebook(
         _refuse(lobe | tilt, "with a codebook object")
         return _with_count(codebook, num_beams)
     if not isinstance(codebook, str | os.PathLike):
-        raise ValueError(
+        raise InputError(
             f"codebook must be an object with num_beams and gain(), or {_FORMS}; got {codebook!r}"
         )
 
@@ -53,7 +54,7 @@ def make_codebook(
         return DftArray(rows, columns, num_beams, **_checked(options, ("element",)), **tilt)
     path = Path(target).expanduser()
     if not target or not path.exists():
-        raise ValueError(f"unknown codebook {target!r}, and no such file; give {_FORMS}")
+        raise InputError(f"unknown codebook {target!r}, and no such file; give {_FORMS}")
     return _with_count(
         read_patterns(path, **_checked(options, _PATTERN_OPTIONS), **tilt), num_beams
     )
@@ -64,11 +65,11 @@ def _split_options(text: str) -> tuple[str, dict[str, Any]]:
     while match := re.fullmatch(r"(.*):\s*([\w-]+)\s*=([^:]*)", text):
         text, key, value = match[1], match[2].replace("-", "_").lower(), match[3].strip()
         if key in options:
-            raise ValueError(f"the codebook option {key} is given twice")
+            raise InputError(f"the codebook option {key} is given twice")
         try:
             options[key] = float(value) if key.endswith(("_dbi", "_deg")) else value
         except ValueError:
-            raise ValueError(f"the codebook option {key} must be a number, got {value!r}") from None
+            raise InputError(f"the codebook option {key} must be a number, got {value!r}") from None
     return text.strip(), options
 
 
@@ -82,12 +83,12 @@ def _checked(options: dict[str, Any], valid: tuple[str, ...]) -> dict[str, Any]:
 
 def _refuse(arguments: dict[str, Any], reason: str) -> None:
     for name in arguments:
-        raise ValueError(f"{name} has no effect {reason}; leave it out")
+        raise InputError(f"{name} has no effect {reason}; leave it out")
 
 
 def _with_count(codebook: Codebook, num_beams: int | None) -> Codebook:
     if num_beams not in (None, codebook.num_beams):
-        raise ValueError(
+        raise InputError(
             f"num_beams is {num_beams}, but the codebook has {codebook.num_beams}; make them agree"
         )
     return codebook

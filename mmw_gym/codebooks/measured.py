@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from mmw_gym.codebooks.tilt import angles_deg, panel_direction
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.checks import check_all, check_float, check_real_array
+from mmw_gym.support.errors import InputError
 
 MAX_GAIN_DBI = 100.0
 
@@ -33,11 +34,11 @@ class MeasuredPatterns:
         azimuths = _check_grid("azimuth_deg", azimuth_deg, 360)
         self._elevation_deg = _check_grid("elevation_deg", elevation_deg, 90)
         if azimuths[-1] - azimuths[0] >= 360:
-            raise ValueError("azimuth_deg must span less than 360 degrees; drop the repeated end")
+            raise InputError("azimuth_deg must span less than 360 degrees; drop the repeated end")
         table = np.array(check_real_array("gain_dbi", gain_dbi), np.float64, ndmin=3)
         grid = len(self._elevation_deg), len(azimuths)
         if table.shape[:-1] != grid or table.size == 0:
-            raise ValueError(
+            raise InputError(
                 f"gain_dbi must have shape [{grid[0]}, {grid[1]}, beam] for these elevations and "
                 f"azimuths, got {table.shape}"
             )
@@ -67,7 +68,7 @@ class MeasuredPatterns:
 def _check_grid(name: str, values: ArrayLike, limit_deg: float) -> np.ndarray:
     grid = np.array(check_real_array(name, values), np.float64, ndmin=1)
     if grid.ndim != 1 or grid.size == 0 or not (np.diff(grid) > 0).all():
-        raise ValueError(f"{name} must be a list of rising angles")
+        raise InputError(f"{name} must be a list of rising angles")
     check_all(name, grid, np.abs(grid) <= limit_deg, f"it runs from -{limit_deg} to {limit_deg}")
     return grid
 

@@ -12,6 +12,7 @@ from mmw_gym.io.tables.labels import Ids, label_key
 from mmw_gym.io.tables.names import numbered_series, role_of
 from mmw_gym.io.tables.table import Table, tables_in
 from mmw_gym.io.tables.text import TextOptions
+from mmw_gym.support.errors import InputError
 
 _ANGLE = r"(angle)?(in)?(deg|degrees?|rad|radians?)?"
 _NAMES = {
@@ -46,13 +47,13 @@ def read_samples(path: Path, column: str | None, options: TextOptions) -> Sample
     if path.is_dir():  # a receive pattern often lies among the transmit sectors
         files = [file for file in tables_in(path) if not re.search(r"(?i)(\b|_)rx$", file.stem)]
         if not files:
-            raise ValueError("it has no CSV tables")
+            raise InputError("it has no CSV tables")
     beams, units, parts = Ids("beam"), {}, []  # type: ignore[var-annotated]
     for index, file in enumerate(files):
         with errors_in(f"{file.name}: " if path.is_dir() else ""):
             own = _read_table(file, column, options, beams, units)
             if parts and own.keys() != parts[0].keys() - {"file"}:
-                raise ValueError(f"its angles differ from those of {files[0].name}")
+                raise InputError(f"its angles differ from those of {files[0].name}")
         parts.append(own | {"file": np.full(len(own["gain"]), index)})
     joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     codes, gain, lines, origins = (joined.pop(name) for name in ("beam", "gain", "line", "file"))
@@ -66,10 +67,10 @@ def read_samples(path: Path, column: str | None, options: TextOptions) -> Sample
     kept = np.flatnonzero(~np.isnan(gain))
     beam = positions[codes][kept]
     if empty := [labels[index] for index in np.setdiff1d(positions, beam)]:
-        raise ValueError(f"beam {preview(empty)} has no gains")
+        raise InputError(f"beam {preview(empty)} has no gains")
     for name, angle in joined.items():
         if not (is_valid := np.isfinite(angle[kept])).all():
-            raise ValueError(f"{place(kept[is_valid.argmin()])}: the {name} is missing")
+            raise InputError(f"{place(kept[is_valid.argmin()])}: the {name} is missing")
     angles = {name: angle[kept] for name, angle in joined.items()}
     consecutive = np.unique(beam, return_inverse=True)[1]
     return Samples(consecutive, gain[kept], angles, units, lambda sample: place(kept[sample]))
@@ -82,7 +83,7 @@ def _read_table(
     meanings = [_meaning(name) for name in table.header]
     for name in ("azimuth", "elevation", "zenith", "beam"):
         if meanings.count(name) > 1:
-            raise ValueError(f"several of its columns could be the {name}; keep one")
+            raise InputError(f"several of its columns could be the {name}; keep one")
     if "elevation" in meanings and "zenith" in meanings:
         meanings[meanings.index("zenith")] = None
     angles = {name: c for c, name in enumerate(meanings) if name in _NAMES and name != "gain"}
@@ -125,7 +126,7 @@ def _find_gains(
     if column is not None:
         found = [c for c, name in enumerate(header) if label_key(name) == label_key(column)]
         if len(found) != 1:
-            raise ValueError(f":column={column} is not one of {preview(header, 12)}")
+            raise InputError(f":column={column} is not one of {preview(header, 12)}")
         return found, False
     _, series = numbered_series([re.sub(r"(?i)\W*(dbi|linear)\W*$", "", name) for name in header])
     found = [c for c, meaning in enumerate(meanings) if meaning == "gain"]
@@ -133,7 +134,7 @@ def _find_gains(
         return series, True
     found = [c for c in found if re.search("(?i)mean|avg", header[c])] or found
     if len(found) != 1:
-        raise ValueError(
+        raise InputError(
             f"no column is clearly the gain ({preview(header, 12)}); add :column=NAME to the path"
         )
     return found, False

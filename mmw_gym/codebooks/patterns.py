@@ -10,6 +10,7 @@ from mmw_gym.core.geometry import wrap_deg
 from mmw_gym.io.messages import errors_in
 from mmw_gym.io.tables.text import TextOptions
 from mmw_gym.support.checks import check_choice, check_float
+from mmw_gym.support.errors import InputError
 
 MAX_GRID_VALUES = 20_000_000
 
@@ -50,14 +51,14 @@ def _one_unit(samples: Samples, quantity: str, option: str) -> str | None:
     stated = samples.units[quantity]
     if len(stated) > 1:
         units = " and ".join(sorted(stated))
-        raise ValueError(f"the {quantity} is given in {units}; if that is wrong, add :{option}=")
+        raise InputError(f"the {quantity} is given in {units}; if that is wrong, add :{option}=")
     return next(iter(stated), None)
 
 
 def _refuse(samples: Samples, is_bad: np.ndarray, values: np.ndarray, problem: str) -> None:
     if is_bad.any():
         index = int(is_bad.argmax())
-        raise ValueError(f"{samples.place(index)}: {values[index]:g} {problem}")
+        raise InputError(f"{samples.place(index)}: {values[index]:g} {problem}")
 
 
 def _gain_db(samples: Samples, unit: str | None) -> tuple[np.ndarray, bool]:
@@ -66,7 +67,7 @@ def _gain_db(samples: Samples, unit: str | None) -> tuple[np.ndarray, bool]:
     if unit is None:
         unit = _one_unit(samples, "gain", "unit")
     if unit is None and gain.min() >= 0:
-        raise ValueError(
+        raise InputError(
             "its gains are all 0 or more and have no unit; add :unit=dbi, :unit=db for relative "
             "levels, or :unit=linear for relative power"
         )
@@ -76,7 +77,7 @@ def _gain_db(samples: Samples, unit: str | None) -> tuple[np.ndarray, bool]:
         gain = 10 * np.log10(np.maximum(gain, np.finfo(float).tiny))
     _refuse(samples, gain > _DEEPEST_NULL_DB, samples.gain, "is too high for a gain")
     if not (gain > -_DEEPEST_NULL_DB).any():
-        raise ValueError("no beam has any gain")
+        raise InputError("no beam has any gain")
     return np.maximum(gain, gain.max() - _DEEPEST_NULL_DB), unit == "dbi"
 
 
@@ -84,7 +85,7 @@ def _angles_deg(samples: Samples, unit: str | None) -> tuple[np.ndarray, np.ndar
     """Azimuth, not yet wrapped, and elevation."""
     azimuth_unit = unit or _one_unit(samples, "azimuth", "angle_unit")
     if azimuth_unit is None and np.abs(samples.angles["azimuth"]).max() < 6.3:
-        raise ValueError("its angles may be radians; add :angle_unit=rad or :angle_unit=deg")
+        raise InputError("its angles may be radians; add :angle_unit=rad or :angle_unit=deg")
     degrees = {}
     for name, values in samples.angles.items():
         own = unit or _one_unit(samples, name, "angle_unit") or azimuth_unit or "deg"
@@ -108,7 +109,7 @@ def _tabulate(
     clashes = same_cut & (np.diff(azimuth_deg[order]) == 0) & (np.diff(gain_db[order]) != 0)
     if clashes.any():
         first, second = (samples.place(index) for index in order[clashes.argmax() :][:2])
-        raise ValueError(f"{first} and {second} give different gains for one beam and angle")
+        raise InputError(f"{first} and {second} give different gains for one beam and angle")
 
     azimuths, elevations = np.unique(_wrapped(azimuth_deg)), np.unique(elevation_deg)
     cuts: list[dict[float, tuple[np.ndarray, np.ndarray]]]
@@ -129,7 +130,7 @@ def _tabulate(
 
 def _check_grid_size(num_elevations: int, num_azimuths: int, num_beams: int) -> None:
     if num_elevations * num_azimuths * num_beams > MAX_GRID_VALUES:
-        raise ValueError(
+        raise InputError(
             f"{num_elevations:,} elevations x {num_azimuths:,} azimuths x {num_beams:,} beams is "
             f"past the size limit of {MAX_GRID_VALUES:,} gains; round the angles to one grid"
         )
@@ -156,7 +157,7 @@ def _add_elevation_lobe(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give a single cut a Gaussian lobe in elevation."""
     if len(elevations) > 1:
-        raise ValueError("elevation_width_deg has no effect on measured elevations; leave it out")
+        raise InputError("elevation_width_deg has no effect on measured elevations; leave it out")
     offsets = np.linspace(-1, 1, 65) * np.sqrt(_ELEVATION_FLOOR_DB / 12)
     angles = elevations[0] + offsets * check_float("elevation_width_deg", width_deg, 1, 360)
     grid = np.unique(np.clip(angles, -90, 90))

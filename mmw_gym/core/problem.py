@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmw_gym.core import rates
-from mmw_gym.support.checks import check_all, check_float, check_real_array, check_size
+from mmw_gym.core.radio import MAX_POWER_DBM, Radio
+from mmw_gym.support.checks import check_all, check_real_array, check_size
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
 IDLE = -1
 """The UE and the beam of an AP that radiates nothing."""
-MAX_POWER_DBM = 200.0
-"""Far above any radio. It keeps sums of linear powers finite."""
 
 
 @dataclass(frozen=True, init=False, eq=False)
@@ -28,7 +28,7 @@ class Schedule:
     def __init__(self, ue: ArrayLike, beam: ArrayLike) -> None:
         ue, beam = _indices("ue", ue), _indices("beam", beam)
         if ue.ndim != 1 or ue.shape != beam.shape:
-            raise ValueError(
+            raise InputError(
                 f"ue and beam must both have shape [AP], got {ue.shape} and {beam.shape}"
             )
         beam[ue == IDLE] = IDLE
@@ -68,6 +68,9 @@ class Problem:
         noise_dbm: Noise power over the whole band.
         bandwidth_hz: Width of the band.
         rss_threshold_dbm: A link below it may not serve, but still interferes.
+
+    Attributes:
+        radio: The last three arguments, as a `Radio`.
     """
 
     rss_dbm: np.ndarray
@@ -80,28 +83,27 @@ class Problem:
         self,
         rss_dbm: ArrayLike,
         weights: ArrayLike | None = None,
-        noise_dbm: float = -78.0,
-        bandwidth_hz: float = 800e6,
+        noise_dbm: float = Radio.noise_dbm,
+        bandwidth_hz: float = Radio.bandwidth_hz,
         rss_threshold_dbm: float | None = None,
     ) -> None:
         rss = check_real_array("rss_dbm", rss_dbm)
         if rss.ndim != 3 or rss.size == 0:
-            raise ValueError(
+            raise InputError(
                 f"rss_dbm must have shape [AP, UE, beam] with no empty axis, got {rss.shape}"
             )
         check_size(*rss.shape)
         check_rss_dbm(rss)
-        if rss_threshold_dbm is not None:
-            rss_threshold_dbm = check_float("rss_threshold_dbm", rss_threshold_dbm)
+        self.radio: Radio
+        radio = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm)
         num_ues = rss.shape[1]
         self.__dict__.update(
             rss_dbm=_frozen(np.array(rss, dtype=np.float64, order="C")),
             weights=_frozen(
                 check_weights(np.ones(num_ues) if weights is None else weights, num_ues)
             ),
-            noise_dbm=check_float("noise_dbm", noise_dbm, -300.0, MAX_POWER_DBM),
-            bandwidth_hz=check_float("bandwidth_hz", bandwidth_hz, positive=True),
-            rss_threshold_dbm=rss_threshold_dbm,
+            radio=radio,
+            **radio.to_dict(),
         )
 
     @property
@@ -124,9 +126,7 @@ class Problem:
     @cached_property
     def usable(self) -> np.ndarray:
         """Bool `[AP, UE, beam]`: links that have a signal and reach the threshold."""
-        if self.rss_threshold_dbm is None:
-            return _frozen(self.rss_dbm > -math.inf)
-        return _frozen(self.rss_dbm >= self.rss_threshold_dbm)
+        return _frozen(self.radio.usable(self.rss_dbm))
 
     @cached_property
     def strongest_beam(self) -> np.ndarray:
@@ -134,7 +134,10 @@ class Problem:
         return _frozen(self.rss_dbm.argmax(axis=2))
 
     def check(self, schedule: Schedule) -> None:
-        """Raise a `ValueError` that names the cause unless `schedule` is feasible."""
+        """Raise an `InputError` that names the cause unless `schedule` is feasible.
+
+        With no threshold, a link without signal is feasible though not `usable`: it only harms.
+        """
         if not isinstance(schedule, Schedule):
             raise TypeError(f"expected a Schedule(ue, beam), got {type(schedule).__name__}")
         self._check_rows(schedule.ue[None], schedule.beam[None])
@@ -159,7 +162,7 @@ class Problem:
         """The objective `[...]` in bit/s of many schedules, given as `ue`, `beam` `[..., AP]`."""
         ue, beam = _indices("ue", ue), _indices("beam", beam)
         if ue.shape != beam.shape or ue.shape[-1:] != (self.num_aps,):
-            raise ValueError(
+            raise InputError(
                 f"ue and beam must both have shape [..., {self.num_aps}], "
                 f"got {ue.shape} and {beam.shape}"
             )
@@ -172,12 +175,11 @@ class Problem:
 
     def _check_rows(self, ue: np.ndarray, beam: np.ndarray) -> None:
         if ue.shape[1] != self.num_aps:
-            raise ValueError(f"the schedule has {ue.shape[1]} APs, the problem has {self.num_aps}")
-        threshold_dbm = -math.inf if self.rss_threshold_dbm is None else self.rss_threshold_dbm
-        row, ap = _first_infeasible(self.rss_dbm, threshold_dbm, ue, beam)
+            raise InputError(f"the schedule has {ue.shape[1]} APs, the problem has {self.num_aps}")
+        row, ap = _first_infeasible(self.rss_dbm, self.radio.threshold_dbm, ue, beam)
         if row >= 0:
             where = f"schedule {row}: " if len(ue) > 1 else ""
-            raise ValueError(where + self._explain(ue[row], beam[row], ap))
+            raise InputError(where + self._explain(ue[row], beam[row], ap))
 
     def _explain(self, ue: np.ndarray, beam: np.ndarray, ap: int) -> str:
         if not 0 <= ue[ap] < self.num_ues:
@@ -196,8 +198,7 @@ class Problem:
         return f"Problem({self.num_aps} APs, {self.num_ues} UEs, {self.num_beams} beams)"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        settings = self.noise_dbm, self.bandwidth_hz, self.rss_threshold_dbm
-        return Problem, (self.rss_dbm, self.weights, *settings)
+        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
 
 
 def check_rss_dbm(rss_dbm: np.ndarray) -> None:
@@ -211,7 +212,7 @@ def check_weights(weights: ArrayLike, num_ues: int) -> np.ndarray:
     """Return a float64 copy of valid weights `[UE]`."""
     array = np.array(check_real_array("weights", weights), dtype=np.float64)
     if array.shape != (num_ues,):
-        raise ValueError(f"weights must have shape [{num_ues}], one per UE, got {array.shape}")
+        raise InputError(f"weights must have shape [{num_ues}], one per UE, got {array.shape}")
     is_valid = (array >= 0) & (array < math.inf)
     check_all("weights", array, is_valid, "a weight must be finite and not negative")
     return array

@@ -1,14 +1,15 @@
 """The flat action `ue_0, beam_0, ue_1, ...`, and what becomes of it. `ue == num_ues` is idle."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
 from mmw_gym.core.problem import IDLE, Schedule
+from mmw_gym.core.radio import Radio
 from mmw_gym.core.rates import shannon_rates_bps, weighted_sum
 from mmw_gym.env.config import EnvConfig
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
 BPS_PER_GBPS = 1e9
@@ -22,7 +23,7 @@ def make_action_space(config: EnvConfig) -> spaces.MultiDiscrete:
 def encode(schedule: Schedule, config: EnvConfig) -> np.ndarray:
     """The action, int64 `[2 AP]`, that asks for `schedule`."""
     if len(schedule.ue) != config.num_aps or schedule.ue.max() >= config.num_ues:
-        raise ValueError(f"{schedule} does not fit {config.num_aps} APs and {config.num_ues} UEs")
+        raise InputError(f"{schedule} does not fit {config.num_aps} APs and {config.num_ues} UEs")
     action = np.empty(2 * config.num_aps, np.int64)
     action[0::2] = np.where(schedule.active, schedule.ue, config.num_ues)
     action[1::2] = np.where(schedule.active, schedule.beam, 0)
@@ -34,7 +35,7 @@ def check_actions(action: Any, config: EnvConfig, batch: tuple[int, ...] = ()) -
     array = np.asarray(action)
     shape = (*batch, 2 * config.num_aps)
     if array.shape != shape or array.dtype.kind not in "iu":
-        raise ValueError(
+        raise InputError(
             f"an action is integers of shape {shape}, ordered ue_0, beam_0, ue_1, ...; got "
             f"{array.dtype} of shape {array.shape}. env.unwrapped.encode(schedule) makes one"
         )
@@ -47,36 +48,68 @@ def check_actions(action: Any, config: EnvConfig, batch: tuple[int, ...] = ()) -
         else:
             last = config.num_ues - 1
             fault = f"UE {array.flat[index]}; UEs are 0 to {last}, and {last + 1} is idle"
-        raise ValueError(f"the action gives AP {ap} {fault}")
+        raise InputError(f"the action gives AP {ap} {fault}")
     return array
 
 
-def radio_settings(config: EnvConfig) -> tuple[float, float, float]:
-    """What `play` needs of the configuration: threshold and noise in dBm, bandwidth in Hz."""
-    threshold_dbm = -math.inf if config.rss_threshold_dbm is None else config.rss_threshold_dbm
-    return threshold_dbm, config.noise_dbm, config.bandwidth_hz
+class Outcome(NamedTuple):
+    """What an action came to.
+
+    Attributes:
+        ue, beam: `[AP]`, the schedule really played; both are -1 where an AP stayed silent.
+        rates_bps: `[UE]`.
+        value_bps: The weighted sum of those rates.
+        num_below_threshold: APs that stayed silent because their link may not serve.
+        num_conflicts: APs that stayed silent because another AP won their UE.
+    """
+
+    ue: np.ndarray
+    beam: np.ndarray
+    rates_bps: np.ndarray
+    value_bps: float = 0.0
+    num_below_threshold: int = 0
+    num_conflicts: int = 0
+
+    @classmethod
+    def idle(cls, num_aps: int, num_ues: int) -> "Outcome":
+        """The outcome before the first action."""
+        return cls(np.full(num_aps, IDLE), np.full(num_aps, IDLE), np.zeros(num_ues))
+
+    @property
+    def schedule(self) -> Schedule:
+        return Schedule(self.ue, self.beam)
+
+
+def play(action: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: Radio) -> Outcome:
+    """Silence the APs of a checked `action` that may not transmit, and score the rest."""
+    num_aps, num_ues, _ = rss_dbm.shape
+    # NumPy allocates faster than numba hands an array over.
+    arrays = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64), np.empty(num_ues)
+    settings = radio.min_usable_dbm, radio.noise_dbm, radio.bandwidth_hz
+    return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
 
 
 @kernel
-def play(
-    action: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: tuple[float, float, float]
-) -> tuple[float, np.ndarray, np.ndarray, int, int]:
-    """Silence the APs that may not transmit, and score the rest.
-
-    Returns:
-        The reward in Gbit/s, rates `[UE]` in bit/s, the UE `[AP]` that each AP really serves, and
-        how many APs stayed silent for a weak link and for a UE that another AP won.
-    """
-    threshold_dbm, noise_dbm, bandwidth_hz = radio
+def _play(
+    action: np.ndarray,
+    rss_dbm: np.ndarray,
+    weights: np.ndarray,
+    min_usable_dbm: float,
+    noise_dbm: float,
+    bandwidth_hz: float,
+    ue: np.ndarray,
+    beam: np.ndarray,
+    rates_bps: np.ndarray,
+) -> tuple[float, int, int]:
+    """Fill the arrays of an `Outcome`, and return its numbers."""
     num_aps, num_ues, _ = rss_dbm.shape
-    ue, beam = np.full(num_aps, IDLE), np.empty(num_aps, np.int64)
     server = np.full(num_ues, IDLE)
     num_below_threshold = num_conflicts = 0
     for ap in range(num_aps):
-        wanted, beam[ap] = action[2 * ap], action[2 * ap + 1]
+        wanted, ue[ap], beam[ap] = action[2 * ap], IDLE, action[2 * ap + 1]
         if wanted == num_ues:
             continue
-        if rss_dbm[ap, wanted, beam[ap]] < threshold_dbm:
+        if rss_dbm[ap, wanted, beam[ap]] < min_usable_dbm:
             num_below_threshold += 1
             continue
         rival = server[wanted]
@@ -86,9 +119,11 @@ def play(
                 continue
             ue[rival] = IDLE
         ue[ap], server[wanted] = wanted, ap
-    rates_bps = shannon_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz)
-    reward = weighted_sum(weights, rates_bps) / BPS_PER_GBPS
-    return reward, rates_bps, ue, num_below_threshold, num_conflicts
+    for ap in range(num_aps):
+        beam[ap] = IDLE if ue[ap] == IDLE else beam[ap]
+    for index, rate_bps in enumerate(shannon_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz)):
+        rates_bps[index] = rate_bps
+    return weighted_sum(weights, rates_bps), num_below_threshold, num_conflicts
 
 
 @kernel

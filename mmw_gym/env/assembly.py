@@ -22,6 +22,7 @@ from mmw_gym.env import weights
 from mmw_gym.env.config import EnvConfig
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
+from mmw_gym.support.errors import InputError
 
 _DEFAULT_NUM_UES = 25
 _LAYOUT = ("ap_spacing_m", "ap_positions_m", "ap_height_m", "ue_height_m")
@@ -49,7 +50,7 @@ def build_weight_rule(config: EnvConfig) -> tuple[WeightRule, EnvConfig]:
     if config.weights == "queue":
         config = _fill(config, arrival_bps=1e9, packet_bits=1e7, buffer_bits=2e9)
         if config.packet_bits > config.buffer_bits:
-            raise ValueError("packet_bits is larger than buffer_bits, so no packet would fit")
+            raise InputError("packet_bits is larger than buffer_bits, so no packet would fit")
         sizes = config.arrival_bps, config.packet_bits, config.buffer_bits
         return weights.Queues(*sizes, config.step_s), config
     _refuse(config, _QUEUE, "unless weights is 'queue'")
@@ -102,7 +103,7 @@ def _build_replay(config: EnvConfig) -> tuple[Channel, EnvConfig]:
     config = _fix(config, "the trace", num_aps=num_aps)
     config = _fill(config, num_ues=min(_DEFAULT_NUM_UES, num_points))
     if config.num_ues > num_points:
-        raise ValueError(f"num_ues is {config.num_ues}, but the trace offers {num_points} points")
+        raise InputError(f"num_ues is {config.num_ues}, but the trace offers {num_points} points")
     if trace.carrier_hz is not None:
         config = _fix(config, "the trace", carrier_ghz=trace.carrier_hz / 1e9)
     elif config.carrier_ghz is not None:
@@ -147,11 +148,11 @@ def _fix(config: EnvConfig, source: str, **values: Any) -> EnvConfig:
     for name, value in values.items():
         given = getattr(config, name)
         if given is not None and not math.isclose(given, value, rel_tol=1e-7):
-            raise ValueError(f"{name} is {given:g}, but {source} has {value:g}; make them agree")
+            raise InputError(f"{name} is {given:g}, but {source} has {value:g}; make them agree")
     return replace(config, **values)
 
 
 def _refuse(config: EnvConfig, names: Iterable[str], reason: str) -> None:
     for name in names:
         if getattr(config, name) is not None and getattr(config, name) is not False:
-            raise ValueError(f"{name} has no effect {reason}; leave it out")
+            raise InputError(f"{name} has no effect {reason}; leave it out")

@@ -1,16 +1,16 @@
 """The env's arguments: their meaning, defaults and valid ranges."""
 
-import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from mmw_gym.channels.nyu.scenarios import SCENARIOS
 from mmw_gym.channels.protocols import Channel, Mobility
+from mmw_gym.core.radio import Radio
 from mmw_gym.env.weights import WEIGHT_RULES, WeightRule
 from mmw_gym.support.checks import (
     check_all,
@@ -20,8 +20,7 @@ from mmw_gym.support.checks import (
     check_int,
     check_real_array,
 )
-
-_THERMAL_NOISE_MW_PER_HZ = 1.380649e-23 * 290 * 1000
+from mmw_gym.support.errors import InputError
 
 Auto = Any
 """None until the scenario, the trace or the codebook settles it; None for good if it has no use."""
@@ -86,10 +85,14 @@ class EnvConfig:
         """Like the constructor, but a misspelt name gets the list of valid ones."""
         return cls(**{check_choice("argument", name, _CHECKS): v for name, v in arguments.items()})
 
+    @cached_property
+    def radio(self) -> Radio:
+        return Radio.thermal(self.bandwidth_hz, self.noise_figure_db, self.rss_threshold_dbm)
+
     @property
     def noise_dbm(self) -> float:
         """Thermal noise at 290 K over the band, plus the noise figure."""
-        return 10 * math.log10(_THERMAL_NOISE_MW_PER_HZ * self.bandwidth_hz) + self.noise_figure_db
+        return self.radio.noise_dbm
 
     @property
     def num_steps(self) -> int:
@@ -110,7 +113,7 @@ class EnvConfig:
 def _check_positions(name: str, value: Any) -> list[list[float]]:
     positions = check_real_array(name, value)
     if positions.ndim != 2 or positions.shape[1] != 2 or len(positions) == 0:
-        raise ValueError(f"{name} must be a list of [x, y] pairs, got shape {positions.shape}")
+        raise InputError(f"{name} must be a list of [x, y] pairs, got shape {positions.shape}")
     check_all(name, positions, np.abs(positions) <= 1e8, "a position is in m, at most 1e8")
     return positions.astype(np.float64).tolist()
 
@@ -123,7 +126,7 @@ def _check_orientation(name: str, value: Any) -> float | list[float]:
 
 def _check_points(name: str, value: Any) -> list[int]:
     if not isinstance(value, list | tuple | range | np.ndarray) or len(value) == 0:
-        raise ValueError(f"{name} must be a list of indices into the trace's points, got {value!r}")
+        raise InputError(f"{name} must be a list of indices into the trace's points, got {value!r}")
     return sorted({check_int(name, point, low=0) for point in value})
 
 
@@ -138,7 +141,7 @@ def _check_weights(name: str, value: Any) -> Any:
 def _check_protocol(name: str, value: Any, protocol: Any) -> Any:
     if not isinstance(value, protocol) or isinstance(value, type):
         members = ", ".join(member for member in vars(protocol) if not member.startswith("_"))
-        raise ValueError(f"{name} must be an object with {members}, got {value!r}")
+        raise InputError(f"{name} must be an object with {members}, got {value!r}")
     return value
 
 

@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mmw_gym.core.problem import MAX_POWER_DBM, Problem, check_rss_dbm
+from mmw_gym.core.problem import Problem, check_rss_dbm
+from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
 from mmw_gym.env.assembly import build_channel, build_weight_rule
 from mmw_gym.env.config import EnvConfig
 from mmw_gym.env.weights import MAX_WEIGHT, check_env_weights
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
-
-RSS_FLOOR_DBM = -200.0
 
 
 class Network:
@@ -65,12 +65,12 @@ class Network:
     def problem(self) -> Problem:
         if self.step_index < 0:
             raise RuntimeError("there is no problem before the first reset(); call it first")
-        return to_problem(self.rss_dbm, self.weights, self.config)
+        return Problem(self.rss_dbm, self.weights, **self.config.radio.to_dict())
 
     def _set_rss(self, rss_dbm: np.ndarray) -> None:
         rss_dbm = np.ascontiguousarray(rss_dbm, np.float32)
         if rss_dbm.shape != self.rss_dbm.shape:
-            raise ValueError(f"the channel gave shape {rss_dbm.shape}, not {self.rss_dbm.shape}")
+            raise InputError(f"the channel gave shape {rss_dbm.shape}, not {self.rss_dbm.shape}")
         if not copy_floored(rss_dbm.reshape(-1), self.rss_dbm.reshape(-1)):
             check_rss_dbm(rss_dbm)
 
@@ -78,12 +78,6 @@ class Network:
         if self._has_own_rule:
             weights = check_env_weights(weights, self.config.num_ues)
         self.weights[:] = weights
-
-
-def to_problem(rss_dbm: np.ndarray, weights: np.ndarray, config: EnvConfig) -> Problem:
-    """The `Problem` that an observation poses under `config`."""
-    radio = config.noise_dbm, config.bandwidth_hz, config.rss_threshold_dbm
-    return Problem(rss_dbm, weights, *radio)
 
 
 @kernel

@@ -46,7 +46,6 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self.channel = self._network.channel
         self.observation_space = self._network.observation_space()
         self.action_space = actions.make_action_space(self.config)
-        self._radio = actions.radio_settings(self.config)
         self._problem: Problem | None = None
         self._scene: Scene | None = None
         self._renderer = Renderer(on_screen=render_mode == "human")
@@ -70,7 +69,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def decode(self, action: np.ndarray) -> Schedule:
         """The feasible schedule that `action` would lead to now."""
         action = actions.check_actions(action, self.config)
-        return Schedule(self._play(action)[2], action[1::2])
+        return self._play(action).schedule
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -84,7 +83,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         action = actions.check_actions(action, self.config)
-        reward, rates_bps, ue, num_below_threshold, num_conflicts = self._play(action)
+        ue, _, rates_bps, value_bps, num_below_threshold, num_conflicts = self._play(action)
+        reward = value_bps / actions.BPS_PER_GBPS
         self._show(ue, action[1::2], rates_bps)
         if self._network.serve(rates_bps):
             self._network.next_slot()
@@ -104,10 +104,10 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def close(self) -> None:
         self._renderer.close()
 
-    def _play(self, action: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, int, int]:
+    def _play(self, action: np.ndarray) -> actions.Outcome:
         if self._network.step_index < 0:
             raise gym.error.ResetNeeded("call reset() before the first action")
-        return actions.play(action, self._network.rss_dbm, self._network.weights, self._radio)
+        return actions.play(action, self._network.rss_dbm, self._network.weights, self.config.radio)
 
     def _show(self, ue: np.ndarray, beam: np.ndarray, rates_bps: np.ndarray) -> None:
         if self.render_mode is not None:

@@ -4,16 +4,16 @@ Leading batch axes pass through every function, so one definition serves a singl
 env and a saved model that is asked to solve a `Problem`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from gymnasium import spaces
 
-from mmw_gym.core.problem import MAX_POWER_DBM
+from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM, Radio
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.env.network import RSS_FLOOR_DBM
 from mmw_gym.env.weights import MAX_WEIGHT
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 
 OBSERVATION_VIEWS = ("raw", "scaled", "compact")
 ACTION_VIEWS = ("raw", "ue", "joint")
@@ -38,8 +38,7 @@ class View:
     """
 
     shape: Shape
-    noise_dbm: float
-    rss_threshold_dbm: float | None
+    radio: Radio = field(default_factory=Radio)
     observation: str = "raw"
     action: str = "raw"
 
@@ -50,7 +49,7 @@ class View:
     @classmethod
     def of(cls, config: EnvConfig, observation: str = "raw", action: str = "raw") -> "View":
         shape = config.num_aps, config.num_ues, config.num_beams
-        return cls(shape, config.noise_dbm, config.rss_threshold_dbm, observation, action)
+        return cls(shape, config.radio, observation, action)
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""
@@ -80,7 +79,7 @@ class View:
         if self.observation == "raw":
             return raw
         rss_dbm = raw["rss"].max(axis=-1) if self.observation == "compact" else raw["rss"]
-        snr = np.clip((rss_dbm - self.noise_dbm) / _SNR_UNIT_DB, *_SCALED_SNR_RANGE)
+        snr = np.clip((rss_dbm - self.radio.noise_dbm) / _SNR_UNIT_DB, *_SCALED_SNR_RANGE)
         total = raw["weights"].sum(axis=-1, keepdims=True)
         weights = raw["weights"] / np.where(total > 0, total, 1) * self.shape[1]
         return {"snr": snr, "weights": weights}
@@ -105,8 +104,7 @@ class View:
         A mask is fixed before the heads are sampled. So it cannot keep two APs from naming one UE,
         and with "raw" actions it can only rule out a beam that reaches no UE at all.
         """
-        threshold_dbm = self.rss_threshold_dbm
-        usable = rss_dbm > RSS_FLOOR_DBM if threshold_dbm is None else rss_dbm >= threshold_dbm
+        usable = self.radio.usable(rss_dbm)
         idle = np.ones((*usable.shape[:-2], 1), bool)
         by_link = usable.reshape(*usable.shape[:-2], -1)
         heads = [by_link if self.action == "joint" else usable.any(axis=-1), idle]
@@ -119,10 +117,10 @@ class View:
 def _check_choices(action: np.ndarray, shape: tuple[int, ...], idle: int) -> np.ndarray:
     array = np.asarray(action)
     if array.shape != shape or array.dtype.kind not in "iu":
-        raise ValueError(
+        raise InputError(
             f"an action is integers of shape {shape}, one per AP; "
             f"got {array.dtype} of shape {array.shape}"
         )
     if array.min() < 0 or array.max() > idle:
-        raise ValueError(f"an AP's choice is 0 to {idle}, where {idle} idles; got {array.tolist()}")
+        raise InputError(f"an AP's choice is 0 to {idle}, where {idle} idles; got {array.tolist()}")
     return array.astype(np.int64)

@@ -6,6 +6,7 @@ from typing import Any
 
 from mmw_gym.io.tables.labels import Selection
 from mmw_gym.io.tables.text import TextOptions
+from mmw_gym.support.errors import InputError
 
 Fields = dict[str, Any]
 """Arguments of `Trace` at full precision, and any `SETTINGS` that the source holds."""
@@ -30,4 +31,4 @@ class Options(TextOptions):
             is_usable = field.name in (*names, "aps", "ues", "report")
             if not is_usable and getattr(self, field.name) is not None:
                 flag = field.name.replace("_", "-")
-                raise ValueError(f"--{flag} has no effect on {kind}; leave it out")
+                raise InputError(f"--{flag} has no effect on {kind}; leave it out")

@@ -5,9 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mmw_gym.core.problem import MAX_POWER_DBM
+from mmw_gym.core.radio import MAX_POWER_DBM
 from mmw_gym.importers.options import Options
 from mmw_gym.support.checks import check_choice, check_float
+from mmw_gym.support.errors import InputError
 
 _OFFSETS_DB = {"dBm": 0.0, "dBW": 30.0, "mW": 0.0, "W": 30.0}
 _FAR_BELOW_ZERO_DBM = -20.0
@@ -26,7 +27,7 @@ def to_dbm(
     def refuse(is_bad: np.ndarray, problem: str) -> None:
         if is_bad.any():
             index = int(is_bad.argmax())
-            raise ValueError(f"{place(index)}: {values.flat[index]:g} {problem}")
+            raise InputError(f"{place(index)}: {values.flat[index]:g} {problem}")
 
     unit = _choose_unit(stated_units, options)
     if options.no_signal is not None:
@@ -66,7 +67,7 @@ def fill_no_signal(rss_dbm: np.ndarray, options: Options) -> np.ndarray:
     is_absent = np.isnan(rss_dbm)
     rss_dbm[is_absent] = -np.inf
     if not (rss_dbm > -np.inf).any():
-        raise ValueError("it has no reading with a signal")
+        raise InputError("it has no reading with a signal")
     if absent := np.count_nonzero(is_absent):
         options.report(
             f"Absent or empty: {absent:,} of {rss_dbm.size:,} readings, taken as no signal"
@@ -79,9 +80,9 @@ def _choose_unit(stated: set[str], options: Options) -> str:
         return check_choice("--unit", re.sub("(?i)watts?", "w", options.unit), _OFFSETS_DB)
     units = {re.sub("watts?", "w", unit) for unit in stated} or {"dbm"}
     if len(units) > 1:
-        raise ValueError(f"it mixes the units {' and '.join(sorted(units))}; convert it to one")
+        raise InputError(f"it mixes the units {' and '.join(sorted(units))}; convert it to one")
     if not units <= {unit.lower() for unit in _OFFSETS_DB}:
-        raise ValueError(
+        raise InputError(
             f"its values are in {units.pop()!r}, which is not a unit of received power; add the "
             "transmit or noise power, or pass --unit dbm if they are dBm"
         )

@@ -16,6 +16,7 @@ from mmw_gym.importers.weights import read_weights
 from mmw_gym.io.messages import preview
 from mmw_gym.io.tables.labels import select
 from mmw_gym.support.checks import check_float
+from mmw_gym.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def import_problem(
         rss_dbm = _apply_beams(trace, index, codebook, tx_power_dbm, reading)
         beam_labels: Sequence[str] = tuple(map(str, range(rss_dbm.shape[2])))
     elif codebook is not None or tx_power_dbm is not None:
-        raise ValueError("--codebook and --tx-power-dbm have no effect on RSS; leave them out")
+        raise InputError("--codebook and --tx-power-dbm have no effect on RSS; leave them out")
     else:
         rss_dbm, beam_labels = fields["rss_dbm"].reshape(trace.shape)[index], trace.labels("beam")
 
@@ -78,7 +79,7 @@ def _choose_slot(trace: Trace, slot: str | int | None, options: Options) -> int:
     labels = trace.labels("slot")
     chosen = [0] if slot is None else select(labels, [slot], "--slot")
     if len(chosen) > 1:
-        raise ValueError(f"--slot names one of {preview(labels)}; `mmw bench --trace` runs many")
+        raise InputError(f"--slot names one of {preview(labels)}; `mmw bench --trace` runs many")
     if len(labels) > 1:
         options.report(f"Slot: {preview([labels[chosen[0]]])}; --slot chooses another")
     return chosen[0]
@@ -110,5 +111,5 @@ def _stored_setting(name: str, fields: Fields, trace: Trace, slot: int) -> Any:
     is_heard = (np.reshape(fields["rss_dbm"], trace.shape)[slot] > -np.inf).any(axis=(0, 2))
     if (is_lacking := np.isnan(values[slot]) & is_heard).any():
         lacking = np.array(trace.labels("ue"))[is_lacking]
-        raise ValueError(f"the file has no weight for UE {preview(lacking)}; see --weights")
+        raise InputError(f"the file has no weight for UE {preview(lacking)}; see --weights")
     return np.where(np.isnan(values[slot]), 0.0, values[slot])

@@ -20,6 +20,7 @@ from mmw_gym.io.arrays.array_files import open_arrays
 from mmw_gym.io.messages import Report, errors_in, preview, print_remark
 from mmw_gym.io.tables.labels import Selection, select
 from mmw_gym.io.tables.table import tables_in
+from mmw_gym.support.errors import InputError
 
 _SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 _PER_LINK = ("rss_dbm", "path_gain", "aod_az", "aod_el")
@@ -90,9 +91,9 @@ def _read_path(path: Path, options: Options) -> Fields:
     if path.is_dir():
         return _read_folder(path, options)
     if not path.is_file():
-        raise ValueError("it is not a regular file; save it to one first")
+        raise InputError("it is not a regular file; save it to one first")
     if path.suffix.lower() in _SPREADSHEETS:
-        raise ValueError("workbooks are not read; save the sheet as CSV")
+        raise InputError("workbooks are not read; save the sheet as CSV")
     if opened := open_arrays(path):
         return _keep(read_array_file(*opened, options), options)
     if path.name == "params.json" and is_deepmimo(path.parent):
@@ -113,8 +114,8 @@ def _read_folder(folder: Path, options: Options) -> Fields:
     scenarios = outputs or sorted(path.parent for path in folder.glob("*/params.json"))
     if scenarios:
         names = preview(path.relative_to(folder) for path in scenarios)
-        raise ValueError(f"give one of the scenarios inside it: {names}")
-    raise ValueError("it has no CSV tables, no DeepMIMO power_* files and no qdOutput.json")
+        raise InputError(f"give one of the scenarios inside it: {names}")
+    raise InputError("it has no CSV tables, no DeepMIMO power_* files and no qdOutput.json")
 
 
 def _keep(fields: Fields, options: Options) -> Fields:
@@ -133,6 +134,6 @@ def _keep(fields: Fields, options: Options) -> Fields:
         kept[f"{axis}_labels"] = [labels[index] for index in chosen]
         for name in places.keys() & kept.keys():
             if np.shape(kept[name])[places[name] :][:1] != (len(labels),):
-                raise ValueError(f"{name} has shape {np.shape(kept[name])}, not one for each UE")
+                raise InputError(f"{name} has shape {np.shape(kept[name])}, not one for each UE")
             kept[name] = np.take(kept[name], chosen, places[name])
     return kept

@@ -16,6 +16,7 @@ from mmw_gym.io.tables.names import role_of
 from mmw_gym.io.tables.table import Table
 from mmw_gym.io.tables.text import open_text
 from mmw_gym.support.checks import check_real_array
+from mmw_gym.support.errors import InputError
 
 _FORMS = "numbers as in 1,2,0.5, pairs as in alice=2,bob=1, or a file"
 
@@ -31,7 +32,7 @@ def read_weights(weights: Any, ue_labels: Sequence[str], options: Options) -> np
         weights = _in_order(weights, ue_labels)
     array = np.atleast_1d(check_real_array("weights", weights).squeeze())
     if array.shape != (len(ue_labels),):
-        raise ValueError(
+        raise InputError(
             f"weights has shape {list(array.shape)}, but there are {len(ue_labels)} UEs "
             f"({preview(ue_labels)}); give one for each with --weights"
         )
@@ -45,7 +46,7 @@ def _parse_list(items: list[str]) -> list[float] | dict[str, float]:
         pairs = [(item.rpartition("=")[0], float(item.rpartition("=")[2])) for item in items]
     except ValueError:
         text = shorten(",".join(items))
-        raise ValueError(f"the weights {text!r} are not {_FORMS} that exists") from None
+        raise InputError(f"the weights {text!r} are not {_FORMS} that exists") from None
     return _without_conflicts(pairs)
 
 
@@ -53,16 +54,16 @@ def _without_conflicts(pairs: list[tuple[str, float]]) -> dict[str, float]:
     seen: dict[float | str, float] = {}
     for label, weight in pairs:
         if np.isnan(weight):
-            raise ValueError(f"the weight of UE {shorten(label)!r} is empty")
+            raise InputError(f"the weight of UE {shorten(label)!r} is empty")
         if seen.setdefault(label_key(label), weight) != weight:
-            raise ValueError(f"UE {shorten(label)!r} has two different weights")
+            raise InputError(f"UE {shorten(label)!r} has two different weights")
     return dict(pairs)
 
 
 def _in_order(weights: Mapping[Any, Any], ue_labels: Sequence[str]) -> list[Any]:
     by_key = {label_key(str(label)): weight for label, weight in weights.items()}
     if missing := [label for label in ue_labels if label_key(label) not in by_key]:
-        raise ValueError(f"no weight is given for UE {preview(missing)}; got {preview(weights)}")
+        raise InputError(f"no weight is given for UE {preview(missing)}; got {preview(weights)}")
     return [by_key[label_key(label)] for label in ue_labels]
 
 
@@ -71,11 +72,11 @@ def _read_file(path: Path, options: Options) -> Any:
         shapes = opened[1].shapes
         names = ["weights"] if "weights" in shapes else list(shapes)
         if len(names) != 1:
-            raise ValueError(f"it needs an array called weights, and has {preview(names)}")
+            raise InputError(f"it needs an array called weights, and has {preview(names)}")
         return opened[1].read(names)[names[0]]
     lines = [line for line in map(clean, open_text(path, options)) if line]
     if not lines:
-        raise ValueError("it is empty")
+        raise InputError("it is empty")
     if role_of(lines[0]) == "weight":
         lines = lines[1:]
     if all(cell.lstrip("[+-.")[:1].isdigit() for cell in lines[:1]):
@@ -88,7 +89,7 @@ def _read_bare_numbers(lines: list[str]) -> Any:
         return _parse_list(lines[0].strip("[]").replace(",", " ").split())
     for line in lines:
         if "," in line or len(line.split()) > 1:  # a decimal comma, or a UE and its weight
-            raise ValueError(f"{shorten(line)!r} is unclear; add the header line ue,weight")
+            raise InputError(f"{shorten(line)!r} is unclear; add the header line ue,weight")
     return _parse_list(lines)
 
 

@@ -4,6 +4,8 @@ import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 
+from mmw_gym.support.errors import InputError
+
 Report = Callable[[str], object]
 
 
@@ -17,7 +19,7 @@ def errors_in(place: str) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{place}{error}") from error
+        raise InputError(f"{place}{error}") from error
 
 
 def preview(items: Iterable[object], most: int = 6) -> str:

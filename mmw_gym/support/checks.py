@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from mmw_gym.support.errors import InputError
+
 MAX_LINKS = 2_000_000
 """Most AP-UE pairs in one network."""
 MAX_RSS_VALUES = 200_000_000
@@ -19,7 +21,7 @@ def check_int(name: str, value: Any, low: int = 1, high: float = math.inf) -> in
     is_whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
     if not is_whole or not low <= int(value) <= high:
         span = f"of at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise ValueError(f"{name} must be a whole number {span}, got {value!r}")
+        raise InputError(f"{name} must be a whole number {span}, got {value!r}")
     return int(value)
 
 
@@ -36,13 +38,13 @@ def check_float(
     if high < math.inf:
         limits.append(f"at most {high:g}")
     wanted = ", ".join(["a finite number", *limits])
-    raise ValueError(f"{name} must be {wanted}, got {value!r}")
+    raise InputError(f"{name} must be {wanted}, got {value!r}")
 
 
 def check_bool(name: str, value: Any) -> bool:
     """Return `value` as a bool; text such as "no" is refused, since it would count as true."""
     if not isinstance(value, bool | np.bool_):
-        raise ValueError(f"{name} must be true or false, got {value!r}")
+        raise InputError(f"{name} must be true or false, got {value!r}")
     return bool(value)
 
 
@@ -55,7 +57,7 @@ def check_choice(name: str, value: Any, choices: Iterable[str]) -> str:
     close = difflib.get_close_matches(wanted, by_lower_case, n=1)
     hint = f" (did you mean {by_lower_case[close[0]]}?)" if close else ""
     valid = ", ".join(by_lower_case.values())
-    raise ValueError(f"unknown {name} {value!r}{hint}; choose from {valid}")
+    raise InputError(f"unknown {name} {value!r}{hint}; choose from {valid}")
 
 
 def check_real_array(name: str, values: Any) -> np.ndarray:
@@ -63,9 +65,9 @@ def check_real_array(name: str, values: Any) -> np.ndarray:
     try:
         array = np.asarray(values)
     except ValueError as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers") from error
+        raise InputError(f"{name} must be a rectangular array of numbers") from error
     if array.dtype.kind not in "iuf":
-        raise ValueError(f"{name} must hold real numbers, got dtype {array.dtype}")
+        raise InputError(f"{name} must hold real numbers, got dtype {array.dtype}")
     return array
 
 
@@ -74,7 +76,7 @@ def check_all(name: str, array: np.ndarray, is_valid: np.ndarray, rule: str) -> 
     if not is_valid.all():
         index = np.unravel_index(np.argmin(is_valid), array.shape)
         value = "NaN" if np.isnan(array[index]) else f"{array[index]:g}"
-        raise ValueError(f"{name}[{', '.join(map(str, index))}] is {value}; {rule}")
+        raise InputError(f"{name}[{', '.join(map(str, index))}] is {value}; {rule}")
 
 
 def check_size(num_aps: int, num_ues: int, depth: int, num_slots: int = 1) -> None:
@@ -82,7 +84,7 @@ def check_size(num_aps: int, num_ues: int, depth: int, num_slots: int = 1) -> No
     links = int(num_aps) * int(num_ues)
     if links > MAX_LINKS or links * int(depth) * int(num_slots) > MAX_RSS_VALUES:
         slots = f"{num_slots:,} slots x " if num_slots > 1 else ""
-        raise ValueError(
+        raise InputError(
             f"{slots}{num_aps:,} APs x {num_ues:,} UEs x {depth:,} values a link is past the size "
             f"limit of {MAX_LINKS:,} AP-UE pairs and {MAX_RSS_VALUES:,} values"
         )

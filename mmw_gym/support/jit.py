@@ -21,8 +21,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 @overload
 def kernel(function: Function, /) -> Function: ...
 @overload
-def kernel(**options: bool) -> Callable[[Function], Function]: ...
-def kernel(function: Any = None, /, **options: bool) -> Any:
+def kernel(**options: Any) -> Callable[[Function], Function]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
     """Compile with numba on first use, cache on disk and release the GIL.
 
     Numba caches beside the source or, for a read-only install, in the user's cache folder.

@@ -4,7 +4,7 @@ import pytest
 
 from mmw_agents import Solution, make_policy, make_solver
 from mmw_agents.registry import split_options
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem, Schedule
 
 PROBLEM = Problem([[[-60.0], [-50.0]]])
 
@@ -86,7 +86,7 @@ def test_the_random_policy_varies_from_step_to_step_and_repeats_by_seed():
     first, second = ([p.predict(observation)[0].tolist() for _ in range(2)] for p in policies)
     assert first == second
     assert first[0] != first[1]
-    with pytest.raises(ValueError, match="first of the two results"):
+    with pytest.raises(InputError, match="first of the two results"):
         policies[0].predict(env.reset())
 
 

@@ -9,6 +9,7 @@ import support
 from mmw_datasets import info, load, verify
 from mmw_datasets.splits import split_of
 from mmw_datasets.storage import shards
+from mmw_gym import InputError
 
 STORED = Path(__file__).parent / "format_v1"
 
@@ -53,7 +54,7 @@ def test_a_dataset_is_a_sequence_of_records(make):
         dataset[5]
     with pytest.raises(TypeError, match=r"read\(columns"):
         dataset["rss_dbm"]
-    with pytest.raises(ValueError, match="did you mean rss_dbm"):
+    with pytest.raises(InputError, match="did you mean rss_dbm"):
         dataset.read(columns=["rss_db"])
     with pytest.raises(AttributeError, match="its columns"):
         _ = record.rss
@@ -93,7 +94,7 @@ def test_splits_keep_an_episode_on_one_side_also_when_the_dataset_grows(make):
     assert [len(part) for part in large] == [48, 6, 6]
     assert sum(len(set(part)) for part in large) == 20
     assert all(set(before) <= set(after) for before, after in zip(small, large, strict=True))
-    with pytest.raises(ValueError, match="test split would be empty"):
+    with pytest.raises(InputError, match="test split would be empty"):
         make("b", 6, **options).split()
 
 
@@ -115,7 +116,7 @@ def test_split_points_keeps_a_traces_points_apart(make):
     assert set.union(*sides) == set(range(10, 30))
     assert points(make("b", 100, env=env, split_points=(0.5, 0.25, 0.25), seed=1)) == sides
     assert set(dataset.split().test.make_env().unwrapped.config.trace_points) == sides[2]
-    with pytest.raises(ValueError, match="other shares would mix them"):
+    with pytest.raises(InputError, match="other shares would mix them"):
         dataset.split((0.8, 0.1, 0.1))
 
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from mmw_datasets import info, load, verify
+from mmw_gym import InputError
 
 
 def flip(path, position):
@@ -26,7 +27,7 @@ def test_one_flipped_byte_anywhere_in_a_shard_is_found(dataset):
             ValueError, match=r"verification: shard-00001\.h5 fails its checksum; run"
         ):
             verify(dataset.path)
-        with pytest.raises(ValueError, match=r"shard-00001\.h5 fails its checksum"):
+        with pytest.raises(InputError, match=r"shard-00001\.h5 fails its checksum"):
             list(load(dataset.path))
         flip(path, position)
     verify(dataset.path)
@@ -36,7 +37,7 @@ def test_one_flipped_byte_anywhere_in_the_manifest_is_found(dataset):
     path = dataset.path / "manifest.json"
     for position in range(0, path.stat().st_size, 7):
         flip(path, position)
-        with pytest.raises(ValueError, match=r"manifest\.json"):
+        with pytest.raises(InputError, match=r"manifest\.json"):
             load(dataset.path)
         flip(path, position)
 
@@ -44,7 +45,7 @@ def test_one_flipped_byte_anywhere_in_the_manifest_is_found(dataset):
 def test_every_bad_shard_is_named(dataset):
     os.truncate(dataset.path / "shard-00000.h5", 2000)
     (dataset.path / "shard-00002.h5").unlink()
-    with pytest.raises(ValueError, match=r"00000\.h5 is truncated.*; shard-00002\.h5 is missing"):
+    with pytest.raises(InputError, match=r"00000\.h5 is truncated.*; shard-00002\.h5 is missing"):
         verify(dataset.path)
 
 
@@ -54,7 +55,7 @@ def test_loading_never_gives_a_part(dataset, damage):
     opened_before.read()
     damage(dataset.path / "shard-00002.h5")
     for read in (load, info, lambda path: load(path, allow_unfinished=True, checksums=False)):
-        with pytest.raises(ValueError, match=r"shard-00002\.h5 is (missing|truncated)"):
+        with pytest.raises(InputError, match=r"shard-00002\.h5 is (missing|truncated)"):
             read(dataset.path)
     with pytest.raises((ValueError, FileNotFoundError), match=r"shard-00002\.h5"):
         opened_before.read()
@@ -86,7 +87,7 @@ def test_a_wrong_value_is_found_under_a_right_checksum(dataset, rewrite, changes
             columns[name][1] = value
 
     rewrite(dataset, 1, change)
-    with pytest.raises(ValueError, match=rf"shard-00001\.h5 is wrong at row 4 .*{message}"):
+    with pytest.raises(InputError, match=rf"shard-00001\.h5 is wrong at row 4 .*{message}"):
         verify(dataset.path)
 
 
@@ -96,13 +97,13 @@ def test_points_from_another_split_are_found(make, rewrite):
 
     dataset = make("a", 3, env={"trace": "munich", "num_ues": 2}, split_points=(0.6, 0.2, 0.2))
     rewrite(dataset, 0, swap)
-    with pytest.raises(ValueError, match=r"row 1 .*points"):
+    with pytest.raises(InputError, match=r"row 1 .*points"):
         verify(dataset.path)
 
 
 def test_a_shard_without_a_column_is_found(dataset, rewrite):
     rewrite(dataset, 2, lambda columns: columns.pop("weights"))
-    with pytest.raises(ValueError, match=r"shard-00002\.h5 does not match the manifest"):
+    with pytest.raises(InputError, match=r"shard-00002\.h5 does not match the manifest"):
         verify(dataset.path)
 
 
@@ -122,5 +123,5 @@ def test_the_fingerprint_tells_datasets_apart(make, dataset):
 def test_a_manifest_of_another_kind_is_refused_by_all(make, dataset, text, message):
     (dataset.path / "manifest.json").write_text(text)
     for use in (load, info, verify, lambda path: make("a", 12)):
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(InputError, match=message):
             use(dataset.path)

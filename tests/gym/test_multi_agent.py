@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
+from mmw_gym import InputError
 from mmw_gym.multi_agent import parallel_env
 from mmw_gym.wrappers import JointActions
 
@@ -67,7 +68,7 @@ def test_mistakes_are_named():
     with pytest.raises(gym.error.ResetNeeded):
         env.step({})
     env.reset()
-    with pytest.raises(ValueError, match="each of ap_0 to ap_2"):
+    with pytest.raises(InputError, match="each of ap_0 to ap_2"):
         env.step({"ap_0": 0})
-    with pytest.raises(ValueError, match="unknown scope"):
+    with pytest.raises(InputError, match="unknown scope"):
         parallel_env(scope="global")

@@ -6,7 +6,7 @@ from support import brute_force_bps
 
 from mmw_agents import make_policy
 from mmw_agents.wrappers import ShareOfOptimum
-from mmw_gym import Trace
+from mmw_gym import InputError, Trace
 from mmw_gym.wrappers import (
     ActionMasks,
     CompactObservation,
@@ -106,7 +106,7 @@ def test_stacks_pass_the_checker_and_are_rebuilt_from_their_spec(seeing, acting)
     ],
 )
 def test_a_stack_that_cannot_work_is_refused(make, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         make()
 
 
@@ -115,7 +115,7 @@ def test_a_stack_that_cannot_work_is_refused(make, message):
 def test_an_action_outside_the_space_is_refused(wrapper, action):
     env = wrapper(by_hand())
     env.reset()
-    with pytest.raises(ValueError, match="AP"):
+    with pytest.raises(InputError, match="AP"):
         env.step(action)
 
 

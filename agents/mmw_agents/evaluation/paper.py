@@ -16,6 +16,7 @@ from mmw_agents.evaluation.scores import Row, spread
 from mmw_agents.workers import Progress, run_all
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_choice, check_int
+from mmw_gym.support.errors import InputError
 
 # (runs, slots). The quick preset is shorter still where the slow oracles run.
 PRESETS = {
@@ -102,7 +103,7 @@ def _throughput_bps(agent: str, env: dict[str, Any], seed: int, path: Path | Non
         try:
             return json.loads(path.read_bytes())["throughput_bps"]
         except (ValueError, KeyError, TypeError) as error:
-            raise ValueError(f"{path} is damaged; delete it to run that episode again") from error
+            raise InputError(f"{path} is damaged; delete it to run that episode again") from error
     throughput_bps = run_episode(agent, env, seed).throughput_bps.tolist()
     if path is not None:
         record = {"agent": agent, "env": env, "seed": seed, "throughput_bps": throughput_bps}

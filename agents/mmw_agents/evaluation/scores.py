@@ -9,6 +9,7 @@ import numpy as np
 
 from mmw_agents.registry import Agent, make_solver
 from mmw_gym.io.atomic import PathLike, atomic_write, csv_text
+from mmw_gym.support.errors import InputError
 
 Agents = Sequence[Agent] | Mapping[str, Agent]
 """Whatever `make_solver` takes; a mapping also gives each its name in tables and plots."""
@@ -21,9 +22,9 @@ def name_agents(agents: Agents) -> dict[str, Agent]:
         agents = [agents]
     named = dict(agents) if isinstance(agents, Mapping) else {_name(a): a for a in agents}
     if not named:
-        raise ValueError("give at least one agent")
+        raise InputError("give at least one agent")
     if len(named) < len(agents):
-        raise ValueError(f"two agents share a name; there are only: {', '.join(named)}")
+        raise InputError(f"two agents share a name; there are only: {', '.join(named)}")
     for agent in named.values():
         make_solver(agent)
     return named

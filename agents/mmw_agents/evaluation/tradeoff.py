@@ -16,6 +16,7 @@ from mmw_agents.registry import split_options
 from mmw_gym import Problem
 from mmw_gym.plots import new_figure
 from mmw_gym.support.checks import check_real_array
+from mmw_gym.support.errors import InputError
 
 _MARKERS = "os^vD<>Pp*Xh"
 
@@ -51,12 +52,12 @@ def measure_tradeoff(
     """
     named = name_agents(agents)
     if not problems:
-        raise ValueError("give at least one problem")
+        raise InputError("give at least one problem")
     known_bps = np.zeros(len(problems))
     if best_bps is not None:
         known_bps = check_real_array("best_bps", best_bps)
         if known_bps.shape != (len(problems),):
-            raise ValueError(f"best_bps must have shape [{len(problems)}], got {known_bps.shape}")
+            raise InputError(f"best_bps must have shape [{len(problems)}], got {known_bps.shape}")
     runs = np.array([_solve_all(agent, problems, seed) for agent in named.values()])
     known_bps = np.fmax(known_bps, runs[..., 0].max(axis=0))
     return [
@@ -74,7 +75,7 @@ def plot_tradeoff(panels: Mapping[str, Sequence[TradeoffPoint]] | Sequence[Trade
     """
     titled = panels if isinstance(panels, Mapping) else {"": panels}
     if not titled or not all(titled.values()):
-        raise ValueError("there are no points to plot")
+        raise InputError("there are no points to plot")
     figure = new_figure(1.6 + 4.6 * len(titled), 4.8)
     all_axes = figure.subplots(1, len(titled), sharex=True, sharey=True, squeeze=False)[0]
     lines: dict[str, Any] = {}

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from mmw_gym import Radio
 from mmw_gym.core.rates import NEPER_PER_DB
 
 UNUSABLE = -1e4
@@ -48,8 +49,7 @@ class Links(NamedTuple):
         cls,
         rss_dbm: Tensor,
         weights: Tensor,
-        noise_dbm: float,
-        rss_threshold_dbm: float | None,
+        radio: Radio,
         num_candidates: int,
     ) -> "Links":
         """From `rss_dbm` `[N, AP, UE, beam]` and `weights` `[N, UE]`."""
@@ -58,10 +58,9 @@ class Links(NamedTuple):
             power_dbm = torch.nn.functional.pad(power_dbm, (0, missing), value=-math.inf)
             beam = torch.nn.functional.pad(beam, (0, missing))
         weights = weights.double()[:, None, :, None]
-        lowest_dbm = torch.finfo().min if rss_threshold_dbm is None else rss_threshold_dbm
-        usable = (power_dbm.double() >= lowest_dbm) & (weights > 0)
+        usable = (power_dbm.double() >= radio.min_usable_dbm) & (weights > 0)
 
-        noise = _working_noise_dbm(power_dbm, noise_dbm)
+        noise = _working_noise_dbm(power_dbm, radio.noise_dbm)
         snr, signal = _linear(rss_dbm - noise), _linear(power_dbm - noise)
         log_signal = torch.log1p(signal)
         weights = weights * usable.any(dim=(1, 3), keepdim=True)

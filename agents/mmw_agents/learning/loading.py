@@ -11,6 +11,7 @@ from mmw_agents.learning.selector import Selector
 from mmw_agents.learning.storage import fill, read_tensors
 from mmw_agents.solution import Seed, Solver
 from mmw_gym.support.checks import check_bool
+from mmw_gym.support.errors import InputError
 
 MODEL_FILE = "model.safetensors"
 _SHIPPED = Path(__file__).with_name("learned.safetensors")
@@ -34,7 +35,7 @@ def load_model(model: Any, untrained: bool = False, seed: Seed = 0) -> Solver:
     if not check_bool("untrained", untrained):
         return solver
     if not isinstance(solver, Selector):
-        raise ValueError("untrained=true is for our selector, and this is a stock SB3 policy")
+        raise InputError("untrained=true is for our selector, and this is a stock SB3 policy")
     return Selector.seeded(int(np.random.default_rng(seed).integers(2**31)), **solver.sizes)
 
 
@@ -52,7 +53,7 @@ def _open(path: Path) -> Solver:
             return _sb3().rebuild(header["stock"], tensors, path)
         selector = Selector.seeded(0, **header["selector"])
     except (KeyError, TypeError) as error:
-        raise ValueError(f"{path} describes no model; in a run, use {MODEL_FILE}") from error
+        raise InputError(f"{path} describes no model; in a run, use {MODEL_FILE}") from error
     fill(selector, tensors, path)
     return selector
 

@@ -13,9 +13,10 @@ from torch.distributions import Categorical
 
 from mmw_agents.learning.features import UNUSABLE, Links
 from mmw_agents.learning.selector import Choice, Selector, decode, link_chances
-from mmw_gym import IDLE, EnvConfig
+from mmw_gym import IDLE, EnvConfig, Radio
 from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.views import View
+from mmw_gym.support.errors import InputError
 
 _DEFAULTS = EnvConfig()
 _HURRY = 20.0
@@ -48,8 +49,7 @@ class SelectorPolicy(ActorCriticPolicy):
         **arguments: Any,
     ) -> None:
         _check_spaces(observation_space, action_space)
-        self.noise_dbm, self.bandwidth_hz = noise_dbm, bandwidth_hz
-        self.rss_threshold_dbm, self.sizes = rss_threshold_dbm, sizes or {}
+        self.radio, self.sizes = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm), sizes or {}
         arguments["features_extractor_class"] = CombinedExtractor  # unused, but it takes a Dict
         super().__init__(observation_space, action_space, lr_schedule, **arguments)
 
@@ -87,12 +87,10 @@ class SelectorPolicy(ActorCriticPolicy):
         self.optimizer.register_step_pre_hook(_hurry)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        own = ("noise_dbm", "bandwidth_hz", "rss_threshold_dbm", "sizes")
-        return super()._get_constructor_parameters() | {name: getattr(self, name) for name in own}
+        return super()._get_constructor_parameters() | self.radio.to_dict() | {"sizes": self.sizes}
 
     def _choose(self, obs: dict[str, Tensor]) -> tuple[Links, Choice]:
-        radio = self.noise_dbm, self.rss_threshold_dbm
-        links = self.selector.links(obs["rss"], obs["weights"], *radio)
+        links = self.selector.features(obs["rss"], obs["weights"], self.radio)
         return links, self.selector(links)
 
     def _value(self, links: Links, choice: Choice) -> Tensor:
@@ -104,7 +102,9 @@ class SelectorPolicy(ActorCriticPolicy):
         with torch.no_grad():
             expected = (link_chances(links, choice.log_chances[-1]) * choice.gain).sum(3)
             state = nn.functional.normalize(choice.state, dim=3)
-            unit_gbps = links.weight_unit.float() * self.bandwidth_hz / BPS_PER_GBPS / math.log(2)
+            unit_gbps = (
+                links.weight_unit.float() * self.radio.bandwidth_hz / BPS_PER_GBPS / math.log(2)
+            )
         factor = self.critic(state).squeeze(3).exp()
         return ((expected * factor).sum((1, 2)) * unit_gbps)[:, None]
 
@@ -142,10 +142,10 @@ def _log_chance_of(action: Tensor, links: Links, choice: Choice) -> Tensor:
 
 def _check_spaces(observation_space: spaces.Space, action_space: spaces.Space) -> None:
     if isinstance(observation_space, spaces.Dict) and "rss" in observation_space.spaces:
-        view = View(observation_space["rss"].shape, 0.0, None)  # type: ignore[arg-type]
+        view = View(observation_space["rss"].shape)  # type: ignore[arg-type]
         if (observation_space, action_space) == (view.observation_space(), view.action_space()):
             return
-    raise ValueError(
+    raise InputError(
         "SelectorPolicy needs the env's own observation and action; leave out the wrappers that "
         "change them"
     )

@@ -21,6 +21,7 @@ from mmw_agents.workers import Progress
 from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_bool, check_choice, check_float, check_int
+from mmw_gym.support.errors import InputError
 
 _NUM_ENVS = 16
 _QUEUE_GAMMA = 0.9
@@ -113,12 +114,12 @@ def _with_training_defaults(env: dict[str, Any]) -> dict[str, Any]:
 
 def _check_combination(algorithm: str, policy: str, envs: MmwSelVecEnv, masks: bool) -> None:
     if policy == "selector" and (masks or {envs.view.observation, envs.view.action} != {"raw"}):
-        raise ValueError(
+        raise InputError(
             "observation, action and masks are for the policy 'mlp'; the selector scales and "
             "masks by itself"
         )
     if masks and algorithm != "ppo":
-        raise ValueError("masks need ppo, since sb3-contrib has no maskable A2C")
+        raise InputError("masks need ppo, since sb3-contrib has no maskable A2C")
 
 
 def _tuning(
@@ -153,8 +154,7 @@ def _make_model(
     if policy == "mlp":
         model = kind("MultiInputPolicy", envs, seed=seed, device="cpu", **tuning)
     else:
-        names = "noise_dbm", "bandwidth_hz", "rss_threshold_dbm"
-        radio = {name: getattr(envs.config, name) for name in names}
+        radio = envs.config.radio.to_dict()
         tuning = tuning | {"learning_rate": LinearSchedule(tuning["learning_rate"], 0.0, 1.0)}
         model = kind(SelectorPolicy, envs, seed=seed, device="cpu", policy_kwargs=radio, **tuning)
     envs.seed(int(rng.integers(2**32, 2**62)))  # far from the seeds of any evaluation

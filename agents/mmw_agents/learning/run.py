@@ -21,6 +21,7 @@ from mmw_agents.workers import Progress
 from mmw_gym import Problem
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_int
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
 HeldOut = list[tuple[Problem, float]]
@@ -154,7 +155,7 @@ class Run:
 
     def _check_finite(self) -> None:
         if not all(weight.isfinite().all() for weight in self._learner.module.parameters()):
-            raise ValueError(f"training diverged by step {self.step}; lower the learning rate")
+            raise InputError(f"training diverged by step {self.step}; lower the learning rate")
 
     def _save(self) -> None:
         self._check_finite()
@@ -171,10 +172,10 @@ class Run:
     def _read_checkpoint(self) -> None:
         self._tensors, header = read_tensors(self._checkpoint)
         if "report" not in header:
-            raise ValueError(f"{self._checkpoint} is not a checkpoint")
+            raise InputError(f"{self._checkpoint} is not a checkpoint")
         report = header["report"]
         if difference := _first_difference(report["settings"], self._settings):
-            raise ValueError(f"the run in {self.folder} has {difference}; resume it as it began")
+            raise InputError(f"the run in {self.folder} has {difference}; resume it as it began")
         self.step, self._history = report["steps"], [tuple(row) for row in report["history"]]
         self._scores = {name: Score(**report["scores"][name]) for name in _SCORED}
         self._cpu_origin_s -= report["cpu_s"]

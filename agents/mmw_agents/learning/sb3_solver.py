@@ -2,7 +2,6 @@
 
 import itertools
 import zipfile
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,12 +19,13 @@ from torch import Tensor
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.storage import fill, write_tensors
 from mmw_agents.solution import Solution, Solver
-from mmw_gym import Problem, Schedule
+from mmw_gym import Problem, Radio
+from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env import actions
-from mmw_gym.env.network import RSS_FLOOR_DBM
 from mmw_gym.env.views import ACTION_VIEWS, OBSERVATION_VIEWS, Shape, View
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_size
+from mmw_gym.support.errors import InputError
 
 _NO_LEARNING = ConstantSchedule(0.0)
 
@@ -47,8 +47,7 @@ class StockSolver:
         shape = problem.num_aps, problem.num_ues, problem.num_beams
         if shape not in self._names_by_shape:
             self._names_by_shape[shape] = self._find_view(shape)
-        threshold_dbm = problem.rss_threshold_dbm
-        view = View(shape, problem.noise_dbm, threshold_dbm, *self._names_by_shape[shape])
+        view = View(shape, problem.radio, *self._names_by_shape[shape])
         rss_dbm = np.maximum(problem.rss_dbm, RSS_FLOOR_DBM).astype(np.float32)
         seen: Any = view.observe({"rss": rss_dbm, "weights": problem.weights.astype(np.float32)})
         if isinstance(self.policy.observation_space, spaces.Box):
@@ -59,22 +58,20 @@ class StockSolver:
         masks = {"action_masks": view.action_masks(rss_dbm)} if is_masked else {}
         action = self.policy.predict(seen, deterministic=True, **masks)[0]
         action = view.to_env_action(action, rss_dbm)
-        lowest_dbm = -np.inf if threshold_dbm is None else threshold_dbm
-        radio = lowest_dbm, problem.noise_dbm, problem.bandwidth_hz
-        ue = actions.play(action, problem.rss_dbm, problem.weights, radio)[2]
-        return Solution.of(problem, Schedule(ue, action[1::2]))
+        outcome = actions.play(action, problem.rss_dbm, problem.weights, problem.radio)
+        return Solution.of(problem, outcome.schedule)
 
     def _find_view(self, shape: Shape) -> tuple[str, str]:
         wanted = self._spaces.observation_space
         for names in itertools.product(OBSERVATION_VIEWS, ACTION_VIEWS):
-            view = View(shape, 0.0, None, *names)
+            view = View(shape, Radio(), *names)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == self._spaces.action_space:
                 return names
         parts = wanted.spaces if isinstance(wanted, spaces.Dict) else {"a box": wanted}
         observed = " and ".join(f"{name} {part.shape}" for name, part in parts.items())
-        raise ValueError(
+        raise InputError(
             "this model does not fit {} APs, {} UEs and {} beams: ".format(*shape)
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
             "at, and behind the wrappers of mmw_gym.wrappers or FlattenObservation"
@@ -88,7 +85,7 @@ def adopt(model: Any) -> Solver:
     if isinstance(policy, SelectorPolicy):
         return policy.selector
     if not hasattr(policy, "observation_space") or not hasattr(policy, "action_space"):
-        raise ValueError(
+        raise InputError(
             f"a {type(model).__name__} has predict() but not the spaces of an SB3 model; "
             "give an object with solve(problem)"
         )
@@ -100,12 +97,12 @@ def open_zip(path: Path) -> Solver:
     if not path.is_file():
         raise FileNotFoundError(f"the model file {path} does not exist")
     if not zipfile.is_zipfile(path):
-        raise ValueError(f"{path} is damaged or not a zip file")
+        raise InputError(f"{path} is damaged or not a zip file")
     data, parameters, _ = load_from_zip_file(path, device="cpu")
     if not data or "policy_class" not in data or "policy" not in parameters:
-        raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
+        raise InputError(f"{path} is not a model that Stable-Baselines3 saved")
     if _was_normalized(data):
-        raise ValueError(
+        raise InputError(
             f"{path} was trained behind VecNormalize, whose statistics are not in the file; "
             "load both in Python and pass the live model"
         )
@@ -117,13 +114,15 @@ def open_zip(path: Path) -> Solver:
 
 def save_stock(policy: Any, view: View, path: PathLike) -> None:
     """Store a policy of SB3's default layers without a pickle."""
-    description = {"view": asdict(view), "masks": isinstance(policy, MaskableActorCriticPolicy)}
+    form = {"shape": view.shape, "observation": view.observation, "action": view.action}
+    description = {"view": form, "masks": isinstance(policy, MaskableActorCriticPolicy)}
     write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
 
 
 def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path) -> Solver:
     """The solver of what `save_stock` stored."""
-    view = View(**description["view"] | {"shape": tuple(description["view"]["shape"])})
+    form = description["view"]
+    view = View(tuple(form["shape"]), observation=form["observation"], action=form["action"])
     check_size(*view.shape)
     is_masked = description["masks"]
     kind = MaskableMultiInputActorCriticPolicy if is_masked else MultiInputActorCriticPolicy

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 from mmw_agents.learning.features import Links, Outlook
 from mmw_agents.learning.storage import write_tensors
 from mmw_agents.solution import Solution
-from mmw_gym import IDLE, Problem, Schedule
+from mmw_gym import IDLE, Problem, Radio, Schedule
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_int
 
@@ -78,8 +78,13 @@ class Selector(nn.Module):
         self, rss_dbm: Tensor, weights: Tensor, noise_dbm: float, rss_threshold_dbm: float | None
     ) -> Links:
         """The input of `forward`, from `rss_dbm` `[N, AP, UE, beam]` and `weights` `[N, UE]`."""
-        num_candidates = self.sizes["num_candidates"]
-        return Links.of(rss_dbm, weights, noise_dbm, rss_threshold_dbm, num_candidates)
+        return self.features(
+            rss_dbm, weights, Radio(noise_dbm, rss_threshold_dbm=rss_threshold_dbm)
+        )
+
+    def features(self, rss_dbm: Tensor, weights: Tensor, radio: Radio) -> Links:
+        """`links` under a `Radio`."""
+        return Links.of(rss_dbm, weights, radio, self.sizes["num_candidates"])
 
     def forward(self, links: Links) -> Choice:
         gain = links.weights * links.log_signal
@@ -97,7 +102,7 @@ class Selector(nn.Module):
         with torch.inference_mode():
             rss_dbm = torch.tensor(problem.rss_dbm[None], device=device)
             weights = torch.tensor(problem.weights[None], device=device)
-            links = self.links(rss_dbm, weights, problem.noise_dbm, problem.rss_threshold_dbm)
+            links = self.features(rss_dbm, weights, problem.radio)
             ue, beam = decode(links, self(links).log_chances[-1])
         return Solution.of(problem, Schedule(ue[0], beam[0]))
 

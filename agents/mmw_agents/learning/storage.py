@@ -9,6 +9,7 @@ import safetensors.torch
 from torch import Tensor, nn
 
 from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.support.errors import InputError
 
 FORMAT_VERSION = 1
 _METADATA_KEY = "mmw_gym"
@@ -34,11 +35,11 @@ def read_tensors(path: PathLike) -> tuple[dict[str, Tensor], dict[str, Any]]:
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
         is_newer = header["format_version"] > FORMAT_VERSION
     except safetensors.SafetensorError as error:
-        raise ValueError(f"{path} is damaged or not a safetensors file: {error}") from error
+        raise InputError(f"{path} is damaged or not a safetensors file: {error}") from error
     except (KeyError, TypeError, json.JSONDecodeError) as error:
-        raise ValueError(f"{path} holds no model that mmw-gym wrote") from error
+        raise InputError(f"{path} holds no model that mmw-gym wrote") from error
     if is_newer:
-        raise ValueError(
+        raise InputError(
             f"{path} has format version {header['format_version']}, and this mmw-gym reads up to "
             f"{FORMAT_VERSION}; upgrade mmw-gym"
         )
@@ -48,8 +49,8 @@ def read_tensors(path: PathLike) -> tuple[dict[str, Tensor], dict[str, Any]]:
 def fill(module: nn.Module, tensors: dict[str, Tensor], path: PathLike) -> None:
     """Give `module` the weights that were read from `path`."""
     if not all(tensor.isfinite().all() for tensor in tensors.values()):
-        raise ValueError(f"{path} has weights that are not finite; train the model again")
+        raise InputError(f"{path} has weights that are not finite; train the model again")
     try:
         module.load_state_dict(tensors)
     except RuntimeError as error:
-        raise ValueError(f"the weights in {path} do not fit the network it describes") from error
+        raise InputError(f"the weights in {path} do not fit the network it describes") from error

@@ -14,9 +14,10 @@ from mmw_agents.learning.features import Links
 from mmw_agents.learning.run import HeldOut, Learner, Report, Run
 from mmw_agents.learning.selector import Selector
 from mmw_agents.workers import Progress
-from mmw_gym import IDLE, Problem
+from mmw_gym import IDLE, Problem, Radio
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_float, check_int
+from mmw_gym.support.errors import InputError
 
 _WARM_UP_STEPS = 50
 _LOG_EVERY_STEPS = 10
@@ -126,8 +127,7 @@ def _draw(
             rows = source.read(rng.integers(len(source), size=count))
             columns = (torch.as_tensor(rows[name]) for name in ("rss_dbm", "weights", "ue", "beam"))
             rss_dbm, weights, ue, beam = columns
-            radio = source.radio["noise_dbm"], source.radio["rss_threshold_dbm"]
-            links = selector.links(rss_dbm, weights, *radio)
+            links = selector.features(rss_dbm, weights, Radio(**source.radio))
             by_shape.setdefault(rss_dbm.shape[1:], []).append((*links, ue, beam))
     batches = []
     for parts in by_shape.values():
@@ -149,7 +149,7 @@ def _instances(sources: list[Examples], limit: int) -> HeldOut:
 def _as_list(name: str, given: Any) -> list[Examples]:
     sources = list(given) if isinstance(given, list | tuple) else [given]
     if not sources or not all(hasattr(source, "read") and len(source) for source in sources):
-        raise ValueError(
+        raise InputError(
             f"{name} must be a dataset with rows, or a list of them, as from mmw_datasets.load"
         )
     return sources

@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 
 from mmw_datasets.dataset import Dataset, load
+from mmw_gym import Radio
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 
 _MAX_MAT_BYTES = 2**31 - 1024
 """MATLAB reads no larger variable from a version 5 file."""
@@ -32,7 +34,7 @@ def export(dataset: Dataset | PathLike, path: PathLike, *, overwrite: bool = Fal
 def _settings(dataset: Dataset, index_base: int) -> dict[str, Any]:
     manifest = asdict(dataset.manifest)
     del manifest["shards"], manifest["columns"]
-    radio = {name: -np.inf if value is None else value for name, value in dataset.radio.items()}
+    radio = dataset.radio | {"rss_threshold_dbm": Radio(**dataset.radio).threshold_dbm}
     return {**radio, "index_base": index_base, "manifest": json.dumps(manifest)}
 
 
@@ -56,7 +58,7 @@ def _write_mat(dataset: Dataset, path: Path) -> None:
 
     max_rows = _MAX_MAT_BYTES // dataset.manifest.row_bytes
     if len(dataset) > max_rows:
-        raise ValueError(
+        raise InputError(
             f"a .mat file holds 2 GB, which is {max_rows:,} of these {len(dataset):,} rows; export "
             "a part, or read the shards in MATLAB with h5read"
         )

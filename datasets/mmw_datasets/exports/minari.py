@@ -10,6 +10,7 @@ import numpy as np
 
 from mmw_datasets.dataset import Dataset, load
 from mmw_gym.io.atomic import PathLike
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
 
@@ -51,12 +52,12 @@ def export_minari(dataset: Dataset | PathLike, dataset_id: str, **env_arguments:
 
 def _split_episodes(dataset: Dataset) -> Iterator[Dataset]:
     if dataset.manifest.stride != 1:
-        raise ValueError("Minari needs every step of a rollout; generate a dataset with --stride 1")
+        raise InputError("Minari needs every step of a rollout; generate a dataset with --stride 1")
     rows = dataset.read(columns=["episode", "step"])
     follows = (np.diff(rows["step"]) == 1) & (np.diff(rows["episode"]) == 0)
     starts = [0, *(np.flatnonzero(~follows) + 1).tolist()]
     if not dataset or rows["step"][starts].any():
-        raise ValueError("Minari needs episodes in order from their first step; export a split")
+        raise InputError("Minari needs episodes in order from their first step; export a split")
     stops = [*starts[1:], len(dataset)]
     return (dataset[start:stop] for start, stop in zip(starts, stops, strict=True))
 
@@ -66,7 +67,7 @@ def _recoverable_env(dataset: Dataset, env_arguments: dict[str, Any]) -> Any:
     try:
         json.dumps(env.spec.kwargs)
     except TypeError as error:
-        raise ValueError(
+        raise InputError(
             "Minari stores the env's arguments as JSON, so they cannot be objects; "
             "save a trace with save_trace and pass its path"
         ) from error
@@ -80,7 +81,7 @@ def _free_folder(dataset_id: str) -> Any:
     try:
         parse_dataset_id(dataset_id)
     except (ValueError, TypeError) as error:
-        raise ValueError(f"{dataset_id!r} is no Minari id; write one like mmw/exact-v0") from error
+        raise InputError(f"{dataset_id!r} is no Minari id; write one like mmw/exact-v0") from error
     folder = get_dataset_path(dataset_id)
     if folder.exists():
         raise FileExistsError(
@@ -98,7 +99,7 @@ def _replay(episode: Dataset, env_arguments: dict[str, Any]) -> Any:
     for record in episode:
         same_rss = np.allclose(observations[-1]["rss"], record.rss_dbm, rtol=0, atol=1e-2)
         if not same_rss or not np.allclose(observations[-1]["weights"], record.weights, rtol=1e-3):
-            raise ValueError(
+            raise InputError(
                 f"the env does not repeat step {record.step} of episode {record.episode}; export "
                 f"with the env's stored arguments and mmw-gym {episode.manifest.package_version}"
             )

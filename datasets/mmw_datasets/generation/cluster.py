@@ -19,6 +19,7 @@ from mmw_agents.workers import pack
 from mmw_datasets.generation.dispatch import Pool, Result, run_task
 from mmw_datasets.generation.labels import Labeler
 from mmw_datasets.generation.sampling import Job, Sampler
+from mmw_gym.support.errors import InputError
 
 _RECOUNT_S = 2.0
 
@@ -30,7 +31,7 @@ def cluster_pool(job: Job, client: Any, log: Callable[[str], None]) -> Iterator[
         if isinstance(client, str):
             client = stack.enter_context(_connect(client))
         elif not isinstance(client, Client):
-            raise ValueError(f"client must be a distributed.Client or an address, got {client!r}")
+            raise InputError(f"client must be a distributed.Client or an address, got {client!r}")
         pool = _ClusterPool(job, client)
         stack.callback(pool.close)
         threads = sum(client.nthreads().values())
@@ -123,7 +124,7 @@ class _JobCarrier(WorkerPlugin):
     def sampler(self) -> Sampler:
         """Unpacked inside a task, so that a failure reaches the user and spares the worker."""
         if self.version != mmw_gym.__version__:
-            raise ValueError(
+            raise InputError(
                 f"a worker has mmw-gym {mmw_gym.__version__} and the client {self.version}; "
                 "install the same release on both"
             )

@@ -20,6 +20,7 @@ from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import MANIFEST_NAME, Manifest, read_manifest, write_manifest
 from mmw_datasets.storage.shards import Columns, find_damage, write_shard
 from mmw_gym import IDLE, Schedule
+from mmw_gym.support.errors import InputError
 
 _SPARE_BYTES = 10_000_000
 
@@ -79,12 +80,12 @@ class Folder:
 
     def _adopt(self, stored: Manifest, job: Job) -> None:
         if differences := _differences(stored, job.manifest):
-            raise ValueError(
+            raise InputError(
                 f"{self.path} holds a dataset with other settings ({'; '.join(differences)}); "
                 "use the same settings or another folder"
             )
         if stored.stored_rows > job.manifest.samples:
-            raise ValueError(
+            raise InputError(
                 f"{self.path} already holds {stored.stored_rows:,} rows; ask for at least as many, "
                 "or use another folder"
             )
@@ -105,7 +106,7 @@ class Folder:
         same_rss = np.allclose(observation["rss"], record.rss_dbm, rtol=0, atol=1e-2)
         same_weights = record.step > 0 or np.allclose(observation["weights"], record.weights)
         if not (same_rss and same_weights):
-            raise ValueError(
+            raise InputError(
                 f"the env no longer gives the rows in {self.path}, though its settings read the "
                 "same: its channel, codebook or weight rule has changed; use another folder"
             )

@@ -16,6 +16,7 @@ from mmw_agents.solution import BOUND_TOLERANCE
 from mmw_agents.solvers.common.matching import match
 from mmw_datasets.storage.sources import object_name, path_checksum
 from mmw_gym import Problem
+from mmw_gym.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,7 @@ def parse_labelers(labeler: Agent) -> list[Labeler]:
         # A comma inside an option's [list] separates nothing.
         agents += re.split(r",(?![^\[]*\])", entry) if isinstance(entry, str) else [entry]
     if not agents:
-        raise ValueError("labeler names no agent; give one such as exact")
+        raise InputError("labeler names no agent; give one such as exact")
     return [Labeler.parse(agent) for agent in agents]
 
 
@@ -94,7 +95,7 @@ def best_label(problem: Problem, solvers: list[Solver]) -> tuple[Solution, int]:
     best, is_optimal = solutions[winner], solutions[-1].is_optimal
     bound_bps = float(np.min([solution.upper_bound_bps for solution in solutions]))
     if not bound_bps >= best.value_bps * (1 - BOUND_TOLERANCE):
-        raise ValueError(
+        raise InputError(
             f"one labeler claims that no schedule exceeds {bound_bps:.7g} bit/s, but one is worth "
             f"{best.value_bps:.7g}; correct that labeler's upper_bound_bps or is_optimal"
         )
@@ -109,7 +110,6 @@ def interference_free_bps(problem: Problem) -> float:
     """The optimum if no AP disturbed another: an upper bound that costs one matching."""
     strongest_dbm = problem.rss_dbm.max(axis=2)
     snr = 10 ** ((strongest_dbm - problem.noise_dbm) / 10)
-    if problem.rss_threshold_dbm is not None:
-        snr[strongest_dbm < problem.rss_threshold_dbm] = 0
+    snr[strongest_dbm < problem.radio.threshold_dbm] = 0
     gain_bps = problem.weights * problem.bandwidth_hz * np.log1p(snr) / np.log(2)
     return match(gain_bps, np.empty(problem.num_aps, np.int64))

@@ -14,6 +14,7 @@ from mmw_datasets.storage import sources
 from mmw_datasets.storage.manifest import Manifest, describe_columns
 from mmw_gym import EnvConfig, MmwSelEnv, load_trace
 from mmw_gym.support.checks import check_choice, check_int
+from mmw_gym.support.errors import InputError
 
 MAX_SAMPLES = 10**10
 MAX_EPISODE_BYTES = 200_000_000
@@ -40,7 +41,7 @@ def make_job(
     seed = check_int("seed", seed, 0, 2**64 - 1)
     stride = None if stride is None else check_int("stride", stride)
     if driver is not None and (stride or 1) == 1:
-        raise ValueError("driver plays the steps between rows, so it needs a stride of 2 or more")
+        raise InputError("driver plays the steps between rows, so it needs a stride of 2 or more")
     built = MmwSelEnv(**_with_defaults(env, stride, log))
     config = built.config
     if stride is not None:
@@ -63,10 +64,7 @@ def make_job(
         split_points=None if split_points is None else _divide(config, split_points),
         config=described,
         sources=checksums,
-        radio={
-            name: getattr(config, name)
-            for name in ("noise_dbm", "bandwidth_hz", "rss_threshold_dbm")
-        },
+        radio=config.radio.to_dict(),
         columns=describe_columns(built.channel.shape, has_points=config.trace is not None),
     )
     _check_episode_size(manifest)
@@ -80,7 +78,7 @@ def _with_defaults(
 ) -> dict[str, Any]:
     """The env's arguments, with the defaults in which a dataset differs from the env."""
     if not isinstance(env, Mapping):
-        raise ValueError(
+        raise InputError(
             "env must be a dict of the env's arguments, such as env.unwrapped.config.to_dict(); "
             f"got {env!r}"
         )
@@ -101,22 +99,22 @@ def _with_defaults(
 
 def _check_drops(config: EnvConfig, has_time: bool) -> None:
     if config.weights in ("proportional_fair", "queue"):
-        raise ValueError(
+        raise InputError(
             f"{config.weights} weights follow from past service, which an independent drop lacks; "
             "give a stride for rollouts, or choose random or uniform weights"
         )
     for name in ("num_slots", "schedules_per_slot"):
         if getattr(config, name) != getattr(EnvConfig, name):
-            raise ValueError(
+            raise InputError(
                 f"{name} has no effect on independent drops; give a stride, or omit it"
             )
     if has_time and not config.random_start:
-        raise ValueError("without random_start, every drop would come from the trace's first slot")
+        raise InputError("without random_start, every drop would come from the trace's first slot")
 
 
 def _divide(config: EnvConfig, fractions: Any) -> dict[str, Any]:
     if config.trace is None:
-        raise ValueError("split_points divides the points of a trace; give a trace, or omit it")
+        raise InputError("split_points divides the points of a trace; give a trace, or omit it")
     points = config.trace_points or range(load_trace(config.trace).shape[2])
     return divide_points(np.array(points), fractions, config.num_ues)
 
@@ -134,7 +132,7 @@ def _portable_arguments(env: MmwSelEnv) -> dict[str, Any]:
 def _check_episode_size(manifest: Manifest) -> None:
     rows = min(manifest.rows_per_episode, manifest.samples)
     if rows > 1 and rows * manifest.row_bytes > MAX_EPISODE_BYTES:
-        raise ValueError(
+        raise InputError(
             f"a rollout of {rows:,} rows takes {rows * manifest.row_bytes / 1e6:,.0f} MB, past the "
             f"limit of {MAX_EPISODE_BYTES / 1e6:.0f} MB; lower num_slots or raise the stride"
         )
@@ -152,7 +150,7 @@ def _check_variety(job: Job) -> None:
         other = sampler.reset(episode)[1]
         if not all(np.array_equal(first[key], other[key]) for key in first):
             return
-    raise ValueError(
+    raise InputError(
         "every episode would be the same, since neither the channel nor the weights vary; "
         "lower num_ues below the trace's number of points, or choose random weights"
     )

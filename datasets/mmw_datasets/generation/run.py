@@ -21,6 +21,7 @@ from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns, count_rows
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_int
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import count_cores, require
 
 _SHARD_BYTES = 32_000_000
@@ -70,7 +71,7 @@ def generate(
     """
     progress, log = progress or (lambda done, total: None), log or (lambda text: None)
     if client is not None and workers is not None:
-        raise ValueError("a Dask cluster brings its own workers; give workers or a cluster")
+        raise InputError("a Dask cluster brings its own workers; give workers or a cluster")
     workers = count_cores() if workers is None else check_int("workers", workers, 1, _MAX_WORKERS)
     arguments = {} if env is None else env
     job = make_job(samples, arguments, labeler, seed, stride, driver, split_points, log)

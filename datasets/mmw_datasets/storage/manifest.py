@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.io.atomic import atomic_write
+from mmw_gym.support.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST_NAME = "manifest.json"
@@ -105,31 +106,31 @@ def read_manifest(folder: Path) -> Manifest:
         raise FileNotFoundError(f"{folder} {fault}; give the folder that a dataset was written to")
     fields = _read_json(path)
     if fields["format_version"] != FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"{path} has format version {fields['format_version']!r} and this release reads "
             f"{FORMAT_VERSION}; upgrade mmw-gym"
         )
     if fields.pop("checksum", None) != _checksum(fields):
-        raise ValueError(f"{path} fails its own checksum: it was edited or damaged; restore it")
+        raise InputError(f"{path} fails its own checksum: it was edited or damaged; restore it")
     try:
         fields["shards"] = tuple(Shard(**shard) for shard in fields["shards"])
         manifest = Manifest(**{name: fields[name] for name in Manifest.__dataclass_fields__})
     except (KeyError, TypeError) as error:
-        raise ValueError(f"{path} lacks a field of format version 1: {error}") from error
+        raise InputError(f"{path} lacks a field of format version 1: {error}") from error
     if any(shard.file != shard_name(index) for index, shard in enumerate(manifest.shards)):
-        raise ValueError(f"{path} must list its shards as {shard_name(0)}, {shard_name(1)}, ...")
+        raise InputError(f"{path} must list its shards as {shard_name(0)}, {shard_name(1)}, ...")
     return manifest
 
 
 def _read_json(path: Path) -> dict[str, Any]:
     if path.stat().st_size > _MAX_MANIFEST_BYTES:
-        raise ValueError(f"{path} is past the limit of {_MAX_MANIFEST_BYTES:,} bytes")
+        raise InputError(f"{path} is past the limit of {_MAX_MANIFEST_BYTES:,} bytes")
     try:
         fields = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is damaged ({error}); restore it") from error
+        raise InputError(f"{path} is damaged ({error}); restore it") from error
     if not isinstance(fields, dict) or "format_version" not in fields:
-        raise ValueError(f"{path} has no format_version: it is damaged, or not from mmw-gym")
+        raise InputError(f"{path} has no format_version: it is damaged, or not from mmw-gym")
     return fields
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmw_datasets.storage.manifest import FORMAT_VERSION, Manifest, Shard, shard_name
 from mmw_gym.io.atomic import atomic_write
+from mmw_gym.support.errors import InputError
 
 Columns = dict[str, np.ndarray]
 """Arrays by name, rows first."""
@@ -74,9 +75,9 @@ class ShardReader:
                     wanted = (shard.rows, *column["shape"]), np.dtype(column["dtype"])
                     self._offsets[name] = stored.id.get_offset()
                     if (stored.shape, stored.dtype) != wanted or self._offsets[name] is None:
-                        raise ValueError(f"{name} has another shape, type or layout")
+                        raise InputError(f"{name} has another shape, type or layout")
         except (OSError, KeyError, ValueError, RuntimeError) as error:
-            raise ValueError(f"{self.path} does not match the manifest: {error}") from error
+            raise InputError(f"{self.path} does not match the manifest: {error}") from error
 
     def read_into(self, columns: Columns, places: np.ndarray, rows: np.ndarray) -> None:
         """Copy the shard's `rows` `[N]` to `places` `[N]` of each array in `columns`."""
@@ -96,4 +97,4 @@ class ShardReader:
     def _fill(self, array: np.ndarray, file: BinaryIO, offset: int) -> None:
         file.seek(offset)
         if file.readinto(array.data) != array.nbytes:  # type: ignore[attr-defined]
-            raise ValueError(f"{self.path} is truncated; {REPAIR_HINT}")
+            raise InputError(f"{self.path} is truncated; {REPAIR_HINT}")

@@ -13,6 +13,7 @@ from typing import Any
 from mmw_datasets.storage.shards import file_checksum
 from mmw_gym import load_trace
 from mmw_gym.channels.traces.storage import BUNDLED
+from mmw_gym.support.errors import InputError
 
 _OBJECT_PREFIX = "object:"
 _BUILT_IN_CODEBOOK = re.compile(r"\s*(horn\s*$|u[lp]a\s*:\s*\d)", re.IGNORECASE)
@@ -53,13 +54,13 @@ def restore(config: dict[str, Any], checksums: dict[str, str]) -> dict[str, Any]
     for name, value in config.items():
         is_object = isinstance(value, str) and value.startswith(_OBJECT_PREFIX)
         if is_object or (name in files and not files[name][0].exists()):
-            raise ValueError(
+            raise InputError(
                 f"the dataset does not hold its {name}, and {value} is not here; "
                 f"give the {name} as an argument"
             )
     for name, checksum in _checksums(config).items():
         if checksums.get(name, checksum) != checksum:
-            raise ValueError(f"this {name} differs from the one that the dataset was made with")
+            raise InputError(f"this {name} differs from the one that the dataset was made with")
     return config | {name: f"{path}{options}" for name, (path, options) in files.items()}
 
 

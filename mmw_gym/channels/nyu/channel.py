@@ -18,6 +18,7 @@ from mmw_gym.codebooks.combine import beam_gains, direct_gain_db, narrowest_beam
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core import geometry
 from mmw_gym.support.checks import check_int
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.streams import new_stream
 
 if TYPE_CHECKING:
@@ -131,7 +132,7 @@ class NyuChannel:
 
     def _check_positions(self, positions_m: np.ndarray) -> None:
         if np.shape(positions_m) != self.ue_xy_m.shape or not np.isfinite(positions_m).all():
-            raise ValueError(
+            raise InputError(
                 f"mobility must return finite positions of shape {self.ue_xy_m.shape}, "
                 f"got shape {np.shape(positions_m)}"
             )

@@ -9,6 +9,7 @@ from mmw_gym.channels.traces.trace import Trace
 from mmw_gym.codebooks.combine import beam_gains, direct_gain_db
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core import geometry
+from mmw_gym.support.errors import InputError
 
 if TYPE_CHECKING:
     from mmw_gym.env.config import EnvConfig
@@ -59,7 +60,7 @@ class TraceChannel:
         """RSS `[AP, UE, beam]` as positions alone predict it: one ray in free space."""
         ap_pos_m, ue_pos_m, carrier_ghz = self.ap_pos_m, self.ue_pos_m, self.config.carrier_ghz
         if ap_pos_m is None or ue_pos_m is None or self.codebook is None or carrier_ghz is None:
-            raise ValueError("predicting RSS needs a trace of paths with positions and a carrier")
+            raise InputError("predicting RSS needs a trace of paths with positions and a carrier")
         az_deg, el_deg, distance_m = geometry.directions(ap_pos_m, ue_pos_m)
         loss_db = free_space_db(carrier_ghz) + 20 * np.log10(np.maximum(distance_m, 1))
         gain_db = direct_gain_db(self.codebook, az_deg, el_deg, self._orientation_deg)

@@ -11,6 +11,7 @@ import numpy as np
 from mmw_gym.channels.traces.trace import Trace
 from mmw_gym.io.arrays.numpy_files import is_numpy_file, read_numpy_file
 from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.support.errors import InputError
 
 FORMAT_VERSION = 1
 BUNDLED = {"munich": Path(__file__).parents[2] / "data" / "munich.npz"}
@@ -47,7 +48,7 @@ def save_trace(trace: Trace, path: PathLike, overwrite: bool = False) -> None:
 def check_version(version: np.ndarray) -> None:
     """Refuse a stored `format_version` that this release cannot read."""
     if version.tolist() != FORMAT_VERSION:
-        raise ValueError(
+        raise InputError(
             f"it has format version {version} and this release reads {FORMAT_VERSION}; "
             "upgrade mmw-gym"
         )
@@ -57,17 +58,17 @@ def check_version(version: np.ndarray) -> None:
 def _read(path: Path, modified_ns: int, size_bytes: int) -> Trace:
     try:
         if not is_numpy_file(path):
-            raise ValueError(f"it is not an NPY or NPZ file; {_CONVERT}")
+            raise InputError(f"it is not an NPY or NPZ file; {_CONVERT}")
         arrays = read_numpy_file(path, [*FIELDS, "format_version"], lone_name="rss_dbm")
         version = arrays.pop("format_version", None)
         if version is not None:
             check_version(version)
         if not arrays.keys() & {"rss_dbm", "path_gain"}:
-            raise ValueError(f"it has no array called rss_dbm or path_gain; {_CONVERT}")
+            raise InputError(f"it has no array called rss_dbm or path_gain; {_CONVERT}")
         trace = Trace(**arrays)
         rss = trace.rss_dbm
         if version is None and rss is not None and rss.min() >= 0 and 0 < rss.max() < 1:
-            raise ValueError(f"its values look linear, not like dBm; {_CONVERT} and --unit")
+            raise InputError(f"its values look linear, not like dBm; {_CONVERT} and --unit")
         return trace
     except ValueError as error:
-        raise ValueError(f"cannot use the trace {path}: {error}") from error
+        raise InputError(f"cannot use the trace {path}: {error}") from error

@@ -17,6 +17,7 @@ from mmw_gym.support.checks import (
     check_real_array,
     check_size,
 )
+from mmw_gym.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,12 +49,12 @@ class Trace:
 
     def __post_init__(self) -> None:
         if (self.rss_dbm is None) == (self.path_gain is None):
-            raise ValueError("a trace holds either rss_dbm, or path_gain with aod_az and aod_el")
+            raise InputError("a trace holds either rss_dbm, or path_gain with aod_az and aod_el")
         name = "rss_dbm" if self.path_gain is None else "path_gain"
         values = check_real_array(name, getattr(self, name))
         if values.ndim not in (3, 4) or values.size == 0:
             axis = "beam" if self.path_gain is None else "path"
-            raise ValueError(
+            raise InputError(
                 f"{name} must have shape [AP, UE, {axis}] or [slot, AP, UE, {axis}] "
                 f"with no empty axis, got {values.shape}"
             )
@@ -82,18 +83,18 @@ class Trace:
             carrier_hz = check_float("carrier_hz", self.carrier_hz, 1e8, 1e13)
             object.__setattr__(self, "carrier_hz", carrier_hz)
         if self.path_gain is not None and self.beam_labels is not None:
-            raise ValueError("a trace of paths has no beams, so it takes no beam_labels")
+            raise InputError("a trace of paths has no beams, so it takes no beam_labels")
         for axis, count in zip(AXES, self.shape, strict=True):
             if (labels := getattr(self, name := f"{axis}_labels")) is not None:
                 object.__setattr__(self, name, _check_labels(name, labels, count))
 
     def _store(self, name: str, *shapes: tuple[int, ...]) -> np.ndarray:
         if getattr(self, name) is None:
-            raise ValueError(f"a trace of paths needs {name}")
+            raise InputError(f"a trace of paths needs {name}")
         with np.errstate(over="ignore", invalid="ignore"):  # the range checks name such values
             array = check_real_array(name, getattr(self, name)).astype(np.float32, copy=False)
         if array.shape not in shapes:
-            raise ValueError(f"{name} must have shape {shapes[0]}, got {array.shape}")
+            raise InputError(f"{name} must have shape {shapes[0]}, got {array.shape}")
         object.__setattr__(self, name, array)
         return array
 
@@ -134,10 +135,10 @@ class Trace:
 def _check_labels(name: str, labels: Any, count: int) -> tuple[str, ...]:
     array = np.asarray(labels, dtype=object)
     if array.shape != (count,):
-        raise ValueError(f"{name} must be a list of {count} names, got shape {array.shape}")
+        raise InputError(f"{name} must be a list of {count} names, got shape {array.shape}")
     texts = tuple(item.decode() if isinstance(item, bytes) else str(item) for item in array)
     if max(map(len, texts)) > MAX_LABEL_LENGTH:
-        raise ValueError(f"{name} has a name of more than {MAX_LABEL_LENGTH} characters")
+        raise InputError(f"{name} has a name of more than {MAX_LABEL_LENGTH} characters")
     if len(set(texts)) < count:
-        raise ValueError(f"{name} has {Counter(texts).most_common(1)[0][0]!r} more than once")
+        raise InputError(f"{name} has {Counter(texts).most_common(1)[0][0]!r} more than once")
     return texts

@@ -9,6 +9,7 @@ from mmw_gym.io.messages import preview
 from mmw_gym.io.tables.labels import AXES, label_key
 from mmw_gym.io.tables.names import ROLES, numbered_series, role_of, split_unit
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 
 _NOT_BEAMS = re.compile(
     r"(pos\w*)?\W*([xyz]|lat\w*|lon\w*|height|dist\w*|total|mean|max|min|notes?|comments?)"
@@ -48,7 +49,7 @@ def parse_axes(axes: str | Iterable[str]) -> list[str]:
     names = re.findall(r"\w+", axes) if isinstance(axes, str) else list(axes)
     roles = [check_choice("axis in --axes", role_of(name) or name, AXES) for name in names]
     if len(set(roles)) < len(roles):
-        raise ValueError(f"--axes names an axis twice: {','.join(roles)}")
+        raise InputError(f"--axes names an axis twice: {','.join(roles)}")
     return roles
 
 
@@ -57,7 +58,7 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
     if isinstance(columns, str):
         pairs = [part.partition("=") for part in re.split(r",(?=\s*\w+\s*=)", columns)]
         if not all(equals for _, equals, _ in pairs):
-            raise ValueError(f"--columns is written as in ap=Site,power=RSRP, got {columns!r}")
+            raise InputError(f"--columns is written as in ap=Site,power=RSRP, got {columns!r}")
         columns = {role: name for role, _, name in pairs}
     return {
         check_choice("role in --columns", role_of(role) or role, ROLES): name.strip()
@@ -90,7 +91,7 @@ def find_layout(header: list[str], first_row: list[str], options: Options) -> La
     is_wide = "power" not in named and role_of(stem) in could_run_across - roles.keys()
     if not is_wide and ("power" in roles or {"ue", "beam"} <= roles.keys()):
         if options.axes is not None:
-            raise ValueError("--axes has no effect on a table that names its axes; leave it out")
+            raise InputError("--axes has no effect on a table that names its axes; leave it out")
         power = roles.pop("power") if "power" in roles else _find_power(header, free)
         return Layout(roles, [power], weight)
 
@@ -102,7 +103,7 @@ def find_layout(header: list[str], first_row: list[str], options: Options) -> La
     down, across = _orient(roles, corner_role, role_of(stem), options)
     if down not in roles:
         if corner is None:
-            raise ValueError(f"no column says which {down} a row is; pass --columns {down}=NAME")
+            raise InputError(f"no column says which {down} a row is; pass --columns {down}=NAME")
         roles[down] = corner
     labels = [header[c][: len(split_unit(header[c])[0])] for c in powers]
     return Layout(roles, powers, weight, across, labels)
@@ -113,7 +114,7 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
     keys = [label_key(name) for name in header]
     for role, name in named.items():
         if name and keys.count(label_key(name)) != 1:
-            raise ValueError(f"--columns names {name!r}, but the header has {preview(header, 12)}")
+            raise InputError(f"--columns names {name!r}, but the header has {preview(header, 12)}")
         if name:
             roles[role] = keys.index(label_key(name))
     usual = [None if c in roles.values() else role_of(name) for c, name in enumerate(header)]
@@ -122,7 +123,7 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
         exact = [c for c in found if header[c].casefold() in (role, "rss_dbm")]
         if len(exact or found) > 1:
             names = preview(repr(header[column]) for column in found)
-            raise ValueError(f"the columns {names} could each be the {role}; {_choose(role)}")
+            raise InputError(f"the columns {names} could each be the {role}; {_choose(role)}")
         if found:
             roles[role] = (exact or found)[0]
     return roles
@@ -143,7 +144,7 @@ def _named_series(
         first_row[c][:1].isdigit() or len(re.findall(r"\d+", header[c])) > 1 for c in found
     )
     if not found or not (is_plain or options.axes is not None):
-        raise ValueError(
+        raise InputError(
             f"its header ({preview(header)}) is unclear; pass --axes ue,beam if each column is a "
             f"beam of one AP, or else give it {EXPECTED_HEADER}"
         )
@@ -153,7 +154,7 @@ def _named_series(
 def _find_power(header: list[str], free: list[int]) -> int:
     found = [c for c in free if split_unit(header[c])[1] and not _NOT_RSS.search(header[c])]
     if len(found) != 1:
-        raise ValueError(
+        raise InputError(
             f"no column is clearly the received power ({preview(header, 12)}); {_choose('power')}"
         )
     return found[0]
@@ -174,13 +175,13 @@ def _orient(
     if options.axes is not None:
         axes = parse_axes(options.axes)
         if len(axes) != 2 or axes[1] in roles:
-            raise ValueError("--axes of a wide table names its rows, then its columns: ue,beam")
+            raise InputError("--axes of a wide table names its rows, then its columns: ue,beam")
         return axes[0], axes[1]
     known = [axis for axis in (*roles, corner) if axis in AXES]
     if across not in AXES or across in known:
         missing = [axis for axis in ("ue", "beam") if axis not in known]
         if len(missing) != 1:
-            raise ValueError(
+            raise InputError(
                 "its header does not say what the rows and the columns are; pass --axes ue,beam "
                 "for a row per UE and a column per beam, or --axes beam,ue"
             )

@@ -13,6 +13,7 @@ from mmw_gym.io.messages import errors_in, preview
 from mmw_gym.io.tables.json_files import read_objects
 from mmw_gym.io.tables.labels import select
 from mmw_gym.support.checks import check_float, check_size
+from mmw_gym.support.errors import InputError
 
 _POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(npz|npy|mat)")
 _PER_PATH = ("power", "aod_az", "aod_el")
@@ -41,7 +42,7 @@ def read_deepmimo(folder: Path, options: Options) -> Fields:
     aps = [aps[index] for index in chosen_aps]
     for ap, rx_set in ((ap, rx_set) for ap in aps for rx_set in ue_sets):
         if (ap, rx_set) not in files:
-            raise ValueError(f"power_t{ap[0]:03}_tx{ap[1]:03}_r{rx_set:03} is missing; see --aps")
+            raise InputError(f"power_t{ap[0]:03}_tx{ap[1]:03}_r{rx_set:03} is missing; see --aps")
 
     positions = [_load(files[aps[0], rx_set], "rx_pos", width=3) for rx_set in ue_sets]
     points = [(s, n) for s, pos in zip(ue_sets, positions, strict=True) for n in range(len(pos))]
@@ -78,16 +79,16 @@ def _load(power_file: Path, quantity: str, width: int | None = None) -> np.ndarr
     """The matrix that stands beside `power_file`."""
     path = power_file.with_name(power_file.name.replace("power", quantity, 1))
     if not path.is_file():
-        raise ValueError(f"{path.name} is missing")
+        raise InputError(f"{path.name} is missing")
     with errors_in(f"{path.name}: "):
         _, file = open_arrays(path) or (None, None)
         name = path.stem if path.suffix == ".npy" else quantity
         if file is None or name not in file.shapes:
-            raise ValueError(f"it has no real array called {quantity}")
+            raise InputError(f"it has no real array called {quantity}")
         matrix = np.atleast_2d(file.read([name])[name])
         if matrix.ndim != 2 or len(matrix) == 0 or width not in (None, matrix.shape[1]):
             wanted = f"[point, {width or 'path'}], for one antenna at each end"
-            raise ValueError(f"it has shape {list(matrix.shape)}; expected {wanted}")
+            raise InputError(f"it has shape {list(matrix.shape)}; expected {wanted}")
     with np.errstate(over="ignore", invalid="ignore"):
         return matrix.astype(np.float32)
 
@@ -97,7 +98,7 @@ def _load_paths(power_file: Path, num_points: int) -> np.ndarray:
     matrices = [_load(power_file, quantity) for quantity in _PER_PATH]
     if {matrix.shape for matrix in matrices} != {(num_points, matrices[0].shape[1])}:
         shapes = ", ".join(f"{q} {list(m.shape)}" for q, m in zip(_PER_PATH, matrices, strict=True))
-        raise ValueError(f"{power_file.name}: {shapes} do not all fit {num_points} points")
+        raise InputError(f"{power_file.name}: {shapes} do not all fit {num_points} points")
     return np.stack(matrices)
 
 

@@ -13,6 +13,7 @@ from mmw_gym.io.tables.json_files import read_objects
 from mmw_gym.io.tables.labels import select
 from mmw_gym.io.tables.text import open_text
 from mmw_gym.support.checks import check_size
+from mmw_gym.support.errors import InputError
 
 _PER_PATH = ("Gain", "AODAZ", "AODEL")
 _MOUNTED_ABOVE_M = 1.0
@@ -38,7 +39,7 @@ def read_qd(path: Path, options: Options) -> Fields:
     aps = _choose_aps(nodes, positions, options)
     others = [node for node in nodes if node not in aps]
     if not others:
-        raise ValueError("--aps names every node, which leaves no UE")
+        raise InputError("--aps names every node, which leaves no UE")
     ues = [others[index] for index in select(list(map(str, others)), options.ues, "--ues")]
 
     paths = _gather(links, aps, ues, options)
@@ -68,12 +69,12 @@ def _read_links(path: Path, options: Options) -> dict[tuple[int, int], _Link]:
                 continue
             link = _read_link(record)
             if pair in links and list(map(bytes, link)) != list(map(bytes, links[pair])):
-                raise ValueError(
+                raise InputError(
                     f"TX {pair[0]}, RX {pair[1]} has other paths on line {lines[pair]}"
                 )
             links[pair], lines[pair] = link, line
     if not links:
-        raise ValueError("it holds no links")
+        raise InputError("it holds no links")
     if other_arrays:
         options.report(f"Not used: {counted(other_arrays, 'link')} of arrays other than PAA 0")
     return links
@@ -81,7 +82,7 @@ def _read_links(path: Path, options: Options) -> dict[tuple[int, int], _Link]:
 
 def _field(record: dict[str, Any], key: str) -> Any:
     if key.lower() not in record:
-        raise ValueError(f"{key} is missing, so this is not the output of Q-D that was expected")
+        raise InputError(f"{key} is missing, so this is not the output of Q-D that was expected")
     return record[key.lower()]
 
 
@@ -89,25 +90,25 @@ def _whole(record: dict[str, Any], key: str) -> int:
     value = _field(record, key)
     if match := re.fullmatch(r"\s*(\d{1,9})(\.0*)?\s*", str(value)):
         return int(match[1])
-    raise ValueError(f"{key} is {shorten(repr(value))}, not the number of a node or an array")
+    raise InputError(f"{key} is {shorten(repr(value))}, not the number of a node or an array")
 
 
 def _numbers(key: str, values: Any) -> np.ndarray:
     try:
         return np.array(values, np.float64, ndmin=1)
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{key} is not a list of numbers") from error
+        raise InputError(f"{key} is not a list of numbers") from error
 
 
 def _read_link(record: dict[str, Any]) -> _Link:
     series = [_field(record, key) for key in _PER_PATH]
     if not all(isinstance(steps, list) for steps in series) or len(set(map(len, series))) > 1:
-        raise ValueError(f"{', '.join(_PER_PATH)} must each have one list for every time step")
+        raise InputError(f"{', '.join(_PER_PATH)} must each have one list for every time step")
     link = []
     for step in zip(*series, strict=True):
         rows = [_numbers(key, values) for key, values in zip(_PER_PATH, step, strict=True)]
         if {row.shape for row in rows} != {(len(rows[0]),)} or not np.isfinite(rows).all():
-            raise ValueError(f"{', '.join(_PER_PATH)} must each have one number for every path")
+            raise InputError(f"{', '.join(_PER_PATH)} must each have one number for every path")
         link.append(np.array(rows))
     return link
 
@@ -123,7 +124,7 @@ def _choose_aps(nodes: list[int], positions: dict[int, np.ndarray], options: Opt
             aps = [node for node, z in zip(nodes, heights_m, strict=True) if z > levels_m[steps[0]]]
             options.report(f"APs: the nodes mounted high ({preview(aps)}); --aps chooses others")
             return aps
-    raise ValueError(f"say which of its nodes ({preview(nodes)}) are APs, as in --aps {nodes[0]}")
+    raise InputError(f"say which of its nodes ({preview(nodes)}) are APs, as in --aps {nodes[0]}")
 
 
 def _gather(
@@ -135,7 +136,7 @@ def _gather(
     lengths = {len(link) for link in used.values()} - {0}
     if len(lengths) != 1:
         found = f"links of {preview(sorted(lengths))} time steps" if lengths else "no link"
-        raise ValueError(f"it has {found} from the APs ({preview(aps)}) to the UEs; see --aps")
+        raise InputError(f"it has {found} from the APs ({preview(aps)}) to the UEs; see --aps")
     num_slots = lengths.pop()
     depth = max(1, *(step.shape[1] for link in used.values() for step in link))
     check_size(len(aps), len(ues), depth, num_slots)
@@ -166,7 +167,7 @@ def _read_positions(path: Path | None, options: Options) -> dict[int, np.ndarray
         for line, record in read_objects(path, options):
             track = np.atleast_2d(_numbers("Position", _field(record, "Position")))
             if track.shape[1:] != (3,) or not np.isfinite(track).all():
-                raise ValueError(f"line {line}: Position is not a list of [x, y, z]")
+                raise InputError(f"line {line}: Position is not a list of [x, y, z]")
             positions[_whole(record, "Node")] = track
     return positions
 

@@ -15,6 +15,7 @@ from mmw_gym.io.messages import preview, shorten
 from mmw_gym.io.tables.labels import AXES, NOUNS
 from mmw_gym.io.tables.names import split_unit
 from mmw_gym.support.checks import check_real_array, check_size
+from mmw_gym.support.errors import InputError
 
 _OPTIONS = ("axes", "unit", "no_signal")
 
@@ -55,13 +56,13 @@ def _sibling(name: str, key: str) -> str:
 def _choose_variable(shapes: dict[str, tuple[int, ...]], variable: str | None) -> str:
     listing = preview((f"{name} {list(shape)}" for name, shape in shapes.items()), 12)
     if not shapes:
-        raise ValueError(
+        raise InputError(
             "it holds no plain array of real numbers (complex values, cells, pickled objects and "
             "links to other files are never read); save the received power as one array"
         )
     if variable is not None:
         if variable not in shapes:
-            raise ValueError(f"--variable {variable!r} is not among its real arrays: {listing}")
+            raise InputError(f"--variable {variable!r} is not among its real arrays: {listing}")
         return variable
     for names in (
         [name for name in shapes if _has_our_name(name)],
@@ -73,7 +74,7 @@ def _choose_variable(shapes: dict[str, tuple[int, ...]], variable: str | None) -
             return names[0]
         if names:
             break
-    raise ValueError(f"it holds several arrays ({listing}); choose the RSS with --variable")
+    raise InputError(f"it holds several arrays ({listing}); choose the RSS with --variable")
 
 
 def _has_our_name(name: str) -> bool:
@@ -86,7 +87,7 @@ def _convert(array: np.ndarray, name: str, kind: str, options: Options) -> Field
     if is_matlab:  # MATLAB drops trailing axes of length 1
         array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
     if len(axes) != array.ndim or "ue" not in axes or array.size == 0:
-        raise ValueError(
+        raise InputError(
             f"{shorten(name)} has shape {list(array.shape)}, which does not fit the axes "
             f"{','.join(axes)}; --axes names each one, ue among them, and none may be empty"
         )
@@ -120,7 +121,7 @@ def _choose_axes(shape: tuple[int, ...], name: str, kind: str, options: Options)
         is_plausible = kind in ("NPY", "NumPy") and shape[-3] <= min(shape[-2:])
         if _has_our_name(name) or is_plausible:
             return list(AXES[-len(shape) :])
-    raise ValueError(
+    raise InputError(
         f"the axis order of {shorten(name)} {list(shape)} is unclear; give it with --axes, as in "
         f"--axes {','.join(AXES[-3 if len(shape) == 3 else -2 if len(shape) < 3 else 0 :])}"
         " (the paper's S is --axes beam,ue,ap --unit w)"

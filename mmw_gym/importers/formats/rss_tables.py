@@ -18,6 +18,7 @@ from mmw_gym.io.tables.labels import AXES, NOUNS, Ids
 from mmw_gym.io.tables.names import split_unit
 from mmw_gym.io.tables.table import Table
 from mmw_gym.support.checks import check_size
+from mmw_gym.support.errors import InputError
 
 _SMALL_ARRAY_VALUES = 10_000_000
 _MOST_VALUES_PER_READING = 1000
@@ -107,7 +108,7 @@ def _check_axes(table: Table, layout: columns.Layout, is_alone: bool, options: O
     for axis in ("ue", "beam", "ap") if is_alone else ("ue", "beam"):
         if axis not in present and (unknown or axis == "ue"):
             none = f", or --columns {axis}= if there is just one" if axis != "ue" else ""
-            raise ValueError(
+            raise InputError(
                 f"no column is clearly the {NOUNS[axis]} ({preview(table.header, 12)}); "
                 f"pass --columns {axis}=NAME{none}"
             )
@@ -122,7 +123,7 @@ def _describe(sheets: list[_Sheet], options: Options) -> None:
     table, layout = sheets[0].table, sheets[0].layout
     for sheet in sheets:
         if sheet.layout.axes != layout.axes:
-            raise ValueError(
+            raise InputError(
                 f"{sheet.prefix}its columns are not those of {sheets[0].prefix[:-2]}; "
                 "keep only the APs' tables in the folder"
             )
@@ -182,7 +183,7 @@ def _index(
     num_slots, num_aps, num_ues, num_beams = sizes = [len(names) for names in labels.values()]
     if math.prod(sizes) > max(_SMALL_ARRAY_VALUES, _MOST_VALUES_PER_READING * len(cells)):
         claim = " x ".join(counted(len(names), NOUNS[axis]) for axis, names in labels.items())
-        raise ValueError(
+        raise InputError(
             f"its {len(cells):,} readings would be spread over {claim}, past the size limit for "
             "so few; if a column is misread, correct it with --columns (slot= for no slots)"
         )
@@ -213,7 +214,7 @@ def _scatter(
         if axis != "slot" or len(names) > 1
     )
     both = " and ".join("empty" if np.isnan(v) else f"{v:g}" for v in values[[first, second]])
-    raise ValueError(
+    raise InputError(
         f"{place(first)} and {place(second)} give different {what} for {who} ({both}); "
         "remove one, or name a column that tells them apart with --columns, as in slot=NAME"
     )

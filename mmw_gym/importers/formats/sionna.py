@@ -8,6 +8,7 @@ import numpy as np
 from mmw_gym.importers.formats.paths import path_fields
 from mmw_gym.importers.options import Fields, Options
 from mmw_gym.support.checks import check_size
+from mmw_gym.support.errors import InputError
 
 
 def is_sionna(source: Any) -> bool:
@@ -22,7 +23,7 @@ def read_sionna(source: Any, options: Options) -> Fields:
     snapshots: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
     slots = [_read_paths(paths) for paths in snapshots]
     if len({slot.shape[:3] for slot in slots}) > 1:
-        raise ValueError("every slot needs the same transmitters and receivers")
+        raise InputError("every slot needs the same transmitters and receivers")
     _, num_aps, num_ues, _ = slots[0].shape
     depth = max(1, *(slot.shape[3] for slot in slots))
     check_size(num_aps, num_ues, depth, len(slots))
@@ -47,7 +48,7 @@ def _read_paths(paths: Any) -> np.ndarray:
     """`[(gain, azimuth_deg, zenith_deg), AP, UE, path]`."""
     real, imaginary = (np.asarray(part, np.float64) for part in paths.a)
     if real.ndim != 5 or real.shape[1] != 1 or real.shape[3] != 1:
-        raise ValueError(
+        raise InputError(
             "the beams come from the codebook, so trace with one antenna at each end: "
             'PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")'
         )

@@ -8,6 +8,7 @@ import numpy as np
 from mmw_gym.io.arrays.hdf5 import Hdf5File, is_hdf5
 from mmw_gym.io.arrays.matlab import Mat5File, is_mat5
 from mmw_gym.io.arrays.numpy_files import is_numpy_file, list_numpy_file, read_numpy_file
+from mmw_gym.support.errors import InputError
 
 ARRAY_SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
 
@@ -39,5 +40,5 @@ def open_arrays(path: Path) -> tuple[str, ArrayFile] | None:
         return "MATLAB 5", Mat5File(path)
     if path.suffix.lower() in ARRAY_SUFFIXES:
         advice = "; save it from MATLAB or Octave with -v7" if path.suffix.lower() == ".mat" else ""
-        raise ValueError(f"it is damaged or not a {path.suffix} file that can be read{advice}")
+        raise InputError(f"it is damaged or not a {path.suffix} file that can be read{advice}")
     return None

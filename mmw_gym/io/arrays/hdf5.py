@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from mmw_gym.io.arrays.numpy_files import MAX_DEFLATE_RATIO, check_claim
+from mmw_gym.support.errors import InputError
 
 _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _WORKER = Path(__file__).with_name("hdf5_worker.py")
@@ -43,9 +44,9 @@ class Hdf5File:
         for name in names:
             check_claim(name, self.shapes[name])
             if self._datasets[name]["is_elsewhere"]:
-                raise ValueError(f"{name} is stored in other files, which are never opened")
+                raise InputError(f"{name} is stored in other files, which are never opened")
             if self._datasets[name]["bytes"] > most_bytes:
-                raise ValueError(f"the file is too small for {name} of shape {self.shapes[name]}")
+                raise InputError(f"the file is too small for {name} of shape {self.shapes[name]}")
         datasets = [self._datasets[name] for name in names]
         paths = [dataset["path"] for dataset in datasets]
         stream = io.BytesIO(self._ask(paths, sum(dataset["bytes"] for dataset in datasets)))
@@ -62,9 +63,9 @@ class Hdf5File:
                 timeout=_PATIENCE_S + size_bytes / _SLOWEST_BYTES_PER_S,
             )
         except subprocess.TimeoutExpired as error:
-            raise ValueError("the file is damaged (the HDF5 library got stuck in it)") from error
+            raise InputError("the file is damaged (the HDF5 library got stuck in it)") from error
         if child.returncode != 0:
             lines = child.stderr.decode(errors="replace").strip().splitlines()
             cause = lines[-1] if lines and child.returncode == 1 else "the HDF5 library crashed"
-            raise ValueError(f"the file is damaged or unreadable ({cause})")
+            raise InputError(f"the file is damaged or unreadable ({cause})")
         return child.stdout

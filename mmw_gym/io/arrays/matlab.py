@@ -15,6 +15,7 @@ import numpy as np
 
 from mmw_gym.io.arrays.numpy_files import check_claim
 from mmw_gym.support.checks import MAX_RSS_VALUES
+from mmw_gym.support.errors import InputError
 
 _HEADER_BYTES = 128
 _PEEK_BYTES = 512  # holds any array's flags, shape and name
@@ -52,7 +53,7 @@ class Mat5File:
 
     def __init__(self, path: Path) -> None:
         if path.stat().st_size > 2 * _MAX_BYTES:
-            raise ValueError(f"it is past the size limit of {2 * _MAX_BYTES:,} bytes")
+            raise InputError(f"it is past the size limit of {2 * _MAX_BYTES:,} bytes")
         self._data = memoryview(path.read_bytes())
         self._order = "<" if self._data[126:128] == b"IM" else ">"
         self.shapes = {name: shape for name, shape, _ in self._arrays(())}
@@ -75,10 +76,10 @@ class Mat5File:
                 if kind == _COMPRESSED:
                     body = self._inflate(body, names)
                 elif kind != _MATRIX:
-                    raise ValueError(f"the file is damaged (an element has type {kind})")
+                    raise InputError(f"the file is damaged (an element has type {kind})")
                 yield from self._walk(body, "", 0)
         except (struct.error, zlib.error) as error:
-            raise ValueError(f"the file is damaged ({error})") from error
+            raise InputError(f"the file is damaged ({error})") from error
 
     def _inflate(self, packed: memoryview, names: Collection[str]) -> memoryview:
         start = memoryview(zlib.decompressobj().decompress(packed, _PEEK_BYTES))
@@ -88,11 +89,11 @@ class Mat5File:
             return start[8:]
         most_bytes = 8 * math.prod(shape) + _PEEK_BYTES if name in names else _MAX_BYTES
         if size_bytes > most_bytes:
-            raise ValueError(f"{name} claims {size_bytes:,} bytes, past the size limit")
+            raise InputError(f"{name} claims {size_bytes:,} bytes, past the size limit")
         inflater = zlib.decompressobj()
         whole = inflater.decompress(packed, size_bytes + 16)
         if not inflater.eof:
-            raise ValueError(f"the file is damaged ({name} does not end where it should)")
+            raise InputError(f"the file is damaged ({name} does not end where it should)")
         return memoryview(whole)[8:]
 
     def _element(self, data: memoryview) -> tuple[int, memoryview, memoryview]:
@@ -102,7 +103,7 @@ class Mat5File:
             return kind & 0xFFFF, data[4 : 4 + min(kind >> 16, 4)], data[8:]
         end = 8 + size_bytes
         if end > len(data):
-            raise ValueError("the file is damaged or cut short (an element runs past its end)")
+            raise InputError("the file is damaged or cut short (an element runs past its end)")
         return kind, data[8:end], data[end if kind == _COMPRESSED else end + -end % 8 :]
 
     def _describe(self, matrix: memoryview) -> tuple[int, tuple[int, ...], str, memoryview]:
@@ -142,4 +143,4 @@ class Mat5File:
                 dtype = np.dtype(self._order + _DTYPES[kind])
                 if len(data) == math.prod(shape) * dtype.itemsize:
                     return np.frombuffer(data, dtype).reshape(shape, order="F")
-        raise ValueError(f"the file is damaged (the data of {name} does not fit shape {shape})")
+        raise InputError(f"the file is damaged (the data of {name} does not fit shape {shape})")

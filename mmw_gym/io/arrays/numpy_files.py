@@ -15,6 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from mmw_gym.support.checks import MAX_RSS_VALUES
+from mmw_gym.support.errors import InputError
 
 MAX_DEFLATE_RATIO = 1100
 """Deflate cannot shrink data further, so a header that claims more is wrong."""
@@ -51,9 +52,9 @@ def read_numpy_file(path: Path, names: Collection[str], lone_name: str) -> dict[
 def check_claim(name: str, shape: tuple[int, ...]) -> None:
     """Refuse the shape in an array's header if it is impossible or past the size limit."""
     if min(shape, default=0) < 0:
-        raise ValueError(f"the file is damaged ({name} has shape {shape})")
+        raise InputError(f"the file is damaged ({name} has shape {shape})")
     if math.prod(shape) > MAX_RSS_VALUES:
-        raise ValueError(
+        raise InputError(
             f"{name} has shape {shape}, past the size limit of {MAX_RSS_VALUES:,} values"
         )
 
@@ -75,7 +76,7 @@ def _members(path: Path, lone_name: str) -> Iterator[Iterator[tuple[str, Any, An
                     if entry.filename.endswith(".npy")
                 )
         except _DAMAGE as error:
-            raise ValueError(f"the file is damaged ({str(error)[:100]})") from error
+            raise InputError(f"the file is damaged ({str(error)[:100]})") from error
 
 
 def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
@@ -87,22 +88,22 @@ def _read_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype]:
         else:
             shape, _, dtype = np.lib.format.read_array_header_2_0(head)
     except ValueError as error:
-        raise ValueError("the file is damaged (an array's header is unreadable)") from error
+        raise InputError("the file is damaged (an array's header is unreadable)") from error
     return shape, dtype
 
 
 def _read_array(name: str, file: IO[bytes], size_bytes: int) -> np.ndarray:
     shape, dtype = _read_header(file)
     if dtype.hasobject:
-        raise ValueError(f"{name} holds pickled objects, which are never loaded; save plain arrays")
+        raise InputError(f"{name} holds pickled objects, which are never loaded; save plain arrays")
     check_claim(name, shape)
     if math.prod(shape) * dtype.itemsize > size_bytes:
-        raise ValueError(f"the file is cut short: too small for {name} of shape {shape}")
+        raise InputError(f"the file is cut short: too small for {name} of shape {shape}")
     file.seek(0)
     try:
         array = np.lib.format.read_array(file, allow_pickle=False)
     except ValueError as error:
-        raise ValueError(f"the file is cut short inside {name}") from error
+        raise InputError(f"the file is cut short inside {name}") from error
     if isinstance(file, zipfile.ZipExtFile) and file.read(1):  # the checksum comes at the end
-        raise ValueError(f"the file is damaged ({name} is longer than its header says)")
+        raise InputError(f"the file is damaged ({name} is longer than its header says)")
     return array

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from mmw_gym.io.tables.text import TextOptions, open_text
+from mmw_gym.support.errors import InputError
 
 _BETWEEN_OBJECTS = re.compile(r"[\s,\[\]]*")
 
@@ -20,9 +21,9 @@ def read_objects(path: Path, options: TextOptions) -> Iterator[tuple[int, dict[s
         try:
             value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
-            raise ValueError(f"line {error.lineno} is not valid JSON ({error.msg})") from error
+            raise InputError(f"line {error.lineno} is not valid JSON ({error.msg})") from error
         except RecursionError:
             value = None
         if not isinstance(value, dict):
-            raise ValueError(f"line {line} is not a JSON object")
+            raise InputError(f"line {line} is not a JSON object")
         yield line, {key.strip().lower(): item for key, item in value.items()}

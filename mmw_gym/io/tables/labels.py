@@ -11,6 +11,7 @@ import numpy as np
 
 from mmw_gym.io.messages import Report, counted, preview, shorten
 from mmw_gym.io.tables.cells import EMPTY_WORDS, clean
+from mmw_gym.support.errors import InputError
 
 NOUNS = {"slot": "slot", "ap": "AP", "ue": "UE", "beam": "beam"}
 AXES = tuple(NOUNS)
@@ -48,7 +49,7 @@ class Ids:
         spellings = [unicodedata.normalize("NFC", cell).strip() for cell in self._codes]
         for code, text in enumerate(spellings):
             if problem := self._problem_with(text):
-                raise ValueError(f"{place(code)}: the {self._noun} {shorten(text)!r} {problem}")
+                raise InputError(f"{place(code)}: the {self._noun} {shorten(text)!r} {problem}")
         keys = [label_key(text) for text in spellings]
         labels: dict[float | str, str] = {}
         totals: defaultdict[float | str, int] = defaultdict(int)
@@ -60,7 +61,7 @@ class Ids:
                 report(f"Same {self._noun}: {preview([label, spellings[code]])}")
         if (stray := _find_stray(totals)) is not None:
             others = sorted((text for key, text in labels.items() if key != stray), key=_order)
-            raise ValueError(
+            raise InputError(
                 f"{place(keys.index(stray))}: the {self._noun} {shorten(labels[stray])!r} is out "
                 f"of line with the others ({preview(others)}); correct or remove it or, if it is "
                 f"meant, write every id in the form {self._noun}7"
@@ -112,10 +113,10 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
         low, high = (float(span[1]), float(span[2] or span[1])) if span else (1, 0)
         inside = np.flatnonzero((numbers >= low) & (numbers <= high))
         if len(inside) == 0:
-            raise ValueError(f"{flag} names {text!r}, but the source has {preview(labels)}")
+            raise InputError(f"{flag} names {text!r}, but the source has {preview(labels)}")
         chosen.update(inside.tolist())
     if not chosen:
-        raise ValueError(f"{flag} names nothing; the source has {preview(labels)}")
+        raise InputError(f"{flag} names nothing; the source has {preview(labels)}")
     return sorted(chosen)
 
 

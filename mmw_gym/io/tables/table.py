@@ -13,6 +13,7 @@ import numpy as np
 from mmw_gym.io.messages import counted, preview, shorten
 from mmw_gym.io.tables.cells import UNITS, clean, parse_number
 from mmw_gym.io.tables.text import TextOptions, open_text
+from mmw_gym.support.errors import InputError
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -50,11 +51,11 @@ class Table:
         self._text = open_text(path, options)
         first_lines = list(itertools.islice(self._text, _HEADER_SEARCH_LINES))
         if not any(line.strip() for line in first_lines):
-            raise ValueError("it is empty")
+            raise InputError("it is empty")
         found = _find_header(first_lines, ",;\t|", score) or _find_header(first_lines, " ", score)
         if found is None:
             first = next(line.strip() for line in first_lines if line.strip())
-            raise ValueError(f"found no header (it starts {shorten(first)!r}); expected {wanted}")
+            raise InputError(f"found no header (it starts {shorten(first)!r}); expected {wanted}")
         index, self._separator = found
         self._skipped = [n + 1 for n, line in enumerate(first_lines[:index]) if line.strip()]
         self._written_header = _split(first_lines[index], self._separator)
@@ -77,7 +78,7 @@ class Table:
             block = self._text.readlines(_BLOCK_CHARACTERS)
         if not has_rows:
             hint = " (a line that starts with # is a comment)" if self._skipped else ""
-            raise ValueError(f"it has a header but no rows of data{hint}")
+            raise InputError(f"it has a header but no rows of data{hint}")
         if self._skipped:
             self._report(
                 f"Skipped: {counted(len(self._skipped), 'title, note or total line')} "
@@ -94,7 +95,7 @@ class Table:
             try:
                 values[row], unit = parse_number(cell)
             except ValueError:
-                raise ValueError(
+                raise InputError(
                     f"{self.place(lines[row], column)}: {shorten(cell)!r} is not a number; "
                     "correct it or leave the cell empty"
                 ) from None
@@ -107,7 +108,7 @@ class Table:
         unclear = _THOUSANDS_OR_DECIMAL["." if self._separator == ";" else ","]
         for line, cell in zip(lines, cells, strict=True):
             if unclear.fullmatch(cell):
-                raise ValueError(
+                raise InputError(
                     f"{self.place(line, column)}: the mark in {cell!r} may separate thousands or "
                     "decimals; leave it out, or add a 0 at the end of a decimal"
                 )
@@ -143,7 +144,7 @@ class Table:
             except csv.Error:
                 row = list(_END)
             if row and row[-1].endswith(_END):
-                raise ValueError(f"line {line} has a quote that is never closed, or a huge cell")
+                raise InputError(f"line {line} has a quote that is never closed, or a huge cell")
             if self._mend(row, line):
                 lines.append(line)
                 rows.append(row)
@@ -173,7 +174,7 @@ class Table:
         width = len(self.header)
         if len(row) == 1 or (len(row) > width and "".join(row[width:]).strip()):
             separator = _SEPARATORS[self._separator]
-            raise ValueError(
+            raise InputError(
                 f"line {line} has {counted(len(row), 'cell')} but the header has {width}; cells "
                 f"are separated by {separator}, so quote any that contain {separator}"
             )

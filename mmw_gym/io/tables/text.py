@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mmw_gym.io.messages import Report, print_remark
+from mmw_gym.support.errors import InputError
 
 MAX_TEXT_BYTES = 1_000_000_000
 
@@ -28,16 +29,16 @@ class TextOptions:
 def open_text(path: Path, options: TextOptions) -> io.TextIOWrapper:
     """The file as text, held in memory, with every kind of line end read as a newline."""
     if path.stat().st_size > MAX_TEXT_BYTES:
-        raise ValueError(f"it is past the size limit of {MAX_TEXT_BYTES:,} bytes for a text file")
+        raise InputError(f"it is past the size limit of {MAX_TEXT_BYTES:,} bytes for a text file")
     data = path.read_bytes()
     encoding = _marked_encoding(data) or options.encoding or _unmarked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except LookupError as error:
-        raise ValueError(f"--encoding {encoding!r} is unknown; try cp1252 or gbk") from error
+        raise InputError(f"--encoding {encoding!r} is unknown; try cp1252 or gbk") from error
     except UnicodeDecodeError as error:
         if encoding is not None:
-            raise ValueError(f"it is not valid {encoding} text ({error})") from error
+            raise InputError(f"it is not valid {encoding} text ({error})") from error
         _refuse_stray_byte(data, error)
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:  # numbers read the same in every code page
@@ -47,7 +48,7 @@ def open_text(path: Path, options: TextOptions) -> io.TextIOWrapper:
             )
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
-        raise ValueError(f"it is damaged or not a text file (line {line} has a zero byte)")
+        raise InputError(f"it is damaged or not a text file (line {line} has a zero byte)")
     return io.TextIOWrapper(io.BytesIO(text.encode(errors="replace")), "utf-8-sig")
 
 
@@ -57,7 +58,7 @@ def _refuse_stray_byte(data: bytes, error: UnicodeDecodeError) -> None:
     num_bad = text.count("\ufffd")
     if len(text) - len(text.encode("ascii", errors="ignore")) >= 2 * num_bad:
         line = data.count(b"\n", 0, error.start) + 1
-        raise ValueError(f"line {line} has a byte that is not UTF-8; correct it or pass --encoding")
+        raise InputError(f"line {line} has a byte that is not UTF-8; correct it or pass --encoding")
 
 
 def _marked_encoding(data: bytes) -> str | None:

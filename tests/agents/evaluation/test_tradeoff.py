@@ -4,7 +4,7 @@ from solver_support import random_problem
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation.tradeoff import TradeoffPoint, measure_tradeoff, plot_tradeoff
-from mmw_gym import Problem
+from mmw_gym import InputError, Problem
 
 PROBLEMS = [random_problem(seed, 3, 4, 2) for seed in range(4)]
 
@@ -51,9 +51,9 @@ def test_the_plot_joins_the_budgets_of_an_agent_in_order_of_time():
 
 
 def test_mistakes_are_named():
-    with pytest.raises(ValueError, match="at least one problem"):
+    with pytest.raises(InputError, match="at least one problem"):
         measure_tradeoff(["ngub1"], [])
-    with pytest.raises(ValueError, match=r"best_bps must have shape \[4\]"):
+    with pytest.raises(InputError, match=r"best_bps must have shape \[4\]"):
         measure_tradeoff(["ngub1"], PROBLEMS, [1.0])
-    with pytest.raises(ValueError, match="no points"):
+    with pytest.raises(InputError, match="no points"):
         plot_tradeoff([])

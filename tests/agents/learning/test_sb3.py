@@ -17,7 +17,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 from mmw_agents import make_policy, make_solver
 from mmw_agents.learning import MmwSelVecEnv, SelectorPolicy
-from mmw_gym import Problem
+from mmw_gym import InputError, Problem
 from mmw_gym.wrappers import (
     ActionMasks,
     CompactObservation,
@@ -108,13 +108,13 @@ def test_a_flattened_and_normalised_model_needs_its_statistics(tmp_path):
     model = A2C("MlpPolicy", normalizer, seed=0).learn(20)
     assert_plays_like(make_solver(model), model, env, normalizer.normalize_obs)
     model.save(tmp_path / "model.zip")
-    with pytest.raises(ValueError, match="VecNormalize"):
+    with pytest.raises(InputError, match="VecNormalize"):
         make_solver(tmp_path / "model.zip")
 
 
 def test_a_stock_model_refuses_another_size():
     solver = make_solver(PPO("MultiInputPolicy", small_env("compact", "ue")))
-    with pytest.raises(ValueError, match=r"3 APs, 5 UEs.*snr \(3, 4\)"):
+    with pytest.raises(InputError, match=r"3 APs, 5 UEs.*snr \(3, 4\)"):
         solver.solve(Problem(np.full((3, 5, 6), -60)))
 
 
@@ -134,7 +134,7 @@ def test_the_selector_policy_draws_actions_with_the_chances_it_reports():
 
 
 def test_the_selector_policy_refuses_wrapped_spaces():
-    with pytest.raises(ValueError, match="own observation and action"):
+    with pytest.raises(InputError, match="own observation and action"):
         PPO(SelectorPolicy, small_env(action="ue"))
 
 

@@ -10,7 +10,7 @@ import mmw_datasets
 from mmw_agents import make_solver
 from mmw_agents.learning import train_rl, train_supervised
 from mmw_agents.learning.storage import read_tensors
-from mmw_gym import MmwSelEnv
+from mmw_gym import InputError, MmwSelEnv
 
 SMALL = {"num_aps": 3, "num_ues": 6, "num_beams": 12}
 FLAGS = ["--num-aps", 3, "--num-ues", 6, "--num-beams", 12, "--eval-instances", 10]
@@ -91,7 +91,7 @@ def test_a_resumed_supervised_run_ends_with_the_same_weights(datasets, tmp_path)
     assert [event.step for event in logged(tmp_path / "cut", "held_out/share")] == [
         *range(0, 21, 2)
     ]
-    with pytest.raises(ValueError, match="other training data"):
+    with pytest.raises(InputError, match="other training data"):
         train_supervised(tmp_path / "cut", datasets[0], datasets[0], resume=True, **BRIEF)
 
 

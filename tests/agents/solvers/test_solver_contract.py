@@ -10,7 +10,7 @@ from solver_support import random_problem
 from support import brute_force_bps, plain_value_bps, tiny_problem
 
 from mmw_agents import SOLVER_NAMES, make_solver
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem, Schedule
 
 NAMES = [name for name in SOLVER_NAMES if name != "learned"]
 VARIANTS = [
@@ -100,7 +100,7 @@ def test_a_warm_start_is_never_lost(agent):
 
 @pytest.mark.parametrize("agent", ITERATIVE)
 def test_an_infeasible_warm_start_is_refused(agent):
-    with pytest.raises(ValueError, match="served twice"):
+    with pytest.raises(InputError, match="served twice"):
         make_solver(agent).solve(random_problem(0, 2, 3, 2), Schedule([1, 1], [0, 0]))
 
 
@@ -168,5 +168,5 @@ def test_ctrl_c_stops_a_long_solve(agent):
     ],
 )
 def test_a_bad_option_is_named(agent, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         make_solver(agent)

@@ -6,6 +6,7 @@ import scipy.io
 
 from mmw_datasets import export, export_minari
 from mmw_datasets.exports import files as exports
+from mmw_gym import InputError
 
 ROLLOUTS = {"stride": 1, "env": {"num_slots": 4}}
 
@@ -48,10 +49,10 @@ def test_exports_refuse_before_they_harm(make, tmp_path, monkeypatch):
     with pytest.raises(FileExistsError):
         export(dataset, tmp_path / "a.npz")
     assert (tmp_path / "a.npz").read_text() == "precious"
-    with pytest.raises(ValueError, match=r"choose from \.npz, \.mat"):
+    with pytest.raises(InputError, match=r"choose from \.npz, \.mat"):
         export(dataset, tmp_path / "a.csv")
     monkeypatch.setattr(exports, "_MAX_MAT_BYTES", 4 * dataset.manifest.row_bytes)
-    with pytest.raises(ValueError, match="4 of these 5 rows"):
+    with pytest.raises(InputError, match="4 of these 5 rows"):
         export(dataset, tmp_path / "a.mat")
     assert {path.name for path in tmp_path.iterdir()} == {"a", "a.npz"}
 
@@ -101,6 +102,6 @@ def test_minari_refuses_what_is_not_a_rollout_and_leaves_nothing_behind(make, mi
         (rollouts, "no good", {}, "no Minari id"),
         (rollouts, "a-v0", {"tx_power_dbm": 0}, "does not repeat step 0"),
     ]:
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(InputError, match=message):
             export_minari(dataset, dataset_id, **arguments)
     assert minari.list_local_datasets() == {}

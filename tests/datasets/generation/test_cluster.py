@@ -7,6 +7,7 @@ import psutil
 import pytest
 
 from mmw_datasets import load
+from mmw_gym import InputError
 
 distributed = pytest.importorskip("distributed")
 
@@ -72,7 +73,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_a_plain_run(
         assert_same_rows(make("dask", 150, client=client, progress=disturb, **options), plain)
         assert sum(worker.poll() is None for worker in workers) == 1
         assert not [name for name in cluster.scheduler.worker_plugins if name.startswith("mmw")]
-        with pytest.raises(ValueError, match="must return a Schedule"):
+        with pytest.raises(InputError, match="must return a Schedule"):
             make("wrong", 4, client=client, labeler=lambda problem: None)
 
     for name, hidden in inputs.items():

@@ -18,6 +18,7 @@ from mmw_datasets.generation.labels import Labeler
 from mmw_datasets.generation.recipe import make_job
 from mmw_datasets.generation.sampling import Sampler
 from mmw_datasets.storage.manifest import read_manifest
+from mmw_gym import InputError
 
 FLAGS = ["--num-aps", 3, "--num-ues", 4, "--num-beams", 4, "--beamwidth-deg", 90]
 
@@ -79,7 +80,7 @@ def test_a_run_killed_at_random_moments_ends_with_the_same_rows(
         run.send_signal(ending)
         run.wait(60)
         wait_until(lambda: all(map(is_gone, children)), 60)  # noqa: B023
-        with pytest.raises(ValueError, match="unfinished"):
+        with pytest.raises(InputError, match="unfinished"):
             load(folder)
     assert run.returncode == 130
     assert run.log.read_text().endswith("Stopped. Run the same command to resume.\n")
@@ -110,7 +111,7 @@ def test_a_workers_error_and_its_death_reach_the_caller():
 
 def test_a_labeler_that_cannot_travel_is_explained(make):
     lock = threading.Lock()
-    with pytest.raises(ValueError, match="cannot be sent to workers"):
+    with pytest.raises(InputError, match="cannot be sent to workers"):
         make("a", 4, labeler=lambda problem: lock, workers=2)
 
 

@@ -12,6 +12,7 @@ from mmw_agents import make_solver
 from mmw_datasets import info, load, verify
 from mmw_datasets.generation import run as generation
 from mmw_datasets.storage.manifest import read_manifest
+from mmw_gym import InputError
 
 ROLLOUTS = {"stride": 2, "env": {"num_slots": 8}}
 RSS_DBM = np.random.default_rng(0).uniform(-85, -45, (2, 9, 3))
@@ -76,9 +77,9 @@ def test_ctrl_c_or_an_error_keeps_the_finished_rows(make, tmp_path, assert_same_
 
     with pytest.raises(ending):
         make("a", 30, progress=stop_after_five)
-    with pytest.raises(ValueError, match=f"unfinished, with {reached[-1]} of 30 rows"):
+    with pytest.raises(InputError, match=f"unfinished, with {reached[-1]} of 30 rows"):
         load(tmp_path / "a")
-    with pytest.raises(ValueError, match="unfinished"):
+    with pytest.raises(InputError, match="unfinished"):
         verify(tmp_path / "a")
     assert info(tmp_path / "a")["rows"] == reached[-1]
     plain, reports = make("plain", 30), []
@@ -119,7 +120,7 @@ def test_the_same_command_repairs_damaged_shards(make, options):
 def test_other_settings_are_refused_and_change_nothing(make, options, message):
     folder = make("a", 4).path
     before = contents(folder)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         make("a", **{"samples": 8} | options)
     assert contents(folder) == before
 
@@ -135,7 +136,7 @@ def test_a_trace_may_move_but_not_change(make, tmp_path):
         np.save(tmp_path / f"{name}.npy", values)
     make("a", 2, env={"trace": tmp_path / "one.npy"})
     assert len(make("a", 3, env={"trace": tmp_path / "copy.npy"})) == 3
-    with pytest.raises(ValueError, match="checksum of trace"):
+    with pytest.raises(InputError, match="checksum of trace"):
         make("a", 4, env={"trace": tmp_path / "other.npy"})
 
 
@@ -143,14 +144,14 @@ def test_a_changed_labeler_or_release_is_refused(make, slow_labeler, monkeypatch
     make("file", 2, labeler=slow_labeler)
     with Path(slow_labeler.removesuffix(":solve")).open("a") as file:
         file.write("# edited")
-    with pytest.raises(ValueError, match=r"checksum of slow\.py"):
+    with pytest.raises(InputError, match=r"checksum of slow\.py"):
         make("file", 3, labeler=slow_labeler)
     make("object", 2, labeler=make_solver("mcmc", iterations=5))
-    with pytest.raises(ValueError, match="labelers is"):
+    with pytest.raises(InputError, match="labelers is"):
         make("object", 3, labeler=make_solver("mcmc", iterations=6))
     make("release", 2)
     monkeypatch.setattr(mmw_gym, "__version__", "99")
-    with pytest.raises(ValueError, match="package_version"):
+    with pytest.raises(InputError, match="package_version"):
         make("release", 3)
 
 
@@ -169,12 +170,12 @@ def test_a_change_inside_a_users_channel_is_refused(make):
 
     make("a", 2, env={"channel": Channel(RSS_DBM)})
     assert len(make("a", 3, env={"channel": Channel(RSS_DBM)})) == 3
-    with pytest.raises(ValueError, match="no longer gives the rows"):
+    with pytest.raises(InputError, match="no longer gives the rows"):
         make("a", 4, env={"channel": Channel(RSS_DBM + 1)})
 
 
 def test_a_run_that_stored_nothing_does_not_claim_the_folder(make, tmp_path):
-    with pytest.raises(ValueError, match="must return a Schedule"):
+    with pytest.raises(InputError, match="must return a Schedule"):
         make("a", 4, labeler=lambda problem: None)
     assert read_manifest(tmp_path / "a").stored_rows == 0
     assert info(tmp_path / "a")["labels"] is None

@@ -9,7 +9,7 @@ import support
 from mmw_agents import Solution, make_solver
 from mmw_datasets import info, verify
 from mmw_datasets.generation.labels import best_label, interference_free_bps
-from mmw_gym import Problem, Schedule, Trace, save_trace
+from mmw_gym import InputError, Problem, Schedule, Trace, save_trace
 
 IDLE = Schedule([-1] * 3, [-1] * 3)
 
@@ -73,7 +73,7 @@ def test_a_proof_ends_the_labelling_and_counts_for_an_earlier_equal_label(make):
 @pytest.mark.parametrize("claim", [{"is_optimal": True}, {"upper_bound_bps": 1.0}])
 def test_a_bound_that_another_labeler_beats_is_refused(make, claim):
     liar = make_solver(lambda problem: Solution.of(problem, IDLE, **claim))
-    with pytest.raises(ValueError, match="claims that no schedule exceeds"):
+    with pytest.raises(InputError, match="claims that no schedule exceeds"):
         best_label(make("a", 1)[0].problem, [make_solver("ngub1"), liar])
 
 
@@ -141,9 +141,9 @@ def test_the_manifest_names_files_without_their_folders(make, tmp_path, slow_lab
     manifest = json.loads(text)
     assert (manifest["config"]["trace"], manifest["labelers"]) == ("city.npz", ["slow.py:solve"])
     assert manifest["sources"]["trace"] == trace.checksum()
-    with pytest.raises(ValueError, match="does not hold its trace"):
+    with pytest.raises(InputError, match="does not hold its trace"):
         dataset.make_env()
-    with pytest.raises(ValueError, match="trace differs"):
+    with pytest.raises(InputError, match="trace differs"):
         dataset.make_env(trace=random_trace(2, 9, 3, seed=1))
     assert dataset.make_env(trace=tmp_path / "city.npz").unwrapped.config.num_ues == 9
 
@@ -162,7 +162,7 @@ def test_a_measured_codebook_is_tied_to_its_content_and_options(make, tmp_path):
         rebuilt.reset(seed=int(dataset[1].env_seed))[0]["rss"], dataset[1].rss_dbm
     )
     write_patterns(12)
-    with pytest.raises(ValueError, match="checksum of codebook"):
+    with pytest.raises(InputError, match="checksum of codebook"):
         make("a", 4, env=env)
 
 
@@ -210,6 +210,6 @@ def test_info_by_hand(make, rewrite):
 def test_useless_or_wrong_options_are_refused_before_anything_is_written(
     make, tmp_path, options, message
 ):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         make("a", **{"samples": 1000} | options)
     assert not (tmp_path / "a").exists()

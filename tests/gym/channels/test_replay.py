@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from support import shared
 
-from mmw_gym import Trace, load_trace
+from mmw_gym import InputError, Trace, load_trace
 from mmw_gym.channels.traces.storage import BUNDLED
 from mmw_gym.codebooks import Horn
 from mmw_gym.core import geometry
@@ -81,5 +81,5 @@ def test_a_damaged_trace_is_explained(tmp_path):
     flipped = whole[:9000] + bytes([whole[9000] ^ 1]) + whole[9001:]
     for number, content in enumerate([b"", whole[:100_000], flipped]):
         (tmp_path / f"{number}.npz").write_bytes(content)
-        with pytest.raises(ValueError, match=f"{number}.npz"):
+        with pytest.raises(InputError, match=f"{number}.npz"):
             gym.make("MmwSel-v0", trace=tmp_path / f"{number}.npz")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from samples import LONG, RSS_DBM, read, write
 
-from mmw_gym import Trace, load_trace, save_trace
+from mmw_gym import InputError, Trace, load_trace, save_trace
 
 STORED = Path(__file__).parent / "stored"
 
@@ -49,17 +49,17 @@ def test_labels_survive_saving_pickling_and_importing_and_change_no_checksum(tmp
 )
 def test_what_is_no_trace_is_refused(tmp_path, arrays, message):
     np.savez(tmp_path / "a.npz", **arrays)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         load_trace(tmp_path / "a.npz")
 
 
 def test_a_later_format_is_not_imported_either(tmp_path):
     np.savez(tmp_path / "a.npz", rss_in_a_new_way=RSS_DBM, format_version=2)
-    with pytest.raises(ValueError, match="upgrade"):
+    with pytest.raises(InputError, match="upgrade"):
         read(tmp_path / "a.npz")
 
 
 def test_a_table_or_a_folder_points_to_the_importer(tmp_path):
     for path in (write(tmp_path / "a.csv", LONG), tmp_path):
-        with pytest.raises(ValueError, match="mmw import"):
+        with pytest.raises(InputError, match="mmw import"):
             load_trace(path)

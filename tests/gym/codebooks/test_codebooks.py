@@ -7,6 +7,7 @@ import samples
 from samples import PATTERNS, read, write
 from support import shared
 
+from mmw_gym import InputError
 from mmw_gym.codebooks import DftArray, Horn, MeasuredPatterns, make_codebook
 
 MEASURED_DEG = np.array([-180, -90, 0, 90])
@@ -126,7 +127,7 @@ def test_measured_elevations(tmp_path, name, low, high):
     ],
 )
 def test_unclear_patterns_name_the_option(tmp_path, text, options, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         make_codebook(f"{write(tmp_path / 'a.csv', text)}{options}")
 
 
@@ -153,7 +154,7 @@ def test_options_settle_unclear_patterns(tmp_path):
     ],
 )
 def test_no_argument_is_ignored(codebook, arguments, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         make_codebook(codebook, **arguments)
 
 
@@ -167,7 +168,7 @@ def test_no_argument_is_ignored(codebook, arguments, message):
     ],
 )
 def test_a_table_of_gains_is_checked(arguments, message):
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         MeasuredPatterns(*arguments)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from support import all_schedules, plain_value_bps, solved_cases, tiny_problem
 
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem, Schedule
 
 RSS = np.full((2, 3, 2), -60.0)
 
@@ -64,7 +64,7 @@ def test_power_below_the_threshold_still_interferes():
     ],
 )
 def test_bad_problems_name_the_cause(arguments, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(InputError, match=cause):
         Problem(**{"rss_dbm": RSS, **arguments})
 
 
@@ -82,7 +82,7 @@ def test_bad_problems_name_the_cause(arguments, cause):
 )
 def test_bad_schedules_name_the_cause(ue, beam, cause):
     problem = Problem(RSS - [0, 40], rss_threshold_dbm=-90)
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(InputError, match=cause):
         problem.weighted_sum_rate(Schedule(ue, beam))
 
 

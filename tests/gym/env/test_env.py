@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from support import plain_value_bps
 
 import mmw_gym
-from mmw_gym import Schedule
+from mmw_gym import InputError, Schedule
 from mmw_gym.core.geometry import grid_m
 
 VARIANTS = [{}, {"blockage": True, "weights": "queue"}, {"trace": "munich", "weights": "random"}]
@@ -150,7 +150,7 @@ def test_aps_stand_on_a_grid(count, columns, rows):
     ],
 )
 def test_a_wrong_argument_is_explained(arguments, cause):
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(InputError, match=cause):
         gym.make("MmwSel-v0", **arguments)
 
 
@@ -167,7 +167,7 @@ def test_a_wrong_argument_is_explained(arguments, cause):
 def test_an_action_outside_the_space_is_explained(action, cause):
     env = gym.make("MmwSel-4x10-v0")
     env.reset(seed=0)
-    with pytest.raises(ValueError, match=cause):
+    with pytest.raises(InputError, match=cause):
         env.step(action)
 
 
@@ -197,7 +197,7 @@ def test_a_users_channel_and_weight_rule():
     observation, *_ = env.step([1, 0])
     assert observation["rss"].ravel().tolist() == [-58, -58]
     assert observation["weights"].tolist() == [1, 2]
-    with pytest.raises(ValueError, match="NaN"):
+    with pytest.raises(InputError, match="NaN"):
         env.step([1, 0])
 
 

@@ -9,6 +9,7 @@ import pytest
 import scipy.io
 from samples import RSS_DBM, little_memory, read, write_mat73
 
+from mmw_gym import InputError
 from mmw_gym.io.arrays import hdf5
 from mmw_gym.io.arrays.matlab import Mat5File, is_mat5
 
@@ -111,13 +112,13 @@ def test_files_that_matlab_itself_wrote_read_as_in_scipy():
 )
 def test_unclear_arrays_get_the_flag_that_settles_them(tmp_path, arrays, options, message):
     np.savez(tmp_path / "a.npz", **arrays)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         read(tmp_path / "a.npz", **options)
 
 
 def test_a_bare_array_with_more_aps_than_beams_is_not_guessed(tmp_path):
     np.save(tmp_path / "a.npy", RSS_DBM.T)
-    with pytest.raises(ValueError, match="--axes"):
+    with pytest.raises(InputError, match="--axes"):
         read(tmp_path / "a.npy")
 
 
@@ -131,13 +132,13 @@ def test_numpy_headers_that_claim_a_huge_array(tmp_path, shape, message):
     with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
         archive.write(tmp_path / "rss_dbm.npy", "rss_dbm.npy")
     for path in tmp_path.iterdir():
-        with little_memory(), pytest.raises(ValueError, match=message):
+        with little_memory(), pytest.raises(InputError, match=message):
             read(path)
 
 
 def test_a_numpy_header_that_claims_to_be_huge_itself(tmp_path):
     (tmp_path / "a.npy").write_bytes(b"\x93NUMPY\x02\x00\xff\xff\xff\xff{}")
-    with little_memory(), pytest.raises(ValueError, match="header is unreadable"):
+    with little_memory(), pytest.raises(InputError, match="header is unreadable"):
         read(tmp_path / "a.npy")
 
 
@@ -155,7 +156,7 @@ def test_matlab_headers_that_lie(tmp_path, old, new, message):
     scipy.io.savemat(path, {"rss_dbm": RSS_DBM})
     before, after = (struct.pack(f"={len(old)}i", *words) for words in (old, new))
     path.write_bytes(path.read_bytes().replace(before, after))
-    with little_memory(), pytest.raises(ValueError, match=message):
+    with little_memory(), pytest.raises(InputError, match=message):
         read(path)
 
 
@@ -174,7 +175,7 @@ def test_hdf5_never_reaches_into_other_files_or_fills_in_a_huge_array(tmp_path):
     opened = hdf5.Hdf5File(tmp_path / "a.h5", is_matlab=False)
     assert set(opened.shapes) == {"raw", "virtual", "hollow"}
     for name, message in (("raw", "other files"), ("virtual", "other files"), ("hollow", "small")):
-        with pytest.raises(ValueError, match=message):
+        with pytest.raises(InputError, match=message):
             opened.read([name])
 
 
@@ -188,5 +189,5 @@ def test_a_crash_or_hang_in_the_hdf5_library_is_an_error(
     (tmp_path / "worker.py").write_text(script)
     monkeypatch.setattr(hdf5, "_WORKER", tmp_path / "worker.py")
     monkeypatch.setattr(hdf5, "_PATIENCE_S", patience_s)
-    with pytest.raises(ValueError, match=f"damaged.*{message}"):
+    with pytest.raises(InputError, match=f"damaged.*{message}"):
         read(write_mat73(tmp_path / "a.mat", rss_dbm=RSS_DBM))

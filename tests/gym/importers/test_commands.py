@@ -9,7 +9,7 @@ import scipy.io
 from samples import LONG, RSS_DBM, write
 from support import brute_force_bps, shared
 
-from mmw_gym import Problem, load_trace
+from mmw_gym import InputError, Problem, load_trace
 from mmw_gym.importers import import_problem
 
 # Over -78 dBm of noise, roof reaches bob at 30 dB and hall reaches alice at 20 dB, each heard at
@@ -99,7 +99,7 @@ def test_settings_stored_beside_the_rss_are_used_unless_overruled(tmp_path):
 
     text = "ue,beam,rss,weight\nb,0,-60,2\nb,1,-60,\na,0,-70,0.5\na,1,-70,0.5\n"
     assert import_problem(write(tmp_path / "a.csv", text)).problem.weights.tolist() == [0.5, 2]
-    with pytest.raises(ValueError, match="line 2 and line 3 give different weights for UE 'b'"):
+    with pytest.raises(InputError, match="line 2 and line 3 give different weights for UE 'b'"):
         import_problem(write(tmp_path / "a.csv", text.replace("-60,\n", "-60,3\n")))
 
 

@@ -8,7 +8,7 @@ import scipy.io
 from samples import AP_POS, UE_POS, count_direct_paths, read, write
 from support import ROOT, shared
 
-from mmw_gym import Trace, load_trace
+from mmw_gym import InputError, Trace, load_trace
 
 SAVERS = {
     "npz": samples.save_npz,
@@ -41,9 +41,9 @@ def test_deepmimo_with_several_sets_leaves_out_links_between_transmitters(tmp_pa
 
 def test_deepmimo_names_what_is_missing(tmp_path):
     (samples.write_deepmimo(tmp_path / "scene") / "aod_el_t000_tx001_r001.npz").unlink()
-    with pytest.raises(ValueError, match=r"aod_el_t000_tx001_r001.npz is missing"):
+    with pytest.raises(InputError, match=r"aod_el_t000_tx001_r001.npz is missing"):
         read(tmp_path / "scene")
-    with pytest.raises(ValueError, match="give one of the scenarios inside it: scene"):
+    with pytest.raises(InputError, match="give one of the scenarios inside it: scene"):
         read(tmp_path)
 
 
@@ -60,7 +60,7 @@ def test_qd_without_positions_asks_for_the_aps(tmp_path):
     links[4] |= {"Gain": [[]], "AODAZ": [[]], "AODEL": [[]]}
     links.append(links[3] | {"PAA_RX": 1, "Gain": [[-1]]})
     path = write(tmp_path / "copy.json", json.dumps(links, indent=1), "utf-16")
-    with pytest.raises(ValueError, match=r"nodes \(0, 1, 2, 3, 4\) are APs, as in --aps"):
+    with pytest.raises(InputError, match=r"nodes \(0, 1, 2, 3, 4\) are APs, as in --aps"):
         read(path)
     trace, said = read(path, aps=[1], ues="2-4")
     assert (trace.path_gain[0, :, 0] > 0).tolist() == [True, False, True]
@@ -81,13 +81,13 @@ def test_qd_without_positions_asks_for_the_aps(tmp_path):
 )
 def test_qd_errors_name_the_place(tmp_path, old, new, message):
     path = samples.write_qd(tmp_path)
-    with pytest.raises(ValueError, match=message):
+    with pytest.raises(InputError, match=message):
         read(write(path, path.read_text().replace(old, new, 1)))
 
 
 def test_sionna():
     assert_is_the_sample(read(samples.sionna_paths())[0])
-    with pytest.raises(ValueError, match="one antenna at each end"):
+    with pytest.raises(InputError, match="one antenna at each end"):
         read(samples.sionna_paths(antennas=4))
 
 

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from samples import LONG, RSS_DBM, little_memory, read, wide, write, write_wide
 
+from mmw_gym import InputError
+
 HEADER, *ROWS = LONG.splitlines()
 ONE_AP = {"columns": "ap="}
 
@@ -154,7 +156,7 @@ def test_a_code_page_is_announced_and_can_be_named(tmp_path):
     assert "pass --encoding" in read(path)[1]
     assert read(path, encoding="cp1251")[0].ue_labels == ("Ждя",)
     path.write_bytes("ue,beam,rss\nZoë,1,-60\nZoë,2,-60\n".encode() + b"b\xff,1,-70\n")
-    with pytest.raises(ValueError, match="line 4 has a byte that is not UTF-8"):
+    with pytest.raises(InputError, match="line 4 has a byte that is not UTF-8"):
         read(path)
 
 
@@ -189,13 +191,13 @@ def test_a_code_page_is_announced_and_can_be_named(tmp_path):
     ],
 )
 def test_unclear_tables_get_the_place_and_the_fix(tmp_path, text, message):
-    with pytest.raises(ValueError, match=f"cannot read .*a.csv: .*{message}"):
+    with pytest.raises(InputError, match=f"cannot read .*a.csv: .*{message}"):
         read(write(tmp_path / "a.csv", text))
 
 
 def test_an_error_in_a_folder_names_the_file(tmp_path):
     write(write_wide(tmp_path) / "BS10.csv", wide(RSS_DBM[1]).replace("Point 2,-", "Point 2,x"))
-    with pytest.raises(ValueError, match=r"BS10.csv: line 3, column 'Beam 1'"):
+    with pytest.raises(InputError, match=r"BS10.csv: line 3, column 'Beam 1'"):
         read(tmp_path)
 
 
@@ -204,7 +206,7 @@ def test_line_numbers_hold_across_regular_and_irregular_blocks(tmp_path):
     rows[4000] = '40,0,-60.25,"two\nlines"\n'
     text = "\n".join(["ue,beam,rss,note", *rows, ""])
     assert (read(write(tmp_path / "a.csv", text), **ONE_AP)[0].rss_dbm == -60.25).all()
-    with pytest.raises(ValueError, match="line 10003, column 'rss'"):
+    with pytest.raises(InputError, match="line 10003, column 'rss'"):
         read(write(tmp_path / "a.csv", text.replace("99,99,-", "99,99,?")), **ONE_AP)
 
 
@@ -212,12 +214,12 @@ def test_a_few_rows_cannot_claim_a_huge_array(tmp_path):
     path = write(tmp_path / "a.csv", "\n".join([HEADER, *(f"{n},{n},{n},-60" for n in range(500))]))
     with (
         little_memory(),
-        pytest.raises(ValueError, match="500 APs x 500 UEs x 500 beams, past the size limit"),
+        pytest.raises(InputError, match="500 APs x 500 UEs x 500 beams, past the size limit"),
     ):
         read(path)
 
 
 @pytest.mark.parametrize("option", [{"variable": "S"}, {"axes": "ap,ue,beam"}])
 def test_an_option_without_effect_is_refused(tmp_path, option):
-    with pytest.raises(ValueError, match="has no effect"):
+    with pytest.raises(InputError, match="has no effect"):
         read(write(tmp_path / "a.csv", LONG), **option)

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmw_gym import Problem
 from mmw_gym.support.checks import check_choice, check_float
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
 MAX_VERTICES = 8_000
@@ -33,7 +34,7 @@ class Vertices(NamedTuple):
 def coupling(problem: Problem, vertices: Vertices) -> np.ndarray:
     """`[N, N]`: the SNR with which the UE of each row hears the beam of each column."""
     if len(vertices.ue) > MAX_VERTICES:
-        raise ValueError(
+        raise InputError(
             f"a conflict graph of {len(vertices.ue):,} links is past the limit of "
             f"{MAX_VERTICES:,}; use fewer UEs, or an agent such as ngub1 or search"
         )

@@ -1,6 +1,7 @@
 """A PIA-style baseline, reconstructed after Wei and Zhang (MobiCom 2017)."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, sh
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
 from mmw_gym import Problem
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
 _MAX_PASSES = 3
@@ -42,18 +44,17 @@ class Pia:
 
     def _predict(self, problem: Problem) -> Problem:
         if self._env is None:
-            raise ValueError(
+            raise InputError(
                 "pia's pose variant needs the positions that only an env has: run it with "
                 "make_policy or mmw bench, or use variant=weighted"
             )
         rss_dbm = self._env.channel.predicted_rss_dbm()
         if rss_dbm.shape != problem.rss_dbm.shape:
-            raise ValueError(
+            raise InputError(
                 f"the problem has shape {problem.rss_dbm.shape}, but pia's pose variant is "
                 f"attached to an env of shape {rss_dbm.shape}"
             )
-        settings = problem.noise_dbm, problem.bandwidth_hz, problem.rss_threshold_dbm
-        return Problem(rss_dbm, problem.weights, *settings)
+        return replace(problem, rss_dbm=rss_dbm)
 
 
 def _best_of_each_group(

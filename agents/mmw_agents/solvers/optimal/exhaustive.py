@@ -14,6 +14,7 @@ from mmw_agents.solvers.common.budget import UNLIMITED, Budget
 from mmw_agents.solvers.common.matching import match
 from mmw_gym import Problem, Schedule
 from mmw_gym.support.checks import check_bool, check_float
+from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
 _OPEN = -1
@@ -76,7 +77,7 @@ class Exhaustive:
             if estimate_s <= self.max_estimate_s:
                 return
             unit = next((name for name, s in _S_PER_UNIT.items() if estimate_s >= s), "seconds")
-            raise ValueError(
+            raise InputError(
                 f"exhaustive search of {problem.num_aps} APs with {problem.num_beams} beams has "
                 f"{vectors:.3g} beam vectors, about {estimate_s / _S_PER_UNIT[unit]:.3g} {unit} to "
                 "visit them all; use 'exact', which also proves its optimum, or raise "

@@ -120,10 +120,9 @@ class Ngub2:
 
 
 def _links_of(problem: Problem) -> _Links:
-    threshold_dbm = -math.inf if problem.rss_threshold_dbm is None else problem.rss_threshold_dbm
     shape = problem.rss_dbm.shape[:2]
     beam, snr = np.empty(shape, np.int64), np.empty(shape)
-    _find_strongest(problem.rss_dbm, problem.noise_dbm, threshold_dbm, beam, snr)
+    _find_strongest(problem.rss_dbm, problem.noise_dbm, problem.radio.min_usable_dbm, beam, snr)
     return problem.rss_dbm, problem.noise_dbm, problem.weights, beam, snr
 
 
@@ -134,7 +133,7 @@ def _to_snr(rss_dbm: float, noise_dbm: float) -> float:
 
 @kernel
 def _find_strongest(
-    rss_dbm: np.ndarray, noise_dbm: float, threshold_dbm: float, beam: np.ndarray, snr: np.ndarray
+    rss_dbm: np.ndarray, noise_dbm: float, min_usable_dbm: float, beam: np.ndarray, snr: np.ndarray
 ) -> None:
     num_aps, num_ues, num_beams = rss_dbm.shape
     for ap in range(num_aps):
@@ -144,7 +143,7 @@ def _find_strongest(
                 # Written without a branch, which the processor could not predict.
                 strongest = max(strongest, (b + 1) * (rss_dbm[ap, u, b] > power_dbm) - 1)
                 power_dbm = max(power_dbm, rss_dbm[ap, u, b])
-            beam[ap, u] = strongest if power_dbm >= threshold_dbm else -1
+            beam[ap, u] = strongest if power_dbm >= min_usable_dbm else -1
             snr[ap, u] = _to_snr(power_dbm, noise_dbm)
 
 

@@ -11,7 +11,7 @@ from solver_support import links_of, links_value_bps, plain_snr, random_problem,
 from mmw_agents import make_policy, make_solver
 from mmw_agents.solvers.baselines.association import associate
 from mmw_agents.solvers.baselines.conflict_graph import MAX_VERTICES, heavy_independent_set
-from mmw_gym import MmwSelEnv, Problem, Schedule
+from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 
 PROBLEMS = varied_problems(60)
 RULES = [("sinr", 0), ("sinr", 15), ("inr", 0)]
@@ -163,7 +163,7 @@ def test_independent_sets_are_exact_up_to_40_vertices_and_greedy_beyond(count):
 
 
 def test_a_conflict_graph_past_the_size_limit_is_refused():
-    with pytest.raises(ValueError, match="8,001 links is past the limit"):
+    with pytest.raises(InputError, match="8,001 links is past the limit"):
         make_solver("mdsr:association=strongest").solve(Problem(np.zeros((1, MAX_VERTICES + 1, 1))))
 
 
@@ -192,11 +192,11 @@ def test_pose_schedules_on_the_prediction_and_is_scored_on_the_truth():
     true_dbm = [[[-65, -40], [-99, -99]], [[-99, -99], [-60, -95]]]
     solver = make_solver("pia:variant=pose")
     problem = Problem(true_dbm, rss_threshold_dbm=-90)
-    with pytest.raises(ValueError, match="needs the positions"):
+    with pytest.raises(InputError, match="needs the positions"):
         solver.solve(problem)
     solver.attach(SimpleNamespace(channel=SimpleNamespace(predicted_rss_dbm=lambda: predicted_dbm)))
     assert solver.solve(problem).schedule == Schedule([0, -1], [0, -1])
-    with pytest.raises(ValueError, match="attached to an env of shape"):
+    with pytest.raises(InputError, match="attached to an env of shape"):
         solver.solve(random_problem(0))
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from mmw_agents.solvers.common import budget
 from mmw_agents.solvers.common.budget import Budget
+from mmw_gym import InputError
 
 
 def counter(ends_at=np.inf):
@@ -59,5 +60,5 @@ def test_a_time_limit_replaces_only_the_default_count():
 
 @pytest.mark.parametrize("options", [{"time_limit_s": 0}, {"time_limit_s": "1"}, {"record": "no"}])
 def test_bad_option_is_named(options):
-    with pytest.raises(ValueError, match=next(iter(options))):
+    with pytest.raises(InputError, match=next(iter(options))):
         Budget(**options)

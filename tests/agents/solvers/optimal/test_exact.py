@@ -8,7 +8,7 @@ from mmw_agents import make_solver
 from mmw_agents.solvers.common import budget
 from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_agents.solvers.optimal.exact.tree import Best, Tree
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem, Schedule
 
 CLAIM = 1 - 1e-9
 """A proof is good to this share of the optimum."""
@@ -160,5 +160,5 @@ def test_proves_the_solved_cases(name):
 
 @pytest.mark.parametrize("options", [{"max_nodes": 0}, {"max_nodes": 2.5}, {"kicks": -1}])
 def test_a_bad_option_is_named(options):
-    with pytest.raises(ValueError, match=next(iter(options))):
+    with pytest.raises(InputError, match=next(iter(options))):
         make_solver("exact", **options)

@@ -5,7 +5,7 @@ from support import brute_force_bps, solved_cases, tiny_problem
 
 from mmw_agents import make_solver
 from mmw_agents.solvers.common import budget
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem, Schedule
 
 
 def test_equals_enumeration_of_schedules():
@@ -45,7 +45,7 @@ def test_a_good_start_saves_work_and_a_bad_one_is_refused():
     warm = solver.solve(problem, cold.schedule)
     assert warm.schedule == cold.schedule
     assert warm.iterations < cold.iterations
-    with pytest.raises(ValueError, match="served twice"):
+    with pytest.raises(InputError, match="served twice"):
         solver.solve(problem, Schedule([0, 0, 1, 2], [0] * 4))
 
 
@@ -64,5 +64,5 @@ def test_out_of_time_it_claims_no_proof():
     ],
 )
 def test_a_hopeless_size_is_refused_with_an_estimate(shape, estimate):
-    with pytest.raises(ValueError, match=f"{estimate}.*use 'exact'"):
+    with pytest.raises(InputError, match=f"{estimate}.*use 'exact'"):
         make_solver("exhaustive").solve(Problem(np.zeros(shape)))

@@ -6,7 +6,7 @@ from support import brute_force_bps, solved_cases, tiny_problem
 from mmw_agents import make_solver
 from mmw_agents.solvers.common import budget
 from mmw_agents.solvers.common.fast_math import log1p
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem, Schedule
 
 
 def neighbours(problem, schedule):
@@ -86,5 +86,5 @@ def test_reaches_the_solved_cases(name):
 
 
 def test_a_bad_budget_is_named():
-    with pytest.raises(ValueError, match="iterations must be a whole number of at least 0"):
+    with pytest.raises(InputError, match="iterations must be a whole number of at least 0"):
         make_solver("search", iterations=-1)

@@ -1,0 +1,9 @@
+"""A user's mistakes, told apart from our own bugs."""
+
+
+class InputError(ValueError):
+    """A bad argument or file. The message names the cause and the fix, and needs no traceback."""
+
+
+class UnknownArgumentError(InputError, TypeError):
+    """A keyword that nothing takes. Libraries that probe for keywords expect a `TypeError`."""
