@@ -1,24 +1,22 @@
 """From the env's `codebook` argument to a codebook."""
 
 import os
-import re
-from pathlib import Path
 from typing import Any
 
 from mmw_gym.codebooks.dft import DftArray
 from mmw_gym.codebooks.horn import Horn
 from mmw_gym.codebooks.patterns import read_patterns
 from mmw_gym.codebooks.protocol import Codebook
+from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
 
 _FORMS = "horn, ula:16, upa:4x8, or the path of measured patterns (a CSV or a folder of them)"
-_ARRAY = re.compile(r"ula:(\d+)|upa:(\d+)x(\d+)")
 _PATTERN_OPTIONS = ("peak_dbi", "elevation_width_deg", "unit", "angle_unit", "column", "encoding")
 
 
 def make_codebook(
-    codebook: Any,
+    codebook: str | os.PathLike[str] | Codebook,
     num_beams: int | None = None,
     beamwidth_deg: float | None = None,
     sidelobe_db: float | None = None,
@@ -43,34 +41,18 @@ def make_codebook(
             f"codebook must be an object with num_beams and gain(), or {_FORMS}; got {codebook!r}"
         )
 
-    target, options = _split_options(os.fspath(codebook))
-    name = target.lower().replace(" ", "")
-    if name == "horn":
+    spec = parse_spec(codebook)
+    options = spec.options()
+    if spec.is_horn:
         _refuse(options, "after 'horn', which takes num_beams, beamwidth_deg and sidelobe_db")
         return Horn(**_given(num_beams=num_beams), **lobe, **tilt)
     _refuse(lobe, "unless the codebook is the horn")
-    if size := _ARRAY.fullmatch(name):
-        rows, columns = int(size[2] or 1), int(size[1] or size[3])
-        return DftArray(rows, columns, num_beams, **_checked(options, ("element",)), **tilt)
-    path = Path(target).expanduser()
-    if not target or not path.exists():
-        raise InputError(f"unknown codebook {target!r}, and no such file; give {_FORMS}")
-    return _with_count(
-        read_patterns(path, **_checked(options, _PATTERN_OPTIONS), **tilt), num_beams
-    )
-
-
-def _split_options(text: str) -> tuple[str, dict[str, Any]]:
-    options: dict[str, Any] = {}
-    while match := re.fullmatch(r"(.*):\s*([\w-]+)\s*=([^:]*)", text):
-        text, key, value = match[1], match[2].replace("-", "_").lower(), match[3].strip()
-        if key in options:
-            raise InputError(f"the codebook option {key} is given twice")
-        try:
-            options[key] = float(value) if key.endswith(("_dbi", "_deg")) else value
-        except ValueError:
-            raise InputError(f"the codebook option {key} must be a number, got {value!r}") from None
-    return text.strip(), options
+    if spec.shape is not None:
+        return DftArray(*spec.shape, num_beams, **_checked(options, ("element",)), **tilt)
+    if spec.path is None or not spec.path.exists():
+        raise InputError(f"unknown codebook '{spec.path}', and no such file; give {_FORMS}")
+    patterns = read_patterns(spec.path, **_checked(options, _PATTERN_OPTIONS), **tilt)
+    return _with_count(patterns, num_beams)
 
 
 def _given(**arguments: Any) -> dict[str, Any]:
@@ -82,8 +64,8 @@ def _checked(options: dict[str, Any], valid: tuple[str, ...]) -> dict[str, Any]:
 
 
 def _refuse(arguments: dict[str, Any], reason: str) -> None:
-    for name in arguments:
-        raise InputError(f"{name} has no effect {reason}; leave it out")
+    if arguments:
+        raise InputError(f"{next(iter(arguments))} has no effect {reason}; leave it out")
 
 
 def _with_count(codebook: Codebook, num_beams: int | None) -> Codebook:

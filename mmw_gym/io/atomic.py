@@ -2,21 +2,32 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+
+from mmw_gym.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
 
 def check_writable(path: PathLike, overwrite: bool) -> Path:
     """Refuse an output path that is taken. Call it before long work, to fail early."""
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the name of a file")
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists; choose another name or pass --overwrite")
     return path
+
+
+def check_suffix(path: PathLike, content: str, suffixes: Sequence[str]) -> None:
+    """Refuse a name whose suffix promises other content, such as a CSV file called "t.tex"."""
+    if Path(path).suffix.lower() not in ("", *suffixes):
+        raise InputError(
+            f"{path} would hold {content}, which its suffix hides; "
+            f"name it {Path(path).with_suffix(suffixes[0])}"
+        )
 
 
 @contextmanager

@@ -6,18 +6,16 @@ The manifest keeps a name without its folder, and a checksum that ties the name 
 import hashlib
 import json
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 from mmw_datasets.storage.shards import file_checksum
 from mmw_gym import load_trace
 from mmw_gym.channels.traces.storage import BUNDLED
+from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.support.errors import InputError
 
 _OBJECT_PREFIX = "object:"
-_BUILT_IN_CODEBOOK = re.compile(r"\s*(horn\s*$|u[lp]a\s*:\s*\d)", re.IGNORECASE)
-_CODEBOOK_OPTIONS = re.compile(r"(:\s*[\w-]+\s*=[^:]*)*$")
 
 
 def object_name(value: Any) -> str:
@@ -69,11 +67,10 @@ def _files(config: dict[str, Any]) -> dict[str, tuple[Path, str]]:
     trace, codebook = config.get("trace"), config.get("codebook")
     named = {}
     if isinstance(trace, str) and trace.lower() not in BUNDLED:
-        named["trace"] = trace, ""
-    if isinstance(codebook, str) and not _BUILT_IN_CODEBOOK.match(codebook):
-        target = _CODEBOOK_OPTIONS.sub("", codebook)
-        named["codebook"] = target.strip(), codebook[len(target) :]
-    return {k: (Path(text).expanduser().resolve(), options) for k, (text, options) in named.items()}
+        named["trace"] = Path(trace).expanduser().resolve(), ""
+    if isinstance(codebook, str) and (spec := parse_spec(codebook)).path is not None:
+        named["codebook"] = spec.path.resolve(), spec.option_text
+    return named
 
 
 def _checksums(config: dict[str, Any]) -> dict[str, str]:
