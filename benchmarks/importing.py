@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from mmw_cli.output import print_table
-from mmw_gym import save_trace
+from mmw_gym import InputError, save_trace
 from mmw_gym.importers import import_trace
 
 NUM_APS, NUM_UES, NUM_BEAMS = 10, 25, 40
@@ -60,7 +60,7 @@ def measure(source: Path) -> tuple[float, float, str]:
         trace = import_trace(source, report=lambda line: None)
         save_trace(trace, source.with_name("trace.npz"), overwrite=True)
         outcome = f"{np.prod(trace.shape):,} values"
-    except ValueError:
+    except InputError:
         outcome = "refused"
     return time.process_time() - start_s, peak_mb() - before_mb, outcome
 

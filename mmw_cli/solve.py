@@ -20,8 +20,8 @@ def _problem(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="The problem", show_default=False)
 
 
+@imports.with_reading_flags
 def solve(
-    context: typer.Context,
     file: Annotated[Path, typer.Argument(help="A trace, or anything that `mmw import` reads.")],
     agent: Annotated[
         str, typer.Option(help="A solver, as in search, mcmc:iterations=1000 or my.py:solve.")
@@ -39,14 +39,7 @@ def solve(
     slot: Annotated[str | None, _problem("The slot's label. Default: the first.")] = None,
     codebook: Annotated[str | None, _problem("For traced paths. Default horn.")] = None,
     tx_power_dbm: Annotated[float | None, _problem("For traced paths. Default 30.")] = None,
-    axes: imports.Axes = None,
-    unit: imports.Unit = None,
-    variable: imports.Variable = None,
-    columns: imports.Columns = None,
-    no_signal: imports.NoSignal = None,
-    encoding: imports.Encoding = None,
-    aps: imports.Aps = None,
-    ues: imports.Ues = None,
+    **reading: Any,
 ) -> None:
     """Choose each AP's UE and beam for your own RSS."""
     from mmw_agents import make_solver
@@ -64,7 +57,7 @@ def solve(
         codebook=codebook,
         tx_power_dbm=tx_power_dbm,
         report=lines.append,
-        **imports.reading_options(context.params),
+        **reading,
     )
     output.remark("\n".join(lines))
     with redirect_stdout(sys.stderr):  # what an agent prints is no result
@@ -104,7 +97,8 @@ def _result(labelled: "LabelledProblem", solution: "Solution") -> dict[str, Any]
 def _print(result: dict[str, Any]) -> None:
     rows = []
     names = ("ap_label", "ue", "ue_label", "beam_label", "sinr_db", "rate_bps")
-    for ap, index, ue, beam, sinr_db, rate_bps in zip(*map(result.get, names), strict=True):  # type: ignore[arg-type]
+    columns = [result[name] for name in names]
+    for ap, index, ue, beam, sinr_db, rate_bps in zip(*columns, strict=True):
         if index < 0:
             rows.append([ap, "idle", "", "", "", ""])
         else:

@@ -20,7 +20,7 @@ class DftArray:
         num_beams: One for each element by default. Any other multiple of `num_rows` changes how
             many there are in azimuth.
         element: "isotropic", with which the back mirrors the front, or "3gpp", the sector element
-            of TR 38.901: 8 dBi, 65 degrees wide, at most 30 dB down.
+            of 3GPP TR 38.901, table 7.3-1: 8 dBi, 65 degrees wide, at most 30 dB down.
         downtilt_deg: How far the panel leans forward.
     """
 

@@ -48,7 +48,8 @@ def make_codebook(
         return Horn(**_given(num_beams=num_beams), **lobe, **tilt)
     _refuse(lobe, "unless the codebook is the horn")
     if spec.shape is not None:
-        return DftArray(*spec.shape, num_beams, **_checked(options, ("element",)), **tilt)
+        rows, columns = spec.shape
+        return DftArray(rows, columns, num_beams, **_checked(options, ("element",)), **tilt)
     if spec.path is None or not spec.path.exists():
         raise InputError(f"unknown codebook '{spec.path}', and no such file; give {_FORMS}")
     patterns = read_patterns(spec.path, **_checked(options, _PATTERN_OPTIONS), **tilt)

@@ -1,4 +1,8 @@
-"""NYU's horn antenna, aimed in evenly spaced directions."""
+"""NYU's horn antenna, aimed in evenly spaced directions.
+
+The pattern, the 70 % efficiency and the widest elevation are those of NYUSIM 3.0
+(getDirectiveGains.m), as is the default floor.
+"""
 
 import math
 

@@ -48,7 +48,9 @@ def read_samples(path: Path, column: str | None, options: TextOptions) -> Sample
         files = [file for file in tables_in(path) if not re.search(r"(?i)(\b|_)rx$", file.stem)]
         if not files:
             raise InputError("it has no CSV tables")
-    beams, units, parts = Ids("beam"), {}, []  # type: ignore[var-annotated]
+    beams = Ids("beam")
+    units: dict[str, set[str]] = {}
+    parts: list[dict[str, np.ndarray]] = []
     for index, file in enumerate(files):
         with errors_in(f"{file.name}: " if path.is_dir() else ""):
             own = _read_table(file, column, options, beams, units)
@@ -59,7 +61,8 @@ def read_samples(path: Path, column: str | None, options: TextOptions) -> Sample
     codes, gain, lines, origins = (joined.pop(name) for name in ("beam", "gain", "line", "file"))
 
     def place(row: int) -> str:
-        return f"{files[origins[row]].name}, " * path.is_dir() + f"line {lines[row]}"
+        line = f"line {lines[row]}"
+        return f"{files[origins[row]].name}, {line}" if path.is_dir() else line
 
     labels, positions = beams.resolve(
         np.bincount(codes), lambda code: place(int(np.argmax(codes == code))), options.report

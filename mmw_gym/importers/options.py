@@ -1,21 +1,16 @@
-"""What a user can say about a source, and what every reader returns."""
+"""What a user can say about a source."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
 
 from mmw_gym.io.tables.labels import Selection
 from mmw_gym.io.tables.text import TextOptions
 from mmw_gym.support.errors import InputError
 
-Fields = dict[str, Any]
-"""Arguments of `Trace` at full precision, and any `SETTINGS` that the source holds."""
-SETTINGS = ("weights", "noise_dbm", "bandwidth_hz")
 
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Options(TextOptions):
-    """The keywords of `import_trace`, which describes them."""
+    """The keywords of `import_trace`. Each is the flag of that name in `mmw import`."""
 
     axes: str | Iterable[str] | None = None
     unit: str | None = None

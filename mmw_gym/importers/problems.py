@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.traces import Trace
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import Problem
 from mmw_gym.env.assembly import build_channel
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.importers.options import Fields, Options
+from mmw_gym.importers.options import Options
+from mmw_gym.importers.reading import Reading
 from mmw_gym.importers.sources import read_source
-from mmw_gym.importers.weights import read_weights
+from mmw_gym.importers.weights import Weights, read_weights
 from mmw_gym.io.messages import preview
 from mmw_gym.io.tables.labels import select
 from mmw_gym.support.checks import check_float
@@ -31,14 +33,14 @@ class LabelledProblem:
 
 
 def import_problem(
-    source: Any,
+    source: object,
     *,
     slot: str | int | None = None,
-    weights: Any = None,
+    weights: Weights | None = None,
     noise_dbm: float | None = None,
     bandwidth_hz: float | None = None,
     rss_threshold_dbm: float | None = None,
-    codebook: Any = None,
+    codebook: str | Codebook | None = None,
     tx_power_dbm: float | None = None,
     **options: Any,
 ) -> LabelledProblem:
@@ -50,27 +52,33 @@ def import_problem(
             `noise_dbm` and `bandwidth_hz` default to the source's own, or else to `Problem`'s.
         codebook, tx_power_dbm: Turn traced paths into RSS, with the env's defaults.
     """
-    reading = Options(**options)
-    trace, fields = read_source(source, reading)
-    index = _choose_slot(trace, slot, reading)
-    if trace.rss_dbm is None:
-        rss_dbm = _apply_beams(trace, index, codebook, tx_power_dbm, reading)
+    chosen = Options(**options)
+    reading = read_source(source, chosen)
+    trace = reading.trace
+    index = _choose_slot(trace, slot, chosen)
+    if reading.rss_dbm is None:
+        rss_dbm = _apply_beams(trace, index, codebook, tx_power_dbm, chosen)
         beam_labels: Sequence[str] = tuple(map(str, range(rss_dbm.shape[2])))
     elif codebook is not None or tx_power_dbm is not None:
         raise InputError("--codebook and --tx-power-dbm have no effect on RSS; leave them out")
     else:
-        rss_dbm, beam_labels = fields["rss_dbm"].reshape(trace.shape)[index], trace.labels("beam")
+        rss_dbm, beam_labels = reading.rss_dbm.reshape(trace.shape)[index], trace.labels("beam")
 
     given = {"weights": weights, "noise_dbm": noise_dbm, "bandwidth_hz": bandwidth_hz}
-    if stored := [name for name, value in given.items() if value is None and name in fields]:
-        reading.report(f"Also taken from the file: {', '.join(stored)}")
-    given |= {name: _stored_setting(name, fields, trace, index) for name in stored}
-    if given["weights"] is not None:
-        given["weights"] = read_weights(given["weights"], trace.labels("ue"), reading)
-    settings = {name: value for name, value in given.items() if value is not None}
+    settings: dict[str, Any] = {name: value for name, value in given.items() if value is not None}
+    if stored := [name for name in reading.settings if name not in settings]:
+        chosen.report(f"Also taken from the file: {', '.join(stored)}")
+    settings |= {name: _stored_setting(name, reading, rss_dbm, index) for name in stored}
+    if "weights" in settings:
+        settings["weights"] = read_weights(settings["weights"], trace.labels("ue"), chosen)
     problem = Problem(rss_dbm, rss_threshold_dbm=rss_threshold_dbm, **settings)
     if "bandwidth_hz" in settings and "noise_dbm" not in settings:
-        reading.report(f"Noise: stays at {problem.noise_dbm:g} dBm; --noise-dbm sets it")
+        chosen.report(f"Noise: stays at {problem.noise_dbm:g} dBm; --noise-dbm sets it")
+    if rss_threshold_dbm is not None and not problem.usable.any():
+        chosen.report(
+            f"Warning: no link reaches the threshold of {rss_threshold_dbm:g} dBm, so every "
+            "schedule has the value 0; lower --rss-threshold-dbm"
+        )
     labels = trace.labels("slot")[index], trace.labels("ap"), trace.labels("ue"), beam_labels
     return LabelledProblem(problem, *labels)
 
@@ -86,11 +94,15 @@ def _choose_slot(trace: Trace, slot: str | int | None, options: Options) -> int:
 
 
 def _apply_beams(
-    trace: Trace, slot: int, codebook: Any, tx_power_dbm: float | None, options: Options
+    trace: Trace,
+    slot: int,
+    codebook: str | Codebook | None,
+    tx_power_dbm: float | None,
+    options: Options,
 ) -> np.ndarray:
     paths = {name: trace.contents()[name] for name in ("path_gain", "aod_az", "aod_el")}
     still = Trace(**{name: values.reshape(trace.shape)[slot] for name, values in paths.items()})
-    radio = {"codebook": codebook, "tx_power_dbm": tx_power_dbm}
+    radio: dict[str, Any] = {"codebook": codebook, "tx_power_dbm": tx_power_dbm}
     channel, config = build_channel(EnvConfig(trace=still, num_ues=trace.shape[2], **radio))
     tilt = "" if config.downtilt_deg is None else f", tilted down {config.downtilt_deg:g} degrees"
     options.report(
@@ -100,15 +112,17 @@ def _apply_beams(
     return channel.reset(np.random.default_rng(0))  # it draws every point, in order
 
 
-def _stored_setting(name: str, fields: Fields, trace: Trace, slot: int) -> Any:
-    values = np.asarray(fields[name])
+def _stored_setting(
+    name: str, reading: Reading, rss_dbm: np.ndarray, slot: int
+) -> np.ndarray | float:
+    values, trace = reading.settings[name], reading.trace
     if name != "weights":
         return check_float(f"the file's {name}", values.squeeze())
     num_slots, _, num_ues, _ = trace.shape
     if values.shape != (num_slots, num_ues):
         return values
     # A UE that a table skips has no weight, and needs none.
-    is_heard = (np.reshape(fields["rss_dbm"], trace.shape)[slot] > -np.inf).any(axis=(0, 2))
+    is_heard = (rss_dbm > -np.inf).any(axis=(0, 2))
     if (is_lacking := np.isnan(values[slot]) & is_heard).any():
         lacking = np.array(trace.labels("ue"))[is_lacking]
         raise InputError(f"the file has no weight for UE {preview(lacking)}; see --weights")

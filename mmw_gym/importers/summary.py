@@ -10,12 +10,9 @@ from mmw_gym.io.tables.labels import NOUNS
 def summarise(trace: Trace) -> list[str]:
     """Sizes and labels, the range of power, dead links, and what is known of the geometry."""
     num_slots, num_aps, num_ues, depth = trace.shape
-    axes = ["slot"] * (num_slots > 1) + ["ap", "ue"] + ["beam"] * (trace.rss_dbm is not None)
-    sizes = [
-        f"{counted(len(labels), NOUNS[axis])} ({preview(labels, 4)})"
-        for axis in axes
-        for labels in [trace.labels(axis)]
-    ]
+    is_shown = {"slot": num_slots > 1, "ap": True, "ue": True, "beam": trace.rss_dbm is not None}
+    labels = {NOUNS[axis]: trace.labels(axis) for axis in NOUNS if is_shown[axis]}
+    sizes = [f"{counted(len(names), noun)} ({preview(names, 4)})" for noun, names in labels.items()]
     if trace.rss_dbm is not None:
         power, name, unit = trace.rss_dbm.reshape(trace.shape), "Power", "dBm"
     else:

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmw_gym.importers.options import Options
-from mmw_gym.io.arrays.array_files import open_arrays
+from mmw_gym.io.arrays.array_files import is_array_file, open_arrays
 from mmw_gym.io.messages import errors_in, preview, shorten
 from mmw_gym.io.tables.cells import clean
-from mmw_gym.io.tables.labels import label_key
+from mmw_gym.io.tables.labels import clashing_numbers, label_key
 from mmw_gym.io.tables.names import role_of
 from mmw_gym.io.tables.table import Table
 from mmw_gym.io.tables.text import open_text
@@ -19,13 +20,16 @@ from mmw_gym.support.checks import check_real_array
 from mmw_gym.support.errors import InputError
 
 _FORMS = "numbers as in 1,2,0.5, pairs as in alice=2,bob=1, or a file"
+Weights = ArrayLike | Mapping[Any, float] | os.PathLike[str]
 
 
-def read_weights(weights: Any, ue_labels: Sequence[str], options: Options) -> np.ndarray:
+def read_weights(weights: Weights, ue_labels: Sequence[str], options: Options) -> np.ndarray:
     """Weights `[UE]` from numbers in the UEs' order, a dict by label, text or a path."""
-    if isinstance(weights, os.PathLike) or (isinstance(weights, str) and os.path.isfile(weights)):  # noqa: PTH113 (long text is no error here)
-        with errors_in(f"cannot read the weights {weights}: "):
-            return read_weights(_read_file(Path(weights), options), ue_labels, options)
+    if isinstance(weights, str | os.PathLike):
+        path = os.path.expanduser(weights)  # noqa: PTH111 (pathlib raises on a long list of numbers)
+        if not isinstance(weights, str) or os.path.isfile(path):  # noqa: PTH113
+            with errors_in(f"cannot read the weights {weights}: "):
+                return read_weights(_read_file(Path(path), options), ue_labels, options)
     if isinstance(weights, str):
         weights = _parse_list(weights.strip("[] ").split(","))
     if isinstance(weights, Mapping):
@@ -52,28 +56,30 @@ def _parse_list(items: list[str]) -> list[float] | dict[str, float]:
 
 def _without_conflicts(pairs: list[tuple[str, float]]) -> dict[str, float]:
     seen: dict[float | str, float] = {}
+    apart = clashing_numbers(label for label, _ in pairs)
     for label, weight in pairs:
         if np.isnan(weight):
             raise InputError(f"the weight of UE {shorten(label)!r} is empty")
-        if seen.setdefault(label_key(label), weight) != weight:
+        if seen.setdefault(label_key(label, apart), weight) != weight:
             raise InputError(f"UE {shorten(label)!r} has two different weights")
     return dict(pairs)
 
 
 def _in_order(weights: Mapping[Any, Any], ue_labels: Sequence[str]) -> list[Any]:
-    by_key = {label_key(str(label)): weight for label, weight in weights.items()}
-    if missing := [label for label in ue_labels if label_key(label) not in by_key]:
+    apart = clashing_numbers(ue_labels) | clashing_numbers(map(str, weights))
+    by_key = {label_key(str(label), apart): weight for label, weight in weights.items()}
+    if missing := [label for label in ue_labels if label_key(label, apart) not in by_key]:
         raise InputError(f"no weight is given for UE {preview(missing)}; got {preview(weights)}")
-    return [by_key[label_key(label)] for label in ue_labels]
+    return [by_key[label_key(label, apart)] for label in ue_labels]
 
 
-def _read_file(path: Path, options: Options) -> Any:
-    if opened := open_arrays(path):
-        shapes = opened[1].shapes
-        names = ["weights"] if "weights" in shapes else list(shapes)
+def _read_file(path: Path, options: Options) -> Weights:
+    if is_array_file(path):
+        file = open_arrays(path)
+        names = ["weights"] if "weights" in file.shapes else list(file.shapes)
         if len(names) != 1:
             raise InputError(f"it needs an array called weights, and has {preview(names)}")
-        return opened[1].read(names)[names[0]]
+        return file.read(names)[names[0]]
     lines = [line for line in map(clean, open_text(path, options)) if line]
     if not lines:
         raise InputError("it is empty")
@@ -84,7 +90,7 @@ def _read_file(path: Path, options: Options) -> Any:
     return _read_table(Table(path, options, _score_header, "the columns ue,weight"))
 
 
-def _read_bare_numbers(lines: list[str]) -> Any:
+def _read_bare_numbers(lines: list[str]) -> Weights:
     if len(lines) == 1:
         return _parse_list(lines[0].strip("[]").replace(",", " ").split())
     for line in lines:

@@ -15,10 +15,10 @@ def print_remark(line: str) -> None:
 
 @contextmanager
 def errors_in(place: str) -> Iterator[None]:
-    """Put `place` in front of any `ValueError`, so that inner code need not know it."""
+    """Put `place` in front of any `InputError`, so that inner code need not know it."""
     try:
         yield
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"{place}{error}") from error
 
 

@@ -46,7 +46,7 @@ class Layout:
 
 def parse_axes(axes: str | Iterable[str]) -> list[str]:
     """Read "beam,ue,ap" and its like."""
-    names = re.findall(r"\w+", axes) if isinstance(axes, str) else list(axes)
+    names = re.findall(r"\w+", axes) if isinstance(axes, str) else list(map(str, axes))
     roles = [check_choice("axis in --axes", role_of(name) or name, AXES) for name in names]
     if len(set(roles)) < len(roles):
         raise InputError(f"--axes names an axis twice: {','.join(roles)}")
@@ -61,7 +61,7 @@ def parse_columns(columns: str | Mapping[str, str] | None) -> dict[str, str]:
             raise InputError(f"--columns is written as in ap=Site,power=RSRP, got {columns!r}")
         columns = {role: name for role, _, name in pairs}
     return {
-        check_choice("role in --columns", role_of(role) or role, ROLES): name.strip()
+        check_choice("role in --columns", role_of(role) or role, ROLES): str(name).strip()
         for role, name in (columns or {}).items()
     }
 

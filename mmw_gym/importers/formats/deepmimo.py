@@ -2,12 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mmw_gym.importers.formats.paths import linear, path_fields
-from mmw_gym.importers.options import Fields, Options
+from mmw_gym.importers.options import Options
+from mmw_gym.importers.reading import Reading
 from mmw_gym.io.arrays.array_files import open_arrays
 from mmw_gym.io.messages import errors_in, preview
 from mmw_gym.io.tables.json_files import read_objects
@@ -22,13 +22,14 @@ _Device = tuple[int, int]
 """A transmitter's or a receiver's set, and its number within the set."""
 
 
-def is_deepmimo(folder: Path) -> bool:
-    return any(_POWER_FILE.fullmatch(path.name) for path in folder.iterdir())
+def matches(source: Path) -> bool:
+    folder = source.parent if source.name == "params.json" else source
+    return folder.is_dir() and any(_POWER_FILE.fullmatch(path.name) for path in folder.iterdir())
 
 
-def read_deepmimo(folder: Path, options: Options) -> Fields:
+def read(source: Path, options: Options) -> Reading:
     """Every transmitter is an AP. The points of every set that only receives are the UEs."""
-    options.allow_only("a DeepMIMO scenario")
+    folder = source if source.is_dir() else source.parent
     files = {
         ((int(match[1]), int(match[2])), int(match[3])): path
         for path in sorted(folder.iterdir())
@@ -61,13 +62,14 @@ def read_deepmimo(folder: Path, options: Options) -> Fields:
 
     options.report(f"Source: DeepMIMO scenario; UEs from receiver set {preview(ue_sets)}")
     options.report("Unit: path gain in dB; zenith angles turned into elevations")
-    return path_fields(linear(power_db), azimuth_deg, zenith_deg) | {
-        "ap_pos": np.concatenate([_load(files[ap, ue_sets[0]], "tx_pos", 3) for ap in aps]),
-        "ue_pos": np.concatenate(positions)[ues],
-        "carrier_hz": _carrier_hz(folder / "params.json", options),
-        "ap_labels": [ap_labels[index] for index in chosen_aps],
-        "ue_labels": [ue_labels[index] for index in ues],
-    }
+    return Reading.of(
+        **path_fields(linear(power_db), azimuth_deg, zenith_deg),
+        ap_pos=np.concatenate([_load(files[ap, ue_sets[0]], "tx_pos", 3) for ap in aps]),
+        ue_pos=np.concatenate(positions)[ues],
+        carrier_hz=_carrier_hz(folder / "params.json", options),
+        ap_labels=[ap_labels[index] for index in chosen_aps],
+        ue_labels=[ue_labels[index] for index in ues],
+    )
 
 
 def _labels(devices: list[_Device], pattern: str) -> list[str]:
@@ -81,9 +83,9 @@ def _load(power_file: Path, quantity: str, width: int | None = None) -> np.ndarr
     if not path.is_file():
         raise InputError(f"{path.name} is missing")
     with errors_in(f"{path.name}: "):
-        _, file = open_arrays(path) or (None, None)
+        file = open_arrays(path)
         name = path.stem if path.suffix == ".npy" else quantity
-        if file is None or name not in file.shapes:
+        if name not in file.shapes:
             raise InputError(f"it has no real array called {quantity}")
         matrix = np.atleast_2d(file.read([name])[name])
         if matrix.ndim != 2 or len(matrix) == 0 or width not in (None, matrix.shape[1]):
@@ -116,7 +118,7 @@ def _carrier_hz(path: Path, options: Options) -> float | None:
         return None
     with errors_in(f"{path.name}: "):
         for _, params in read_objects(path, options):
-            tracing: Any = params.get("rt_params")
+            tracing = params.get("rt_params")
             if isinstance(tracing, dict) and "frequency" in tracing:
                 return check_float("rt_params.frequency", tracing["frequency"], 1e8, 1e13)
     return None

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.importers.formats.paths import linear, path_fields
-from mmw_gym.importers.options import Fields, Options
+from mmw_gym.importers.options import Options
+from mmw_gym.importers.reading import Reading
 from mmw_gym.io.messages import counted, errors_in, preview, shorten
 from mmw_gym.io.tables.json_files import read_objects
 from mmw_gym.io.tables.labels import select
@@ -22,15 +23,20 @@ _Link = list[np.ndarray]
 """For each time step, `[(gain_db, azimuth_deg, zenith_deg), path]`."""
 
 
-def find_qd_output(folder: Path) -> list[Path]:
-    """The outputs in a scenario's folder, or in a folder of scenarios."""
+def matches(source: Path) -> list[Path]:
+    """The outputs: the file itself, those of a scenario, or those of a folder of scenarios."""
+    if source.is_file():
+        return [source] if source.suffix.lower() in (".json", ".jsonl") else []
     places = ("", "*/", "Ns3/QdFiles/", "Output/Ns3/QdFiles/", "*/Output/Ns3/QdFiles/")
-    return sorted({path for place in places for path in folder.glob(f"{place}qdOutput.json")})
+    return sorted({path for place in places for path in source.glob(f"{place}qdOutput.json")})
 
 
-def read_qd(path: Path, options: Options) -> Fields:
+def read(source: Path, options: Options) -> Reading:
     """The nodes of `options.aps` are the APs, by default those mounted high; the rest are UEs."""
-    options.allow_only("Q-D output", "encoding")
+    path, *more = outputs = matches(source)
+    if more:
+        names = preview(output.relative_to(source) for output in outputs)
+        raise InputError(f"give one of the scenarios inside it: {names}")
     links = _read_links(path, options)
     nodes = sorted({node for pair in links for node in pair})
     positions = _read_positions(_beside(path, "NodePositions.json", "../../Visualizer"), options)
@@ -45,7 +51,7 @@ def read_qd(path: Path, options: Options) -> Fields:
     paths = _gather(links, aps, ues, options)
     num_slots = paths.shape[1]
     gain_db, azimuth_deg, zenith_deg = paths if num_slots > 1 else paths[:, 0]
-    fields = path_fields(linear(gain_db), azimuth_deg, zenith_deg)
+    fields: dict[str, Any] = path_fields(linear(gain_db), azimuth_deg, zenith_deg)
     fields |= {"ap_labels": aps, "ue_labels": ues}
     settings = _beside(path, "paraCfgCurrent.txt", "../../../Input")
     fields["carrier_hz"] = _read_carrier_hz(settings, options)
@@ -54,7 +60,7 @@ def read_qd(path: Path, options: Options) -> Fields:
         ap_pos, ue_pos = (np.stack([tracks[n] for n in group], axis=1) for group in (aps, ues))
         if (ap_pos == ap_pos[0]).all():  # a trace has no place for APs that move
             fields |= {"ap_pos": ap_pos[0], "ue_pos": ue_pos if num_slots > 1 else ue_pos[0]}
-    return fields
+    return Reading.of(**fields)
 
 
 def _read_links(path: Path, options: Options) -> dict[tuple[int, int], _Link]:

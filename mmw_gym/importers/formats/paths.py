@@ -3,11 +3,12 @@
 import numpy as np
 
 from mmw_gym.core.geometry import wrap_deg
-from mmw_gym.importers.options import Fields
 from mmw_gym.support.checks import check_all
 
 
-def path_fields(gain: np.ndarray, azimuth_deg: np.ndarray, zenith_deg: np.ndarray) -> Fields:
+def path_fields(
+    gain: np.ndarray, azimuth_deg: np.ndarray, zenith_deg: np.ndarray
+) -> dict[str, np.ndarray]:
     """A trace's paths from linear gains and departure angles, each `[..., AP, UE, path]`.
 
     Every ray tracer here measures down from the zenith, whatever it calls the angle. A gain of 0

@@ -2,26 +2,28 @@
 
 import math
 import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mmw_gym.channels.traces.storage import FIELDS, check_version
 from mmw_gym.importers.formats.columns import parse_axes
-from mmw_gym.importers.options import SETTINGS, Fields, Options
+from mmw_gym.importers.options import Options
 from mmw_gym.importers.power import fill_no_signal, to_dbm
-from mmw_gym.io.arrays.array_files import ArrayFile
+from mmw_gym.importers.reading import SETTINGS, Reading
+from mmw_gym.io.arrays.array_files import open_arrays
 from mmw_gym.io.messages import preview, shorten
 from mmw_gym.io.tables.labels import AXES, NOUNS
 from mmw_gym.io.tables.names import split_unit
 from mmw_gym.support.checks import check_real_array, check_size
 from mmw_gym.support.errors import InputError
 
-_OPTIONS = ("axes", "unit", "no_signal")
 
-
-def read_array_file(kind: str, file: ArrayFile, options: Options) -> Fields:
-    """Read the RSS in an open file of the format `kind`, with the settings stored beside it."""
+def read_file(path: Path, options: Options) -> Reading:
+    """Read the RSS in a file of arrays, with the settings stored beside it."""
+    file = open_arrays(path)
+    kind = file.kind
     is_trace = kind == "NPZ" and file.shapes.keys() & {"format_version", "path_gain"}
     if is_trace and options.variable is None:
         options.allow_only("a trace")
@@ -29,9 +31,8 @@ def read_array_file(kind: str, file: ArrayFile, options: Options) -> Fields:
         if "format_version" in fields:
             check_version(fields.pop("format_version"))
         options.report("Source: a trace")
-        return fields
+        return Reading.of(**fields)
 
-    options.allow_only(f"a file of arrays ({kind})", *_OPTIONS, "variable")
     name = _choose_variable(file.shapes, options.variable)
     if kind == "NPZ" and name == "rss_dbm" and options.axes is None:
         beside = [key for key in FIELDS if key != name]  # labels are text, so not in `shapes`
@@ -40,13 +41,12 @@ def read_array_file(kind: str, file: ArrayFile, options: Options) -> Fields:
     settings = {_sibling(name, key): key for key in SETTINGS if _sibling(name, key) in file.shapes}
     arrays = file.read([name, *settings, *beside])
     fields = _convert(arrays.pop(name), name, kind, options)
-    return fields | {settings.get(key, key): array for key, array in arrays.items()}
+    return Reading.of(**fields | {settings.get(key, key): array for key, array in arrays.items()})
 
 
-def read_array(values: Any, options: Options) -> Fields:
+def read_values(values: object, options: Options) -> Reading:
     """Read RSS that is already in memory."""
-    options.allow_only("an array", *_OPTIONS)
-    return _convert(check_real_array("the array", values), "array", "NumPy", options)
+    return Reading.of(**_convert(check_real_array("the array", values), "array", "NumPy", options))
 
 
 def _sibling(name: str, key: str) -> str:
@@ -81,7 +81,7 @@ def _has_our_name(name: str) -> bool:
     return re.split(r"[./]", name)[-1].lower() == "rss_dbm"
 
 
-def _convert(array: np.ndarray, name: str, kind: str, options: Options) -> Fields:
+def _convert(array: np.ndarray, name: str, kind: str, options: Options) -> dict[str, Any]:
     is_matlab = kind.startswith("MATLAB")
     axes = _choose_axes(array.shape, name, kind, options)
     if is_matlab:  # MATLAB drops trailing axes of length 1
@@ -121,8 +121,8 @@ def _choose_axes(shape: tuple[int, ...], name: str, kind: str, options: Options)
         is_plausible = kind in ("NPY", "NumPy") and shape[-3] <= min(shape[-2:])
         if _has_our_name(name) or is_plausible:
             return list(AXES[-len(shape) :])
+    example = ",".join(AXES[-min(max(len(shape), 2), 4) :])
     raise InputError(
         f"the axis order of {shorten(name)} {list(shape)} is unclear; give it with --axes, as in "
-        f"--axes {','.join(AXES[-3 if len(shape) == 3 else -2 if len(shape) < 3 else 0 :])}"
-        " (the paper's S is --axes beam,ue,ap --unit w)"
+        f"--axes {example} (the paper's S is --axes beam,ue,ap --unit w)"
     )

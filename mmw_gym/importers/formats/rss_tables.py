@@ -10,13 +10,14 @@ from pathlib import Path
 import numpy as np
 
 from mmw_gym.importers.formats import columns
-from mmw_gym.importers.options import Fields, Options
+from mmw_gym.importers.options import Options
 from mmw_gym.importers.power import fill_no_signal, to_dbm
+from mmw_gym.importers.reading import Reading
 from mmw_gym.io.messages import counted, errors_in, preview, shorten
 from mmw_gym.io.tables.cells import clean
 from mmw_gym.io.tables.labels import AXES, NOUNS, Ids
 from mmw_gym.io.tables.names import split_unit
-from mmw_gym.io.tables.table import Table
+from mmw_gym.io.tables.table import Table, tables_in
 from mmw_gym.support.checks import check_size
 from mmw_gym.support.errors import InputError
 
@@ -37,9 +38,14 @@ class _Sheet:
     weights: np.ndarray
 
 
-def read_rss_tables(files: list[Path], options: Options) -> Fields:
+def matches(source: Path) -> list[Path]:
+    """The tables: any regular file is taken for one."""
+    return [source] if source.is_file() else tables_in(source) if source.is_dir() else []
+
+
+def read(source: Path, options: Options) -> Reading:
     """Read tables in which each row, or each cell of a wide one, is a reading."""
-    options.allow_only("a table", "axes", "unit", "columns", "no_signal", "encoding")
+    files = matches(source)
     ids = {axis: Ids(axis) for axis in AXES}
     sheets = []
     for path in files:
@@ -58,7 +64,7 @@ def read_rss_tables(files: list[Path], options: Options) -> Fields:
     is_given[cells] = True
     if repeats := len(cells) - int(is_given.sum()):
         options.report(f"Repeated: {counted(repeats, 'reading')}, with the same value each time")
-    fields: Fields = {f"{axis}_labels": names for axis, names in labels.items()}
+    fields: dict[str, object] = {f"{axis}_labels": names for axis, names in labels.items()}
     fields["rss_dbm"] = fill_no_signal(rss_dbm if shape[0] > 1 else rss_dbm[0], options)
 
     if any(sheet.layout.weight is not None for sheet in sheets):
@@ -70,7 +76,7 @@ def read_rss_tables(files: list[Path], options: Options) -> Fields:
         fields["weights"] = _scatter(
             weights[given], where, axes, lambda index: place(given[index], False), "weights"
         )
-    return fields
+    return Reading.of(**fields)
 
 
 def _read_sheet(path: Path, prefix: str, ids: dict[str, Ids], options: Options) -> _Sheet:
@@ -139,7 +145,7 @@ def _describe(sheets: list[_Sheet], options: Options) -> None:
         parts.append("AP from the file's name")
     kind = counted(len(sheets), "long table" if layout.across is None else "wide table")
     options.report(f"Source: {kind}; {', '.join(parts)}")
-    if unused := {name: 0 for s in sheets for name in _unused_columns(s.table, s.layout)}:
+    if unused := dict.fromkeys(name for s in sheets for name in _unused_columns(s.table, s.layout)):
         options.report(f"Columns not used: {preview(unused)}")
 
 

@@ -1,26 +1,44 @@
 """Sionna RT's `Paths`, read through its attributes so that Sionna need not be imported."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmw_gym.importers.formats.paths import path_fields
-from mmw_gym.importers.options import Fields, Options
+from mmw_gym.importers.options import Options
+from mmw_gym.importers.reading import Reading
 from mmw_gym.support.checks import check_size
 from mmw_gym.support.errors import InputError
 
 
-def is_sionna(source: Any) -> bool:
-    """Whether `source` is a `Paths` object, or a list of them."""
+class Points(Protocol):
+    x: ArrayLike
+    y: ArrayLike
+    z: ArrayLike
+
+
+@runtime_checkable
+class Paths(Protocol):
+    """What is read of Sionna's class: `a` is the amplitudes' real and imaginary part."""
+
+    a: tuple[ArrayLike, ArrayLike]
+    phi_t: ArrayLike
+    theta_t: ArrayLike
+    valid: ArrayLike
+    sources: Points
+    targets: Points
+
+
+def matches(source: object) -> bool:
     first = source[0] if isinstance(source, list | tuple) and source else source
-    return hasattr(first, "theta_t")
+    return isinstance(first, Paths)
 
 
-def read_sionna(source: Any, options: Options) -> Fields:
+def read(source: Paths | Sequence[Paths], options: Options) -> Reading:
     """Transmitters are APs and receivers UEs. A list of `Paths` gives one slot for each."""
-    options.allow_only("Sionna's paths")
-    snapshots: Sequence[Any] = source if isinstance(source, list | tuple) else [source]
+    snapshots = source if isinstance(source, Sequence) else [source]
     slots = [_read_paths(paths) for paths in snapshots]
     if len({slot.shape[:3] for slot in slots}) > 1:
         raise InputError("every slot needs the same transmitters and receivers")
@@ -33,7 +51,7 @@ def read_sionna(source: Any, options: Options) -> Fields:
 
     options.report("Source: Sionna RT paths")
     options.report("Unit: linear path gain; zenith angles turned into elevations")
-    fields = path_fields(*(padded if len(slots) > 1 else padded[:, 0]))
+    fields: dict[str, Any] = path_fields(*(padded if len(slots) > 1 else padded[:, 0]))
     ap_pos = np.stack([_points(paths.sources) for paths in snapshots])
     ue_pos = np.stack([_points(paths.targets) for paths in snapshots])
     if (ap_pos == ap_pos[0]).all():  # a trace has no place for APs that move
@@ -41,10 +59,10 @@ def read_sionna(source: Any, options: Options) -> Fields:
     frequency = getattr(snapshots[0], "_frequency", None)  # Paths has no public name for it
     if frequency is not None:
         fields["carrier_hz"] = float(f"{np.asarray(frequency).item():.7g}")  # stored as float32
-    return fields
+    return Reading.of(**fields)
 
 
-def _read_paths(paths: Any) -> np.ndarray:
+def _read_paths(paths: Paths) -> np.ndarray:
     """`[(gain, azimuth_deg, zenith_deg), AP, UE, path]`."""
     real, imaginary = (np.asarray(part, np.float64) for part in paths.a)
     if real.ndim != 5 or real.shape[1] != 1 or real.shape[3] != 1:
@@ -60,5 +78,5 @@ def _read_paths(paths: Any) -> np.ndarray:
     return np.stack([np.where(valid, gain, 0), np.degrees(azimuth_rad), np.degrees(zenith_rad)])
 
 
-def _points(points: Any) -> np.ndarray:
+def _points(points: Points) -> np.ndarray:
     return np.column_stack([np.asarray(values) for values in (points.x, points.y, points.z)])

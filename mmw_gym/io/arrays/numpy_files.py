@@ -24,7 +24,7 @@ _MAX_HEADER_BYTES = 16_384
 # What zipfile and NumPy's header parser raise when bytes are wrong.
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, lzma.LZMAError, tokenize.TokenError),
-    *(EOFError, OSError, OverflowError, RuntimeError, SyntaxError, TypeError, UnicodeError),
+    *(EOFError, OSError, OverflowError, RuntimeError, SyntaxError, TypeError, ValueError),
 )
 
 
@@ -46,7 +46,7 @@ def list_numpy_file(path: Path, lone_name: str) -> dict[str, tuple[int, ...]]:
 def read_numpy_file(path: Path, names: Collection[str], lone_name: str) -> dict[str, Any]:
     """The arrays that have one of `names`. An NPY file's one array is called `lone_name`."""
     with _members(path, lone_name) as members:
-        return {name: _read_array(name, *member) for name, *member in members if name in names}
+        return {member[0]: _read_array(*member) for member in members if member[0] in names}
 
 
 def check_claim(name: str, shape: tuple[int, ...]) -> None:
@@ -60,7 +60,7 @@ def check_claim(name: str, shape: tuple[int, ...]) -> None:
 
 
 @contextmanager
-def _members(path: Path, lone_name: str) -> Iterator[Iterator[tuple[str, Any, Any]]]:
+def _members(path: Path, lone_name: str) -> Iterator[Iterator[tuple[str, IO[bytes], int]]]:
     """Yield each array's name, its open file and the most bytes that it can hold."""
     size_bytes = path.stat().st_size
     with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
@@ -75,6 +75,8 @@ def _members(path: Path, lone_name: str) -> Iterator[Iterator[tuple[str, Any, An
                     for entry in archive.infolist()
                     if entry.filename.endswith(".npy")
                 )
+        except InputError:
+            raise
         except _DAMAGE as error:
             raise InputError(f"the file is damaged ({str(error)[:100]})") from error
 

@@ -22,7 +22,7 @@ def read_objects(path: Path, options: TextOptions) -> Iterator[tuple[int, dict[s
             value, end = decoder.raw_decode(text, start)
         except json.JSONDecodeError as error:
             raise InputError(f"line {error.lineno} is not valid JSON ({error.msg})") from error
-        except RecursionError:
+        except (RecursionError, ValueError):  # nested too deep, or a number too long
             value = None
         if not isinstance(value, dict):
             raise InputError(f"line {line} is not a JSON object")

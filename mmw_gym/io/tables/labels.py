@@ -3,8 +3,8 @@
 import math
 import re
 import unicodedata
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import count
 
 import numpy as np
@@ -19,7 +19,7 @@ MAX_LABEL_LENGTH = 200
 
 Selection = str | int | Iterable[str | int]
 
-_NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?(e[-+]\d\d?)?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?\d{1,200}([.,]\d+)?(e[-+]\d\d?)?", re.IGNORECASE)
 _LOCAL_DATE = re.compile(r"^\d{1,2}[/.-]\w+[/.-]\d|\d\s*[ap]m$|^[a-z]{3} \d+,", re.IGNORECASE)
 _FEWEST_OF_RANGE = 0.75  # ids that fill this much of 0..N or 1..N are indices
 _HUGE_INDEX = 1_000_000
@@ -50,7 +50,11 @@ class Ids:
         for code, text in enumerate(spellings):
             if problem := self._problem_with(text):
                 raise InputError(f"{place(code)}: the {self._noun} {shorten(text)!r} {problem}")
-        keys = [label_key(text) for text in spellings]
+        apart = clashing_numbers(spellings)
+        keys = [label_key(text, apart) for text in spellings]
+        if apart:
+            alike = sorted(text for text in spellings if label_key(text) in apart)
+            report(f"Kept apart, though equal as numbers: {self._noun} {preview(alike)}")
         labels: dict[float | str, str] = {}
         totals: defaultdict[float | str, int] = defaultdict(int)
         for code in np.argsort(-uses, kind="stable").tolist():
@@ -83,15 +87,27 @@ class Ids:
         return None
 
 
-def label_key(text: str) -> float | str:
-    """What two spellings of one id share: "07" and "7.0", or "Beam 1" and "beam_1"."""
+def label_key(text: str, apart: Collection[float] = ()) -> float | str:
+    """What two spellings of one id share: "07" and "7.0", or "Beam 1" and "beam_1".
+
+    The numbers in `apart` keep their spelling.
+    """
     text = clean(text)
     if _NUMBER.fullmatch(text):
         whole = re.fullmatch(r"([-+]?\d+)([.,]0+)?", text)
         number = int(whole[1]) if whole else float(text.replace(",", "."))
+        if number in apart:
+            return text.replace(",", ".")
         return int(number) if number % 1 == 0 else number
     words = re.sub(r"[\s_]+", " ", text.casefold())
     return re.sub(r"(?<=[^\W\d]) (?=\d)", "", words)
+
+
+def clashing_numbers(texts: Iterable[str]) -> set[float]:
+    """The fractions that are written in two ways. "1.1" and "1.10" may be sectors 1 and 10."""
+    spellings = {clean(text).replace(",", ".") for text in texts if not text.isdigit()}
+    counts = Counter(map(label_key, spellings))
+    return {key for key, times in counts.items() if isinstance(key, float) and times > 1}
 
 
 def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[int]:
@@ -100,13 +116,14 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
         return list(range(len(labels)))
     if isinstance(wanted, str):
         wanted = [wanted] if wanted in labels else wanted.split(",")
-    by_key = {label_key(label): position for position, label in enumerate(labels)}
+    apart = clashing_numbers(labels)
+    by_key = {label_key(label, apart): position for position, label in enumerate(labels)}
     by_text = {label: position for position, label in enumerate(labels)}
     numbers = np.array([_last_number(label) for label in labels])
     chosen: set[int] = set()
     for item in [wanted] if isinstance(wanted, int | np.integer) else wanted:
         text = clean(str(item))
-        if (position := by_text.get(text, by_key.get(label_key(text)))) is not None:
+        if (position := by_text.get(text, by_key.get(label_key(text, apart)))) is not None:
             chosen.add(position)
             continue
         span = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
@@ -132,6 +149,8 @@ def _tidy(text: str, key: float | str) -> str:
 def _order(key: float | str) -> tuple[object, ...]:
     if not isinstance(key, str):
         return 0, key
+    if _NUMBER.fullmatch(key):
+        return 0, float(key), key
     parts = re.split(r"(\d+(?:\.\d+)?)", key)
     return 1, [float(part) if index % 2 else part for index, part in enumerate(parts)], key
 
@@ -152,10 +171,14 @@ def _skipped_indices(keys: Sequence[float | str]) -> list[int]:
 
 
 def _find_stray(uses: dict[float | str, int]) -> float | str | None:
-    """Among indices, an id that is huge, or that is both unlike them and rare."""
+    """An id that looks like a slip, given how many readings each id has.
+
+    That is a row of minima or maxima among numbered ids. Among indices, it is also a huge number,
+    or any other id that has at most half the usual readings.
+    """
     unnumbered = {key for key in uses if isinstance(key, str) and not key[-1:].isdigit()}
     if 0 < len(unnumbered) < len(uses) and unnumbered <= {"min", "max"}:
-        return min(unnumbered)  # a summary row here, though among names it is a person
+        return min(unnumbered)  # where other ids are names too, "Max" is a person
     near = [key for key in uses if isinstance(key, int) and 0 <= key < 10 * len(uses)]
     if 2 * len(near) < len(uses) or not _are_indices(near):
         return None

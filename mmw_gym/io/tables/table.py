@@ -6,7 +6,7 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from mmw_gym.io.messages import counted, preview, shorten
 from mmw_gym.io.tables.cells import UNITS, clean, parse_number
 from mmw_gym.io.tables.text import TextOptions, open_text
 from mmw_gym.support.errors import InputError
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
@@ -192,7 +195,7 @@ def tables_in(folder: Path) -> list[Path]:
     return []
 
 
-def _reader(lines: Iterator[str], separator: str) -> Any:
+def _reader(lines: Iterator[str], separator: str) -> "Reader":
     if separator == " ":
         lines = (line.strip().replace("\t", " ") for line in lines)
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)

@@ -34,8 +34,6 @@ def open_text(path: Path, options: TextOptions) -> io.TextIOWrapper:
     encoding = _marked_encoding(data) or options.encoding or _unmarked_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
-    except LookupError as error:
-        raise InputError(f"--encoding {encoding!r} is unknown; try cp1252 or gbk") from error
     except UnicodeDecodeError as error:
         if encoding is not None:
             raise InputError(f"it is not valid {encoding} text ({error})") from error
@@ -46,6 +44,8 @@ def open_text(path: Path, options: TextOptions) -> io.TextIOWrapper:
                 f"Encoding: {path.name} is not UTF-8, so it is read as Windows-1252; "
                 "if names look wrong, pass --encoding"
             )
+    except (LookupError, ValueError) as error:
+        raise InputError(f"--encoding {encoding!r} is unknown; try cp1252 or gbk") from error
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"it is damaged or not a text file (line {line} has a zero byte)")

@@ -1,6 +1,7 @@
 import itertools
 import struct
 import zipfile
+from contextvars import ContextVar
 from pathlib import Path
 
 import h5py
@@ -10,8 +11,8 @@ import scipy.io
 from samples import RSS_DBM, little_memory, read, write_mat73
 
 from mmw_gym import InputError
-from mmw_gym.io.arrays import hdf5
-from mmw_gym.io.arrays.matlab import Mat5File, is_mat5
+from mmw_gym.io.arrays import child
+from mmw_gym.io.arrays.array_files import open_arrays
 
 PAPER_S = (10 ** (RSS_DBM / 10) / 1000).transpose(2, 1, 0)
 PAPER = {"axes": "beam,ue,ap", "unit": "w"}
@@ -61,9 +62,10 @@ def test_the_papers_array_in_a_matlab_workspace(tmp_path, compress):
     trace, _ = read(tmp_path / "a.mat", **PAPER)
     assert_is_the_sample(trace)
     assert trace.ap_labels == ("1", "2")
-    nested = {"run": {"name": "x", "out": {"S": PAPER_S, "T": PAPER_S * 2}}}
+    nested = {"run": {"name": "x", "out": {"S": PAPER_S, "T": PAPER_S * 2, "ok": PAPER_S > 0}}}
     scipy.io.savemat(tmp_path / "a.mat", nested, do_compression=compress)
     assert_is_the_sample(read(tmp_path / "a.mat", variable="run.out.S", **PAPER)[0])
+    assert list(open_arrays(tmp_path / "a.mat").shapes) == ["run.out.S", "run.out.T"]
 
 
 def test_matlab_73_stores_the_axes_reversed(tmp_path):
@@ -77,12 +79,12 @@ def test_matlab_drops_a_last_axis_of_length_one(tmp_path):
 
 def test_files_that_matlab_itself_wrote_read_as_in_scipy():
     folder = Path(scipy.io.__file__).parent / "matlab/tests/data"
-    paths = [p for p in folder.glob("test*_[67].*.mat") if is_mat5(p.read_bytes())]
+    paths = [p for p in folder.glob("test*_[67]*.mat") if "hdf5" not in p.name]
     if not paths:
         pytest.skip("this SciPy comes without its test data")
     compared = 0
     for path in paths:
-        file = Mat5File(path)
+        file = open_arrays(path)
         for name, array in file.read(file.shapes).items():
             variable, *fields = name.split(".")
             expected = scipy.io.loadmat(path)[variable]
@@ -145,10 +147,10 @@ def test_a_numpy_header_that_claims_to_be_huge_itself(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ((2, 3, 4), (190, 1000, 1000), "does not fit shape"),
+        ((2, 3, 4), (190, 1000, 1000), "damaged"),
         ((2, 3, 4), (10**5,) * 3, "size limit"),
-        ((9, 192), (9, 2**31 - 1), "runs past its end"),
-        ((9, 192), (0x4000, 192), "does not fit shape"),
+        ((9, 192), (9, 2**31 - 1), "damaged"),
+        ((9, 192), (0x4000, 192), "damaged"),
     ],
 )
 def test_matlab_headers_that_lie(tmp_path, old, new, message):
@@ -157,6 +159,15 @@ def test_matlab_headers_that_lie(tmp_path, old, new, message):
     before, after = (struct.pack(f"={len(old)}i", *words) for words in (old, new))
     path.write_bytes(path.read_bytes().replace(before, after))
     with little_memory(), pytest.raises(InputError, match=message):
+        read(path)
+
+
+def test_a_matlab_field_that_claims_a_huge_cell_array_is_not_allocated(tmp_path):
+    path, cells = tmp_path / "a.mat", np.full((2, 3, 5), 1.0, object)
+    scipy.io.savemat(path, {"run": {"cells": cells}})
+    before, after = struct.pack("=3i", 2, 3, 5), struct.pack("=3i", 190, 1000, 1000)
+    path.write_bytes(path.read_bytes().replace(before, after))
+    with pytest.raises(InputError, match=r"damaged.*Unable to allocate"):
         read(path)
 
 
@@ -172,7 +183,7 @@ def test_hdf5_never_reaches_into_other_files_or_fills_in_a_huge_array(tmp_path):
         layout[:] = h5py.VirtualSource(tmp_path / "other.h5", "rss_dbm", RSS_DBM.shape)
         file.create_virtual_dataset("virtual", layout)
         file.create_dataset("hollow", (190, 1000, 1000), "f8", chunks=True)
-    opened = hdf5.Hdf5File(tmp_path / "a.h5", is_matlab=False)
+    opened = open_arrays(tmp_path / "a.h5")
     assert set(opened.shapes) == {"raw", "virtual", "hollow"}
     for name, message in (("raw", "other files"), ("virtual", "other files"), ("hollow", "small")):
         with pytest.raises(InputError, match=message):
@@ -183,11 +194,12 @@ def test_hdf5_never_reaches_into_other_files_or_fills_in_a_huge_array(tmp_path):
     ("script", "patience_s", "message"),
     [("import os; os._exit(139)", 30, "crashed"), ("import time; time.sleep(9)", 0.05, "stuck")],
 )
-def test_a_crash_or_hang_in_the_hdf5_library_is_an_error(
+def test_a_crash_or_hang_in_the_library_is_an_error(
     tmp_path, monkeypatch, script, patience_s, message
 ):
     (tmp_path / "worker.py").write_text(script)
-    monkeypatch.setattr(hdf5, "_WORKER", tmp_path / "worker.py")
-    monkeypatch.setattr(hdf5, "_PATIENCE_S", patience_s)
+    monkeypatch.setattr(child, "_shared", ContextVar("own", default=None))
+    monkeypatch.setattr(child, "_WORKER", tmp_path / "worker.py")
+    monkeypatch.setattr(child, "_PATIENCE_S", patience_s)
     with pytest.raises(InputError, match=f"damaged.*{message}"):
         read(write_mat73(tmp_path / "a.mat", rss_dbm=RSS_DBM))

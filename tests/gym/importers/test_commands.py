@@ -1,4 +1,5 @@
 import json
+from dataclasses import fields
 from pathlib import Path
 
 import h5py
@@ -9,8 +10,10 @@ import scipy.io
 from samples import LONG, RSS_DBM, write
 from support import brute_force_bps, shared
 
+from mmw_cli.imports import READING_FLAGS
 from mmw_gym import InputError, Problem, load_trace
 from mmw_gym.importers import import_problem
+from mmw_gym.importers.options import Options
 
 # Over -78 dBm of noise, roof reaches bob at 30 dB and hall reaches alice at 20 dB, each heard at
 # 0 dB by the other's UE. The yard could only interfere.
@@ -44,6 +47,28 @@ def test_solve_answers_under_the_users_labels(mmw):
     assert "Proven optimal" in printed.out
     assert "7 of 12 readings, taken as no signal" in printed.err
     assert "Not proven" in mmw("solve", "lab.csv", "--agent", "ngub2:iterations=2").out
+
+
+def test_a_value_of_zero_comes_with_the_threshold_that_causes_it(mmw):
+    write(Path("lab.csv"), LAB)
+    assert "threshold of -40 dBm" in mmw("solve", "lab.csv", "--rss-threshold-dbm=-40").err
+    assert "Warning" not in mmw("solve", "lab.csv", "--rss-threshold-dbm=-48").err
+
+
+def test_every_reading_option_is_a_flag():
+    assert {*READING_FLAGS, "report"} == {field.name for field in fields(Options)}
+
+
+def test_ids_that_are_equal_only_as_numbers_stay_apart(tmp_path, monkeypatch):
+    path = write(tmp_path / "a.csv", "ue,beam,rss\n1.2,0,-62\n1.10,1,-70\n1.1,0,-61\n")
+    write(tmp_path / "w.csv", "ue,weight\n1.10,10\n1.1,1\n1.20,2\n")
+    monkeypatch.setenv("HOME", str(tmp_path))
+    labelled = import_problem(path, weights="~/w.csv")
+    assert labelled.ue_labels == ("1.1", "1.10", "1.2")
+    assert labelled.problem.weights.tolist() == [1, 10, 2]
+    assert import_problem(path, ues="1.10").problem.rss_dbm.tolist() == [[[-np.inf, -70]]]
+    with pytest.raises(InputError, match=r"no weight is given for UE 1\.10"):
+        import_problem(path, weights="1.1=1,1.2=2")
 
 
 def test_solve_takes_the_radio_settings(mmw):

@@ -6,7 +6,7 @@ import samples
 import scipy.io
 from samples import LONG, PATTERNS, RSS_DBM, little_memory, read, write
 
-from mmw_gym import load_trace, save_trace
+from mmw_gym import InputError, load_trace, save_trace
 from mmw_gym.codebooks import make_codebook
 from mmw_gym.importers import import_problem
 
@@ -80,7 +80,7 @@ def test_damage_gives_only_clear_errors(tmp_path, name, rounds):
             path.write_bytes(damage(intact, rng))
             try:
                 reader()
-            except ValueError as error:
+            except InputError as error:
                 messages.append(str(error))
             path.write_bytes(intact)
     assert messages

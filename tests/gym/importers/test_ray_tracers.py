@@ -1,5 +1,7 @@
 import json
 import os
+import subprocess
+from contextvars import ContextVar
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ from samples import AP_POS, UE_POS, count_direct_paths, read, write
 from support import ROOT, shared
 
 from mmw_gym import InputError, Trace, load_trace
+from mmw_gym.io.arrays import child
 
 SAVERS = {
     "npz": samples.save_npz,
@@ -29,6 +32,16 @@ def assert_is_the_sample(trace):
 @pytest.mark.parametrize("suffix", SAVERS)
 def test_deepmimo(tmp_path, suffix):
     assert_is_the_sample(read(samples.write_deepmimo(tmp_path, SAVERS[suffix]))[0])
+
+
+def test_a_folder_of_matlab_files_is_read_by_one_child(tmp_path, monkeypatch):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(child, "_shared", ContextVar("own", default=None))
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
+    )
+    read(samples.write_deepmimo(tmp_path, SAVERS["mat"]))
+    assert [process.poll() is not None for process in started] == [True]
 
 
 def test_deepmimo_with_several_sets_leaves_out_links_between_transmitters(tmp_path):
