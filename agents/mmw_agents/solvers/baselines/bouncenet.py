@@ -1,7 +1,5 @@
 """A BounceNet-style baseline, reconstructed after Jog et al. (NSDI 2019)."""
 
-from typing import Any
-
 import numpy as np
 
 from mmw_agents.solution import Solution
@@ -49,7 +47,7 @@ class BounceNet:
         self._credits = np.zeros(0)
         self._schedules_left = 0
 
-    def attach(self, env: Any) -> None:
+    def attach(self, env: object) -> None:
         """A new episode starts with full credits."""
         self._schedules_left = 0
 
@@ -58,8 +56,8 @@ class BounceNet:
             self._count_schedule(problem.num_ues)
         ap, ue = associate(problem, self.association)
         direct = Vertices(ap, ue, problem.strongest_beam[ap, ue])
-        edges, worth = self._graph(problem, direct)
-        chosen = self._fill_gaps(problem, direct, direct.take(heavy_independent_set(edges, worth)))
+        edges, merit = self._graph(problem, direct)
+        chosen = self._fill_gaps(problem, direct, direct.take(heavy_independent_set(edges, merit)))
         if self.variant == "credits":
             price = edges.sum(axis=1)[np.searchsorted(ue, chosen.ue)]
             self._credits[chosen.ue] = np.maximum(self._credits[chosen.ue] - price, _MIN_CREDIT)
@@ -79,10 +77,10 @@ class BounceNet:
             return chosen
         reflected = _reflections(problem, direct.take(is_waiting))
         paths = Vertices(*map(np.concatenate, zip(chosen, reflected, strict=True)))
-        edges, worth = self._graph(problem, paths)
+        edges, merit = self._graph(problem, paths)
         kept = np.arange(len(chosen.ue))
         gaps = np.flatnonzero(~edges[kept].any(axis=0))
-        added = gaps[heavy_independent_set(edges[gaps][:, gaps], worth[gaps])]
+        added = gaps[heavy_independent_set(edges[gaps][:, gaps], merit[gaps])]
         return paths.take(np.concatenate([kept, added]))
 
     def _count_schedule(self, num_ues: int) -> None:

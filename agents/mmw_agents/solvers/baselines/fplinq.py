@@ -9,7 +9,7 @@ from mmw_agents.solution import Solution
 from mmw_agents.solvers.baselines.conflict_graph import Vertices, coupling
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
-from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
+from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.common.schedules import keep_if_better, starting_point
 from mmw_gym import Problem, Schedule
@@ -34,8 +34,7 @@ class FpLinQ:
     Args:
         iterations: Updates of the powers.
         candidates: Links that each AP offers: its best by weighted rate without interference.
-        time_limit_s: Stop after about this long.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
     """
 
     def __init__(
@@ -97,13 +96,13 @@ def update_powers(relaxation: Relaxation, gain: np.ndarray) -> None:
     count = len(power)
     reward, price = np.empty(count), np.zeros(count)
     for link in range(count):
-        disturbance, received = 1.0, signal[link] * power[link]
+        noise_plus_interference, received = 1.0, signal[link] * power[link]
         for other in range(count):
-            disturbance += cross[link, other] * power[other]
-        sinr = received / disturbance
+            noise_plus_interference += cross[link, other] * power[other]
+        sinr = received / noise_plus_interference
         gain[ap[link], ue[link]] = weight[link] * log1p(sinr)
         # Shen and Yu's y, squared; their z is the SINR.
-        y_squared = weight[link] * sinr / (disturbance + received)
+        y_squared = weight[link] * sinr / (noise_plus_interference + received)
         reward[link] = y_squared * weight[link] * (1.0 + sinr) * signal[link]
         price[link] += y_squared * signal[link]
         for other in range(count):
@@ -121,28 +120,28 @@ def _iterate(
     best_beam: np.ndarray,
     updates: int,
 ) -> float:
-    """Update and round `updates` times, keeping the best schedule; return its worth."""
+    """Update and round `updates` times, keeping the best schedule; return its objective."""
     num_aps = len(best_ue)
     gain = np.zeros(links.peak.shape)
     ue, beam = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64)
-    price, disturbance = np.empty(num_aps), np.empty(num_aps)
-    best_worth = worth_of(links, best_ue, best_beam)
+    price, noise_plus_interference = np.empty(num_aps), np.empty(num_aps)
+    best_objective = objective_of(links, best_ue, best_beam)
     for _ in range(updates):
         update_powers(relaxation, gain)
         match(gain, ue)
         for ap in range(num_aps):
             beam[ap] = relaxation.strongest_beam[ap, ue[ap]]
         _drop_weakest(links, gain, ue, beam)
-        best_worth = keep_if_better(links, ue, beam, best_ue, best_beam, best_worth)
-        _steer(links, ue, beam, price, disturbance)
-        best_worth = keep_if_better(links, ue, beam, best_ue, best_beam, best_worth)
-    return best_worth
+        best_objective = keep_if_better(links, ue, beam, best_ue, best_beam, best_objective)
+        _steer(links, ue, beam, price, noise_plus_interference)
+        best_objective = keep_if_better(links, ue, beam, best_ue, best_beam, best_objective)
+    return best_objective
 
 
 @inner_kernel
 def _drop_weakest(links: LinkTables, gain: np.ndarray, ue: np.ndarray, beam: np.ndarray) -> None:
     """Switch off links, from the least relaxed `gain` upward, for as long as that pays."""
-    worth = worth_of(links, ue, beam)
+    objective = objective_of(links, ue, beam)
     while True:
         weakest, least = -1, np.inf
         for ap in range(len(ue)):
@@ -151,25 +150,29 @@ def _drop_weakest(links: LinkTables, gain: np.ndarray, ue: np.ndarray, beam: np.
         if weakest < 0:
             return
         dropped, ue[weakest] = ue[weakest], -1
-        worth_before, worth = worth, worth_of(links, ue, beam)
-        if worth <= worth_before:
+        objective_before, objective = objective, objective_of(links, ue, beam)
+        if objective <= objective_before:
             ue[weakest] = dropped
             return
 
 
 @inner_kernel
 def _steer(
-    links: LinkTables, ue: np.ndarray, beam: np.ndarray, price: np.ndarray, disturbance: np.ndarray
+    links: LinkTables,
+    ue: np.ndarray,
+    beam: np.ndarray,
+    price: np.ndarray,
+    noise_plus_interference: np.ndarray,
 ) -> None:
     """Give each AP the beam of most rate, less what it leaks at the transform's prices y ** 2."""
     for ap in range(len(ue)):
         if ue[ap] >= 0:
-            disturbance[ap], signal = 1.0, links.signal[ap, ue[ap], beam[ap]]
+            noise_plus_interference[ap], signal = 1.0, links.signal[ap, ue[ap], beam[ap]]
             for other in range(len(ue)):
                 if other != ap and ue[other] >= 0:
-                    disturbance[ap] += links.power[other, beam[other], ue[ap]]
-            sinr = signal / disturbance[ap]
-            price[ap] = links.weights[ue[ap]] * sinr / (disturbance[ap] + signal)
+                    noise_plus_interference[ap] += links.power[other, beam[other], ue[ap]]
+            sinr = signal / noise_plus_interference[ap]
+            price[ap] = links.weights[ue[ap]] * sinr / (noise_plus_interference[ap] + signal)
     for ap in range(len(ue)):
         if ue[ap] < 0:
             continue
@@ -178,7 +181,7 @@ def _steer(
             signal = links.signal[ap, ue[ap], b]
             if signal <= least_signal:
                 continue
-            merit = links.weights[ue[ap]] * log1p(signal / disturbance[ap])
+            merit = links.weights[ue[ap]] * log1p(signal / noise_plus_interference[ap])
             for other in range(len(ue)):
                 if other != ap and ue[other] >= 0:
                     merit -= price[other] * links.power[ap, b, ue[other]]

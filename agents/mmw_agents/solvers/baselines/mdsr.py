@@ -54,18 +54,19 @@ class Mdsr:
 def _add_by_gain(heard: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
     count = len(weights)
     chosen, num_chosen = np.empty(count, np.int64), 0
-    is_left, disturbance = np.ones(count, np.bool_), np.ones(count)
+    is_left, noise_plus_interference = np.ones(count, np.bool_), np.ones(count)
     best_nats = 0.0
     while True:
         best = -1
         for vertex in range(count):
             if not is_left[vertex]:
                 continue
-            nats = weights[vertex] * math.log1p(heard[vertex, vertex] / disturbance[vertex])
+            sinr = heard[vertex, vertex] / noise_plus_interference[vertex]
+            nats = weights[vertex] * math.log1p(sinr)
             for index in range(num_chosen):
                 victim = chosen[index]
-                sinr = heard[victim, victim] / (disturbance[victim] + heard[victim, vertex])
-                nats += weights[victim] * math.log1p(sinr)
+                raised = noise_plus_interference[victim] + heard[victim, vertex]
+                nats += weights[victim] * math.log1p(heard[victim, victim] / raised)
             if nats > best_nats and weights[vertex] > 0.0:
                 best, best_nats = vertex, nats
         if best < 0:
@@ -74,7 +75,7 @@ def _add_by_gain(heard: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> n
         num_chosen += 1
         for vertex in range(count):
             is_left[vertex] &= not edges[best, vertex]
-            disturbance[vertex] += heard[vertex, best] if vertex != best else 0.0
+            noise_plus_interference[vertex] += heard[vertex, best] if vertex != best else 0.0
 
 
 def _add_by_interference(heard: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:

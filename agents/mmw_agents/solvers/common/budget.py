@@ -26,7 +26,8 @@ class Budget:
 
     Args:
         time_limit_s: Stop about this long after the solve began, even with iterations left.
-        record: Note the best value at iteration 0, at counts about 5 % apart, and at the end.
+            It lifts a default count of iterations, save for the few of NGUB1 and FPLinQ.
+        record: Fill `Solution.history` at iteration 0, at counts about 5 % apart, and at the end.
     """
 
     def __init__(self, time_limit_s: float | None = None, record: bool = False) -> None:

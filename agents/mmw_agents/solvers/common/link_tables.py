@@ -1,4 +1,4 @@
-"""A problem in the form that the loops of `search` and `exact` read."""
+"""A problem in the form that the solvers' compiled loops read."""
 
 import math
 from typing import NamedTuple
@@ -11,16 +11,16 @@ from mmw_gym.support.jit import inner_kernel
 
 
 class LinkTables(NamedTuple):
-    """Powers are over noise. A link is worth `weights[ue] * ln(1 + SINR)`.
+    """Powers are over noise. The objective is the sum of `weights[ue] * ln(1 + SINR)`.
 
     Attributes:
         weights: `[UE]`, scaled so that the largest is 1; 0 for a UE that no AP may serve.
         signal: `[AP, UE, beam]`, 0 where the link may not serve.
         power: `[AP, beam, UE]`, what each beam radiates at each UE.
         peak: `[AP, UE]`, the largest signal.
-        potential: `[AP, UE]`, the worth of that signal with no interference.
-        ceiling: No schedule is worth more.
-        unit_bps: What a worth of 1 is in bit/s.
+        potential: `[AP, UE]`, the weighted rate of that signal with no interference.
+        ceiling: An upper bound on the objective.
+        unit_bps: What an objective of 1 is in bit/s.
     """
 
     weights: np.ndarray
@@ -46,22 +46,22 @@ class LinkTables(NamedTuple):
 
 
 @inner_kernel
-def loss(signal: float, disturbance: float, added: float) -> float:
-    """How far `ln(1 + SINR)` falls when `added` joins `disturbance`, without cancellation."""
-    return log1p(signal * added / (disturbance * (disturbance + added + signal)))
+def loss(signal: float, before: float, added: float) -> float:
+    """How far `ln(1 + SINR)` falls when noise plus interference rises from `before` by `added`."""
+    return log1p(signal * added / (before * (before + added + signal)))  # free of cancellation
 
 
 @inner_kernel
-def worth_of(links: LinkTables, ue: np.ndarray, beam: np.ndarray) -> float:
-    """The worth of a feasible schedule `ue`, `beam` `[AP]`."""
+def objective_of(links: LinkTables, ue: np.ndarray, beam: np.ndarray) -> float:
+    """The objective of a feasible schedule `ue`, `beam` `[AP]`."""
     total = 0.0
     for ap in range(len(ue)):
         u = ue[ap]
         if u < 0:
             continue
-        disturbance = 1.0
+        noise_plus_interference = 1.0
         for other in range(len(ue)):
             if other != ap and ue[other] >= 0:
-                disturbance += links.power[other, beam[other], u]
-        total += links.weights[u] * log1p(links.signal[ap, u, beam[ap]] / disturbance)
+                noise_plus_interference += links.power[other, beam[other], u]
+        total += links.weights[u] * log1p(links.signal[ap, u, beam[ap]] / noise_plus_interference)
     return total

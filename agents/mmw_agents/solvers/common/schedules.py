@@ -1,8 +1,8 @@
-"""Small steps that the greedy solvers, the samplers and the baselines share."""
+"""Small steps on schedules that several solvers share."""
 
 import numpy as np
 
-from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
+from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_gym import Problem, Schedule
 from mmw_gym.core.problem import IDLE
 from mmw_gym.support.jit import inner_kernel
@@ -41,15 +41,15 @@ def keep_if_better(
     beam: np.ndarray,
     best_ue: np.ndarray,
     best_beam: np.ndarray,
-    best_worth: float,
+    best_objective: float,
 ) -> float:
-    """Copy `ue`, `beam` over the best schedule if they beat `best_worth`; return the best worth."""
-    worth = worth_of(links, ue, beam)
-    if worth <= best_worth * (1.0 + MIN_GAIN):
-        return best_worth
+    """Copy `ue`, `beam` over the best schedule if they beat it; return the best objective."""
+    objective = objective_of(links, ue, beam)
+    if objective <= best_objective * (1.0 + MIN_GAIN):
+        return best_objective
     for ap in range(len(ue)):
         best_ue[ap], best_beam[ap] = ue[ap], beam[ap]
-    return worth
+    return objective
 
 
 @inner_kernel

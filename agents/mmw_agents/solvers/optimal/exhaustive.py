@@ -33,8 +33,7 @@ class Exhaustive:
         skip: Pass over all vectors that begin alike if they lose even when the remaining APs
             disturb nobody and have their strongest beams. The value is the same, only sooner.
         max_estimate_s: Refuse a problem if visiting every vector would take longer than this.
-        time_limit_s: Stop about this long after the solve began, without a proof.
-        record: Fill `Solution.history`. An iteration is one matching.
+        time_limit_s, record: See `Budget`. An iteration is one matching.
     """
 
     def __init__(
@@ -126,10 +125,11 @@ def _visit(
         for ap in range(num_aps):
             last = last if row[ap] == _OPEN else ap
             for u in range(len(weights_bps)):
-                disturbance = 1.0
+                noise_plus_interference = 1.0
                 for other in range(num_aps):
-                    disturbance += 0.0 if other == ap else power[other, row[other], u]
-                gain_bps[ap, u] = weights_bps[u] * math.log1p(signal[ap, row[ap], u] / disturbance)
+                    noise_plus_interference += 0.0 if other == ap else power[other, row[other], u]
+                sinr = signal[ap, row[ap], u] / noise_plus_interference
+                gain_bps[ap, u] = weights_bps[u] * math.log1p(sinr)
         value_bps = match(gain_bps, ue)
 
         if last < num_aps - 1 and (value_bps > best_bps[0] or not skip):

@@ -26,10 +26,11 @@ class Ramp(NamedTuple):
 
 
 class Cooling:
-    """Geometric cooling, repeated `cycles` times: each reheating gives the chain a new valley.
+    """Geometric cooling, repeated `cycles` times: each reheating can leave a local optimum.
 
     Temperatures are shares of the mean, over the APs, of the best weighted rate that each could
-    give alone, so that they mean the same at any scale of weights, bandwidth and power.
+    give alone, so that they mean the same at any scale of weights, bandwidth and power. Without
+    `cycles`, there are as many as the iterations have room for.
     """
 
     def __init__(
@@ -50,8 +51,8 @@ class Cooling:
         else:
             period = max(1, -(-iterations // (self.cycles or max(1, iterations // steps))))
         slope = math.log(self.end / self.start) / max(1, period - 1)
-        typical_worth = float(links.potential.max(axis=1).mean()) or 1.0
-        return iterations, Ramp(self.start * typical_worth, slope, period)
+        typical_rate = float(links.potential.max(axis=1).mean()) or 1.0
+        return iterations, Ramp(self.start * typical_rate, slope, period)
 
 
 @inner_kernel

@@ -8,7 +8,7 @@ import numpy as np
 from mmw_agents.solution import Seed, Solution
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
-from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
+from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.common.schedules import has_repeat, keep_if_better, starting_point
 from mmw_agents.solvers.paper.cooling import Cooling, Ramp, cycle_steps, temperature_at
@@ -28,15 +28,11 @@ class Mcmc:
 
     Args:
         iterations: Steps of the chain. Default: 8 cycles, about 60,000 at 9 APs x 36 beams.
-        start_temperature: The paper's 1 / alpha as a cycle starts, as a share of the mean, over
-            the APs, of the best weighted rate that each could give alone.
-        end_temperature: The same at the end of a cycle; cooling is geometric.
-        cycles: Cool this many times. Default: as many as `iterations` has room for.
+        start_temperature, end_temperature, cycles: The `Cooling` of the paper's 1 / alpha.
         allow_idle: Treat idling as one more beam. False is the paper's chain, in which every AP
             radiates; an AP that earns nothing is still switched off in the result.
         seed: Fixes the chain.
-        time_limit_s: Stop after about this long. With no count given, cycles go on until then.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
     """
 
     def __init__(
@@ -81,7 +77,7 @@ class Chain(NamedTuple):
     lowest_beam: int  # -1 if idling is allowed
     beam: np.ndarray  # [AP]
     ue: np.ndarray  # [AP]: the best matching to these beams
-    worth: np.ndarray  # [1]: of that matching
+    objective: np.ndarray  # [1]: of that matching
     stream: np.ndarray
 
 
@@ -110,46 +106,46 @@ def walk(
     done: int,
     stop: int,
 ) -> float:
-    """Take steps `done` to `stop`, updating the best schedule; return its worth.
+    """Take steps `done` to `stop`, updating the best schedule; return its objective.
 
     Step -1 proposes nothing: it scores the state in which the chain starts.
     """
-    _, _, lowest_beam, beam, ue, worth, stream = chain
+    _, _, lowest_beam, beam, ue, objective, stream = chain
     num_aps, num_beams, num_ues = links.power.shape
     gain, total = np.empty((num_aps, num_ues)), np.empty(num_ues)
     proposed_ue = np.empty(num_aps, np.int64)
-    best_worth = worth_of(links, best_ue, best_beam)
+    best_objective = objective_of(links, best_ue, best_beam)
     for step in range(done, stop):
         ap, proposal, to_beat = 0, beam[0], -1.0
         if step >= 0:
             ap = streams.below(stream, num_aps)
             proposal = lowest_beam + streams.below(stream, num_beams - lowest_beam)
-            # The Metropolis test with its random number drawn first, so that a bound can refuse.
-            to_beat = worth[0] - temperature_at(ramp, step) * streams.exponential(stream)
+            # Drawing the Metropolis threshold first lets a cheap bound reject most proposals.
+            to_beat = objective[0] - temperature_at(ramp, step) * streams.exponential(stream)
         previous, beam[ap] = beam[ap], proposal
-        proposed_worth = _pick_favourites(chain, total, proposed_ue)
-        if proposed_worth >= to_beat and has_repeat(proposed_ue):
+        proposed_objective = _pick_favourites(chain, total, proposed_ue)
+        if proposed_objective >= to_beat and has_repeat(proposed_ue):
             _fill_gains(chain, total, gain)
-            proposed_worth = match(gain, proposed_ue)
-        if proposed_worth < to_beat:
+            proposed_objective = match(gain, proposed_ue)
+        if proposed_objective < to_beat:
             beam[ap] = previous
             continue
-        worth[0] = proposed_worth
+        objective[0] = proposed_objective
         for ap in range(num_aps):
             ue[ap] = proposed_ue[ap]
-        if proposed_worth > best_worth:
-            best_worth = keep_if_better(links, ue, beam, best_ue, best_beam, best_worth)
-    return best_worth
+        if proposed_objective > best_objective:
+            best_objective = keep_if_better(links, ue, beam, best_ue, best_beam, best_objective)
+    return best_objective
 
 
 @inner_kernel
 def _pick_favourites(chain: Chain, total: np.ndarray, ue: np.ndarray) -> float:
-    """Fill `ue` `[AP]` with the UE worth most to each AP, and return the sum of those worths.
+    """Fill `ue` `[AP]` with each AP's UE of highest weighted rate; return the sum of those.
 
     That bounds the best matching, and is the best matching if no two APs pick the same UE.
     Also fills `total` `[UE]` with the noise plus all the power that each UE hears.
     """
-    power, weight, _, beam, guess, _, _ = chain
+    power, weight, _, beam, matched_ue, _, _ = chain
     total[:] = 1.0
     for ap in range(len(beam)):
         heard = power[ap, beam[ap]]
@@ -158,7 +154,7 @@ def _pick_favourites(chain: Chain, total: np.ndarray, ue: np.ndarray) -> float:
     bound = 0.0
     for ap in range(len(beam)):
         heard, weights = power[ap, beam[ap]], weight[ap, beam[ap]]
-        favourite = max(guess[ap], 0)
+        favourite = max(matched_ue[ap], 0)
         most = _gain(chain, total, ap, favourite)
         for u in range(len(total)):
             # log(1 + x) <= x spares nearly all logarithms.
@@ -180,11 +176,12 @@ def _fill_gains(chain: Chain, total: np.ndarray, gain: np.ndarray) -> None:
 
 @inlined_kernel
 def _gain(chain: Chain, total: np.ndarray, ap: int, ue: int) -> float:
-    """The worth of serving `ue` from `ap`, with all beams radiating."""
+    """The weighted rate of serving `ue` from `ap`, with all beams radiating."""
     signal = chain.power[ap, chain.beam[ap], ue]
-    disturbance = total[ue] - signal
-    if disturbance < _CANCELLATION * signal:
-        disturbance = 1.0
+    noise_plus_interference = total[ue] - signal
+    if noise_plus_interference < _CANCELLATION * signal:
+        noise_plus_interference = 1.0
         for other in range(len(chain.beam)):
-            disturbance += chain.power[other, chain.beam[other], ue] if other != ap else 0.0
-    return chain.weight[ap, chain.beam[ap], ue] * log1p(signal / disturbance)
+            if other != ap:
+                noise_plus_interference += chain.power[other, chain.beam[other], ue]
+    return chain.weight[ap, chain.beam[ap], ue] * log1p(signal / noise_plus_interference)

@@ -40,8 +40,7 @@ class Ngub1:
         iterations: The first stopping rule: this many rounds over the APs; 0 keeps the initial
             selection. Default: 5, or no limit with `min_gain_bps`.
         min_gain_bps: The second stopping rule: end after a round that gains less than this.
-        time_limit_s: Stop after about this long.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
     """
 
     def __init__(
@@ -86,8 +85,7 @@ class Ngub2:
     Args:
         iterations: Number of runs, the paper's J. Default: 20, or no limit with a time limit.
         seed: Fixes the orders.
-        time_limit_s: Stop after about this long.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
     """
 
     def __init__(
@@ -150,47 +148,50 @@ def _find_strongest(
 @inner_kernel
 def _radiate(links: _Links, heard: np.ndarray, ap: int, beam: int) -> None:
     """Note in `heard` `[AP, UE]` the SNR with which each UE hears `beam` of `ap`."""
-    rss_dbm, noise_dbm = links[:2]
+    rss_dbm, noise_dbm, _, _, _ = links
     for u in range(heard.shape[1]):
         heard[ap, u] = _to_snr(rss_dbm[ap, u, beam], noise_dbm)
 
 
 @inner_kernel
 def _value_without(
-    weights: np.ndarray, ue: np.ndarray, heard: np.ndarray, silent_ap: int, disturbance: np.ndarray
+    links: _Links,
+    ue: np.ndarray,
+    heard: np.ndarray,
+    silent_ap: int,
+    noise_plus_interference: np.ndarray,
 ) -> float:
-    """The nats with `silent_ap` off; `len(ue)` silences none.
-
-    Fills `disturbance` `[UE]` with noise plus interference.
-    """
-    disturbance[:] = 1.0
+    """The nats with `silent_ap` off (`len(ue)` for none). Fills the last argument, `[UE]`."""
+    _, _, weights, _, _ = links
+    noise_plus_interference[:] = 1.0
     for ap in range(len(ue)):
         if ap != silent_ap and ue[ap] >= 0:
-            without_signal = disturbance[ue[ap]]
+            without_signal = noise_plus_interference[ue[ap]]
             for u in range(len(weights)):
-                disturbance[u] += heard[ap, u]
-            disturbance[ue[ap]] = without_signal
+                noise_plus_interference[u] += heard[ap, u]
+            noise_plus_interference[ue[ap]] = without_signal
     total = 0.0
     for ap in range(len(ue)):
         if ap != silent_ap and ue[ap] >= 0:
-            total += weights[ue[ap]] * log1p(heard[ap, ue[ap]] / disturbance[ue[ap]])
+            total += weights[ue[ap]] * log1p(heard[ap, ue[ap]] / noise_plus_interference[ue[ap]])
     return total
 
 
 @inner_kernel
 def _best_free_ue(
-    links: _Links, disturbance: np.ndarray, ap: int, to_beat: float
+    links: _Links, noise_plus_interference: np.ndarray, ap: int, to_beat: float
 ) -> tuple[int, float]:
     """The UE to which `ap` gives the most nats, and those; -1 if none gets above `to_beat`.
 
-    `disturbance` `[UE]` is noise plus interference so far, and infinite for a UE that is taken.
+    `noise_plus_interference` `[UE]` is infinite for a UE that is taken.
     """
-    weights, link_beam, link_snr = links[2:]
+    _, _, weights, link_beam, link_snr = links
     best = -1
     for u in range(len(weights)):
-        sinr = link_snr[ap, u] / disturbance[u]
+        sinr = link_snr[ap, u] / noise_plus_interference[u]
+        is_free = noise_plus_interference[u] < np.inf
         # log(1 + x) <= x spares most logarithms.
-        if weights[u] * sinr > to_beat and link_beam[ap, u] >= 0 and disturbance[u] < np.inf:
+        if weights[u] * sinr > to_beat and link_beam[ap, u] >= 0 and is_free:
             nats = weights[u] * log1p(sinr)
             if nats > to_beat:
                 best, to_beat = u, nats
@@ -198,13 +199,16 @@ def _best_free_ue(
 
 
 @inner_kernel
-def _occupy(links: _Links, heard: np.ndarray, disturbance: np.ndarray, ap: int, ue: int) -> int:
+def _occupy(
+    links: _Links, heard: np.ndarray, noise_plus_interference: np.ndarray, ap: int, ue: int
+) -> int:
     """Switch on the link from `ap` to `ue`; return its beam."""
-    beam = links[3][ap, ue]
+    _, _, _, link_beam, _ = links
+    beam = link_beam[ap, ue]
     _radiate(links, heard, ap, beam)
-    for u in range(len(disturbance)):
-        disturbance[u] += heard[ap, u]
-    disturbance[ue] = np.inf
+    for u in range(len(noise_plus_interference)):
+        noise_plus_interference[u] += heard[ap, u]
+    noise_plus_interference[ue] = np.inf
     return beam
 
 
@@ -216,18 +220,19 @@ def _select_initially(
     for ap in range(len(ue)):
         if ue[ap] >= 0:
             _radiate(links, heard, ap, beam[ap])
-    disturbance = np.ones(heard.shape[1])
+    noise_plus_interference = np.ones(heard.shape[1])
     while is_cold:
         best_ap, best_ue, best_nats = -1, -1, -1.0
         for ap in range(len(ue)):
             if ue[ap] < 0:
-                u, best_nats = _best_free_ue(links, disturbance, ap, best_nats)
+                u, best_nats = _best_free_ue(links, noise_plus_interference, ap, best_nats)
                 if u >= 0:
                     best_ap, best_ue = ap, u
         if best_ap < 0:
             break
-        ue[best_ap], beam[best_ap] = best_ue, _occupy(links, heard, disturbance, best_ap, best_ue)
-    return _value_without(links[2], ue, heard, len(ue), disturbance)
+        ue[best_ap] = best_ue
+        beam[best_ap] = _occupy(links, heard, noise_plus_interference, best_ap, best_ue)
+    return _value_without(links, ue, heard, len(ue), noise_plus_interference)
 
 
 @inlined_kernel
@@ -242,13 +247,13 @@ def _is_taken(ue: np.ndarray, wanted: int, asking_ap: int) -> bool:
 def _improve(links: _Links, ue: np.ndarray, beam: np.ndarray, heard: np.ndarray) -> float:
     """One round: each AP takes the free UE that raises the objective most. Returns the gain."""
     rss_dbm, noise_dbm, weights, link_beam, link_snr = links
-    disturbance = np.empty(len(weights))
-    first_nats = best_nats = _value_without(weights, ue, heard, len(ue), disturbance)
+    noise_plus_interference = np.empty(len(weights))
+    first_nats = best_nats = _value_without(links, ue, heard, len(ue), noise_plus_interference)
     for ap in range(len(ue)):
-        unharmed_nats = _value_without(weights, ue, heard, ap, disturbance)
+        unharmed_nats = _value_without(links, ue, heard, ap, noise_plus_interference)
         old_ue, old_beam = ue[ap], beam[ap]
         for u in range(len(weights)):
-            b, sinr = link_beam[ap, u], link_snr[ap, u] / disturbance[u]
+            b, sinr = link_beam[ap, u], link_snr[ap, u] / noise_plus_interference[u]
             if unharmed_nats + weights[u] * sinr <= best_nats or b < 0 or _is_taken(ue, u, ap):
                 continue
             nats = weights[u] * log1p(sinr)
@@ -257,8 +262,8 @@ def _improve(links: _Links, ue: np.ndarray, beam: np.ndarray, heard: np.ndarray)
             for other in range(len(ue)):
                 v = ue[other]
                 if other != ap and v >= 0:
-                    leak = _to_snr(rss_dbm[ap, v, b], noise_dbm)
-                    nats += weights[v] * log1p(heard[other, v] / (disturbance[v] + leak))
+                    raised = noise_plus_interference[v] + _to_snr(rss_dbm[ap, v, b], noise_dbm)
+                    nats += weights[v] * log1p(heard[other, v] / raised)
             if nats > best_nats * (1.0 + MIN_GAIN):
                 best_nats, ue[ap], beam[ap] = nats, u, b
         if beam[ap] != old_beam:
@@ -276,20 +281,21 @@ def _keep_best_run(
     stream: np.ndarray,
 ) -> float:
     """Run the paper's modified initial selection `runs` times; return the best value in nats."""
-    num_aps, num_ues = links[3].shape
+    _, _, weights, _, _ = links
+    num_aps, num_ues = len(best_ue), len(weights)
     ue, beam = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64)
     waiting = np.empty(num_aps, np.int64)
-    heard, disturbance = np.empty((num_aps, num_ues)), np.empty(num_ues)
+    heard, noise_plus_interference = np.empty((num_aps, num_ues)), np.empty(num_ues)
     for _ in range(runs):
-        heard[:], disturbance[:] = 0.0, 1.0
+        heard[:], noise_plus_interference[:] = 0.0, 1.0
         for ap in range(num_aps):
             waiting[ap] = ap
         for left in range(num_aps, 0, -1):
             drawn = streams.below(stream, left)
             ap, waiting[drawn] = waiting[drawn], waiting[left - 1]
-            ue[ap] = _best_free_ue(links, disturbance, ap, -1.0)[0]
-            beam[ap] = _occupy(links, heard, disturbance, ap, ue[ap]) if ue[ap] >= 0 else -1
-        nats = _value_without(links[2], ue, heard, len(ue), disturbance)
+            ue[ap] = u = _best_free_ue(links, noise_plus_interference, ap, -1.0)[0]
+            beam[ap] = _occupy(links, heard, noise_plus_interference, ap, u) if u >= 0 else -1
+        nats = _value_without(links, ue, heard, len(ue), noise_plus_interference)
         if nats > best_nats * (1.0 + MIN_GAIN):
             best_nats = nats
             for ap in range(num_aps):

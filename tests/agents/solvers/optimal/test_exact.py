@@ -77,7 +77,7 @@ def test_no_cut_loses_a_schedule_above_the_target():
         tree, _ = bare_tree(problem, floor_bps=floor_bps)
         wanted = {*map(Schedule, ue[values_bps > floor_bps], beam[values_bps > floor_bps])}
         while not tree.is_done:
-            tree.best.worth[0] = 0.0
+            tree.best.objective[0] = 0.0
             tree.explore(1)
             wanted.discard(Schedule(*tree.best[:2]))
         assert not wanted

@@ -33,7 +33,7 @@ def states(problem, temperature_bps, allow_idle, steps):
     best = np.full((2, problem.num_aps), -1)
     for step in range(-1, steps):
         walk(links, chain, ramp, *best, step, step + 1)
-        yield tuple(chain.beam), chain.worth[0] * links.unit_bps
+        yield tuple(chain.beam), chain.objective[0] * links.unit_bps
 
 
 @pytest.mark.parametrize("allow_idle", [False, True])

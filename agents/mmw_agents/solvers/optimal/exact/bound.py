@@ -1,6 +1,6 @@
 """The upper bound of `exact`, and the cuts that follow from it. docs/oracles.md argues each.
 
-Everything here need only hold for schedules that are worth more than `target`.
+Everything here need only hold for schedules whose objective exceeds `target`.
 """
 
 import math
@@ -13,21 +13,21 @@ from mmw_agents.solvers.common.link_tables import LinkTables, loss
 from mmw_agents.solvers.common.matching import SCRATCH_ROWS, match_at_prices
 from mmw_agents.solvers.optimal.exact.domains import (
     Domains,
-    Survey,
+    DomainSummary,
     count_open_choices,
     live,
     shrink,
-    survey_ap,
-    survey_network,
+    summarise_ap,
+    summarise_network,
 )
 from mmw_gym.support.jit import inner_kernel
 
-_WORTHWHILE_SHRINKAGE = 0.6
+_REPEAT_BELOW_SHARE = 0.6
 """The bound is worked out afresh while a round leaves less than this share of the options."""
 
 
-class Market(NamedTuple):
-    """APs bid for UEs. The fields are the arguments of `match_at_prices`."""
+class AssignmentDual(NamedTuple):
+    """The assignment of APs to UEs and its dual prices: the arguments of `match_at_prices`."""
 
     gain: np.ndarray
     idle_gain: np.ndarray
@@ -38,7 +38,7 @@ class Market(NamedTuple):
     scratch: np.ndarray
 
     @classmethod
-    def empty(cls, num_aps: int, num_ues: int) -> "Market":
+    def empty(cls, num_aps: int, num_ues: int) -> "AssignmentDual":
         return cls(
             gain=np.empty((num_aps, num_ues)),
             idle_gain=np.empty(num_aps),
@@ -50,15 +50,15 @@ class Market(NamedTuple):
         )
 
 
-class Charges(NamedTuple):
-    """What beams cost the APs whose UE is sure. Excess is power beyond `Survey.least`.
+class Penalties(NamedTuple):
+    """What beams cost the APs whose UE is sure. Excess is power beyond `min_power`.
 
     Attributes:
         by_beam: `[2, AP, beam]`. Row `_HARM` is the loss that the beam's excess causes on its own,
             and row `_SHARE` a part of it that may be added up over APs.
         no_harm: `[AP, beam]`, zeros.
         max_excess, min_sinr: `[AP]`, limits at the AP's sure UE.
-        slope: `[AP]`, the share charged per unit of excess there.
+        slope: `[AP]`, the share per unit of excess there.
         packed: `[3, AP * beam]`, those two rows and the excess, for live beams only.
     """
 
@@ -70,7 +70,7 @@ class Charges(NamedTuple):
     packed: np.ndarray
 
     @classmethod
-    def empty(cls, num_aps: int, num_beams: int) -> "Charges":
+    def empty(cls, num_aps: int, num_beams: int) -> "Penalties":
         by_beam, by_ap = np.zeros((3, num_aps, num_beams)), np.zeros((3, num_aps))
         packed = np.empty((3, num_aps * num_beams))
         return cls(by_beam[:2], by_beam[2], by_ap[0], by_ap[1], by_ap[2], packed)
@@ -80,34 +80,35 @@ _HARM, _SHARE, _EXCESS = range(3)
 
 
 @inner_kernel
-def _credit_rates(links: LinkTables, domains: Domains, disturbance: np.ndarray) -> None:
+def _credit_rates(links: LinkTables, domains: Domains, noise_plus_interference: np.ndarray) -> None:
     """Credit each link with its rate under the interference that is certain."""
-    ue, worth = domains.ue, domains.worth
-    for ap in range(len(disturbance)):
+    ue, credit = domains.ue, domains.credit
+    for ap in range(len(noise_plus_interference)):
         # Three loops, so that the logarithms vectorise.
         for link in live(domains, ap):
-            worth[link] = links.signal[ap, ue[link], domains.beam[link]] / disturbance[ap, ue[link]]
+            u = ue[link]
+            credit[link] = links.signal[ap, u, domains.beam[link]] / noise_plus_interference[ap, u]
         for link in live(domains, ap):
-            worth[link] = log1p(worth[link])
+            credit[link] = log1p(credit[link])
         for link in live(domains, ap):
-            worth[link] *= links.weights[ue[link]]
+            credit[link] *= links.weights[ue[link]]
 
 
 @inner_kernel
-def _clear_market(domains: Domains, market: Market, forbidding: float) -> float:
-    """An upper bound on the credit of any schedule. Any UE prices of at least 0 would give one.
+def _solve_assignment(domains: Domains, dual: AssignmentDual, idle_penalty: float) -> float:
+    """The dual bound on the credit of any schedule. It is valid at any UE prices of at least 0.
 
-    An AP that must transmit pays `forbidding` to idle, which only steers the prices.
+    An AP that must transmit pays `idle_penalty` to idle, which only steers the prices.
     """
-    gain, ue_price = market.gain, market.ue_price
+    gain, ue_price = dual.gain, dual.ue_price
     num_aps, num_ues = gain.shape
     for ap in range(num_aps):
-        market.idle_gain[ap] = 0.0 if domains.may_idle[ap] else -forbidding
+        dual.idle_gain[ap] = 0.0 if domains.may_idle[ap] else -idle_penalty
         for u in range(num_ues):
             gain[ap, u] = -np.inf
         for link in live(domains, ap):
-            gain[ap, domains.ue[link]] = max(gain[ap, domains.ue[link]], domains.worth[link])
-    match_at_prices(*market)
+            gain[ap, domains.ue[link]] = max(gain[ap, domains.ue[link]], domains.credit[link])
+    match_at_prices(*dual)
 
     bound = 0.0
     for u in range(num_ues):
@@ -117,19 +118,21 @@ def _clear_market(domains: Domains, market: Market, forbidding: float) -> float:
         profit = 0.0 if domains.may_idle[ap] else -np.inf
         for u in range(num_ues):
             profit = max(profit, gain[ap, u] - ue_price[u])
-        market.ap_price[ap] = profit
+        dual.ap_price[ap] = profit
         bound += profit
     return bound
 
 
 @inner_kernel
-def _pack_excess(power: np.ndarray, survey: Survey, victim: int, excess: np.ndarray) -> float:
+def _pack_excess(
+    power: np.ndarray, summary: DomainSummary, victim: int, excess: np.ndarray
+) -> float:
     """Fill in each live beam's excess at the victim's UE; return the most that they can add to."""
-    u, place, most = survey.sure_ue[victim], 0, 0.0
+    u, place, most = summary.sure_ue[victim], 0, 0.0
     for ap in range(len(power)):
         largest = 0.0
-        for b in survey.beams[ap, : survey.num_beams[ap]]:
-            excess[place] = 0.0 if ap == victim else power[ap, b, u] - survey.least[ap, u]
+        for b in summary.beams[ap, : summary.num_beams[ap]]:
+            excess[place] = 0.0 if ap == victim else power[ap, b, u] - summary.min_power[ap, u]
             largest = max(largest, excess[place])
             place += 1
         most += largest
@@ -137,73 +140,75 @@ def _pack_excess(power: np.ndarray, survey: Survey, victim: int, excess: np.ndar
 
 
 @inner_kernel
-def _charge_beams(links: LinkTables, survey: Survey, charges: Charges, gap: float) -> bool:
-    """Fill `charges`, given that no AP can lose `gap`. Returns whether any share is above 0."""
-    harm, share = charges.packed[_HARM], charges.packed[_SHARE]
-    excess, num_packed, is_charged = charges.packed[_EXCESS], 0, False
-    for count in survey.num_beams:
+def _penalise_beams(
+    links: LinkTables, summary: DomainSummary, penalties: Penalties, gap: float
+) -> bool:
+    """Fill `penalties`, given that no AP can lose `gap`. Returns whether any share is above 0."""
+    harm, share = penalties.packed[_HARM], penalties.packed[_SHARE]
+    excess, num_packed, has_shares = penalties.packed[_EXCESS], 0, False
+    for count in summary.num_beams:
         num_packed += count
     for place in range(num_packed):
         harm[place], share[place] = 0.0, 0.0
 
-    for victim, u in enumerate(survey.sure_ue):
-        charges.slope[victim] = 0.0
+    for victim, u in enumerate(summary.sure_ue):
+        penalties.slope[victim] = 0.0
         if u < 0:
             continue
-        weight, signal = links.weights[u], survey.top_signal[victim]
-        disturbance = survey.disturbance[victim, u]
-        min_sinr = math.expm1(max(log1p(signal / disturbance) - gap / weight, 0.0))
-        most = min(
-            _pack_excess(links.power, survey, victim, excess), signal / min_sinr - disturbance
-        )
+        weight, signal = links.weights[u], summary.top_signal[victim]
+        noise_plus_interference = summary.noise_plus_interference[victim, u]
+        min_sinr = math.expm1(max(log1p(signal / noise_plus_interference) - gap / weight, 0.0))
+        most = _pack_excess(links.power, summary, victim, excess)
+        most = min(most, signal / min_sinr - noise_plus_interference)
         # Loss is concave in the excess, so its chord lies below it, and a chord is additive.
-        slope = weight * loss(signal, disturbance, most) / most if most > 0.0 else 0.0
+        slope = weight * loss(signal, noise_plus_interference, most) / most if most > 0.0 else 0.0
         for place in range(num_packed):
-            harm[place] += weight * loss(signal, disturbance, excess[place])
+            harm[place] += weight * loss(signal, noise_plus_interference, excess[place])
             share[place] += slope * excess[place]
-        charges.max_excess[victim], charges.min_sinr[victim] = most, min_sinr
-        charges.slope[victim] = slope
-        is_charged |= slope > 0.0
+        penalties.max_excess[victim], penalties.min_sinr[victim] = most, min_sinr
+        penalties.slope[victim] = slope
+        has_shares |= slope > 0.0
 
     place = 0
-    for ap, count in enumerate(survey.num_beams):
-        for b in survey.beams[ap, :count]:
-            charges.by_beam[_HARM, ap, b], charges.by_beam[_SHARE, ap, b] = (
-                harm[place],
-                share[place],
-            )
+    for ap, count in enumerate(summary.num_beams):
+        for b in summary.beams[ap, :count]:
+            penalties.by_beam[_HARM, ap, b] = harm[place]
+            penalties.by_beam[_SHARE, ap, b] = share[place]
             place += 1
-    return is_charged
+    return has_shares
 
 
 @inner_kernel
-def _debit_shares(links: LinkTables, domains: Domains, survey: Survey, charges: Charges) -> None:
-    """Take from each link's credit the share that its beam is charged."""
-    worth = domains.worth
-    for ap, u in enumerate(survey.sure_ue):
-        if charges.slope[ap] > 0.0:
+def _debit_shares(
+    links: LinkTables, domains: Domains, summary: DomainSummary, penalties: Penalties
+) -> None:
+    """Take its beam's share from each link's credit."""
+    credit = domains.credit
+    for ap, u in enumerate(summary.sure_ue):
+        if penalties.slope[ap] > 0.0:
             # A weaker beam's rate falls more slowly than the chord; raise its credit to match.
-            disturbance = survey.disturbance[ap, u]
+            noise_plus_interference = summary.noise_plus_interference[ap, u]
             for link in live(domains, ap):
                 signal = links.signal[ap, u, domains.beam[link]]
-                most = min(charges.max_excess[ap], signal / charges.min_sinr[ap] - disturbance)
+                bearable = signal / penalties.min_sinr[ap] - noise_plus_interference
+                most = min(penalties.max_excess[ap], bearable)
                 if most > 0.0:
-                    rate = links.weights[u] * log1p(signal / (disturbance + most))
-                    worth[link] = max(worth[link], rate + charges.slope[ap] * most)
+                    rate = links.weights[u] * log1p(signal / (noise_plus_interference + most))
+                    credit[link] = max(credit[link], rate + penalties.slope[ap] * most)
         for link in live(domains, ap):
-            worth[link] -= charges.by_beam[_SHARE, ap, domains.beam[link]]
+            credit[link] -= penalties.by_beam[_SHARE, ap, domains.beam[link]]
 
 
 @inner_kernel
-def _sift(
-    domains: Domains, market: Market, sure_ap: np.ndarray, harm: np.ndarray, gap: float
+def _prune(
+    domains: Domains, dual: AssignmentDual, sure_ap: np.ndarray, harm: np.ndarray, gap: float
 ) -> None:
     """Drop each option that would lower the bound by `gap`, counting `harm` `[AP, beam]` too."""
     for ap in range(len(harm)):
-        needed = market.ap_price[ap] - gap
+        needed = dual.ap_price[ap] - gap
         for link in live(domains, ap):
             u = domains.ue[link]
-            profit = domains.worth[link] - market.ue_price[u] - harm[ap, domains.beam[link]]
+            profit = domains.credit[link] - dual.ue_price[u] - harm[ap, domains.beam[link]]
             domains.is_kept[link] = (profit > needed) & ((sure_ap[u] < 0) | (sure_ap[u] == ap))
         shrink(domains, ap, needed < 0.0)
 
@@ -212,42 +217,42 @@ def _sift(
 def tighten(
     links: LinkTables,
     domains: Domains,
-    survey: Survey,
-    market: Market,
-    charges: Charges,
+    summary: DomainSummary,
+    dual: AssignmentDual,
+    penalties: Penalties,
     target: float,
 ) -> float:
-    """Shrink the domains while that pays, and return a bound on their schedules above `target`.
+    """Prune the domains, and return a bound on their schedules above `target`.
 
-    If the bound is above `target`, no domain is empty and `market.ue` is a matching. If each AP is
+    If the bound is above `target`, no domain is empty and `dual.ue` is a matching. If each AP is
     then down to one option, that matching is theirs.
     """
-    bound, forbidding = np.inf, 2 * links.ceiling
+    bound, idle_penalty = np.inf, 2 * links.ceiling
     choices = count_open_choices(domains)
     while choices >= 0:
-        enough = choices * _WORTHWHILE_SHRINKAGE
+        enough = choices * _REPEAT_BELOW_SHARE
         for ap in range(len(domains.stop)):
             if domains.is_stale[ap]:
-                survey_ap(links, domains, survey, ap)
-        survey_network(survey)
+                summarise_ap(links, domains, summary, ap)
+        summarise_network(summary)
 
-        _credit_rates(links, domains, survey.disturbance)
-        plain = _clear_market(domains, market, forbidding)
+        _credit_rates(links, domains, summary.noise_plus_interference)
+        plain = _solve_assignment(domains, dual, idle_penalty)
         if plain <= target:
             return plain
         bound = min(bound, plain)
-        is_charged = _charge_beams(links, survey, charges, plain - target)
-        _sift(domains, market, survey.sure_ap, charges.by_beam[_HARM], plain - target)
+        has_shares = _penalise_beams(links, summary, penalties, plain - target)
+        _prune(domains, dual, summary.sure_ap, penalties.by_beam[_HARM], plain - target)
         choices = count_open_choices(domains)
 
-        if is_charged and choices >= enough:
-            _debit_shares(links, domains, survey, charges)
-            debited = _clear_market(domains, market, forbidding)
+        if has_shares and choices >= enough:
+            _debit_shares(links, domains, summary, penalties)
+            debited = _solve_assignment(domains, dual, idle_penalty)
             if debited <= target:
                 return debited
             bound = min(bound, debited)
             # The harm is in the shares now, and must not count twice.
-            _sift(domains, market, survey.sure_ap, charges.no_harm, debited - target)
+            _prune(domains, dual, summary.sure_ap, penalties.no_harm, debited - target)
             choices = count_open_choices(domains)
         if choices >= enough:
             return bound

@@ -1,4 +1,4 @@
-"""What each AP may still do at a node of the tree, and what all can count on because of it."""
+"""What each AP may still do at a node of the tree, and the interference that this implies."""
 
 from typing import NamedTuple
 
@@ -16,9 +16,9 @@ class Domains(NamedTuple):
 
     Attributes:
         first, stop, may_idle: `[AP]`.
-        is_stale: `[AP]`, set when the domain changes and cleared by `survey`.
+        is_stale: `[AP]`, set when the domain changes and cleared by `summarise_ap`.
         ue, beam: `[link]`. Unsigned, which spares the check for a negative index.
-        worth: `[link]`, what the bound credits the link with.
+        credit: `[link]`, an upper bound on what the link adds to the objective.
         is_kept: `[link]`, the argument of `shrink`.
     """
 
@@ -28,7 +28,7 @@ class Domains(NamedTuple):
     is_stale: np.ndarray
     ue: np.ndarray
     beam: np.ndarray
-    worth: np.ndarray
+    credit: np.ndarray
     is_kept: np.ndarray
 
     @classmethod
@@ -44,12 +44,12 @@ class Domains(NamedTuple):
             is_stale=np.ones(num_aps, np.bool_),
             ue=ue.astype(np.uint32),
             beam=beam.astype(np.uint32),
-            worth=np.empty(len(ap)),
+            credit=np.empty(len(ap)),
             is_kept=np.empty(len(ap), np.bool_),
         )
 
 
-class Survey(NamedTuple):
+class DomainSummary(NamedTuple):
     """Facts about some domains. They remain true, though less sharp, while the domains shrink.
 
     Attributes:
@@ -57,8 +57,8 @@ class Survey(NamedTuple):
         sure_ue: `[AP]`, the UE that the AP is sure to serve, or -1.
         sure_ap: `[UE]`, the reverse.
         top_signal: `[AP]`, the strongest that the AP may send to its sure UE.
-        least: `[AP, UE]`, the power that the AP is sure to radiate there.
-        disturbance: `[AP, UE]`, noise plus the `least` of all other APs.
+        min_power: `[AP, UE]`, the power that the AP is sure to radiate there.
+        noise_plus_interference: `[AP, UE]`, noise plus the `min_power` of all other APs.
     """
 
     beams: np.ndarray
@@ -66,19 +66,19 @@ class Survey(NamedTuple):
     sure_ue: np.ndarray
     sure_ap: np.ndarray
     top_signal: np.ndarray
-    least: np.ndarray
-    disturbance: np.ndarray
+    min_power: np.ndarray
+    noise_plus_interference: np.ndarray
 
     @classmethod
-    def empty(cls, num_aps: int, num_ues: int, num_beams: int) -> "Survey":
+    def empty(cls, num_aps: int, num_ues: int, num_beams: int) -> "DomainSummary":
         return cls(
             beams=np.empty((num_aps, num_beams), np.uint32),
             num_beams=np.empty(num_aps, np.int64),
             sure_ue=np.empty(num_aps, np.int64),
             sure_ap=np.empty(num_ues, np.int64),
             top_signal=np.empty(num_aps),
-            least=np.empty((num_aps, num_ues)),
-            disturbance=np.empty((num_aps, num_ues)),
+            min_power=np.empty((num_aps, num_ues)),
+            noise_plus_interference=np.empty((num_aps, num_ues)),
         )
 
 
@@ -96,7 +96,7 @@ def shrink(domains: Domains, ap: int, may_idle: bool) -> None:
         # Swapping every link is faster than a branch that cannot be predicted.
         ue[link], ue[kept] = ue[kept], ue[link]
         beam[link], beam[kept] = beam[kept], beam[link]
-        domains.worth[kept] = domains.worth[link]
+        domains.credit[kept] = domains.credit[link]
         kept += np.uint64(domains.is_kept[link])
     set_domain(domains, ap, np.int64(kept), may_idle and domains.may_idle[ap])
 
@@ -116,18 +116,18 @@ def count_open_choices(domains: Domains) -> float:
         if num_links == 0 and not domains.may_idle[ap]:
             return -1.0
         if num_links > 0:
-            # Losing the option to idle tells as much as losing very many links.
+            # An AP that may not idle interferes for certain, so idling counts as many links.
             total += num_links - 1 + 1000 * domains.may_idle[ap]
     return total
 
 
 @inner_kernel
-def survey_ap(links: LinkTables, domains: Domains, survey: Survey, ap: int) -> None:
-    """Fill the AP's own entries of `survey`. Its domain must not be empty."""
-    beams, least, may_idle = survey.beams[ap], survey.least[ap], domains.may_idle[ap]
+def summarise_ap(links: LinkTables, domains: Domains, summary: DomainSummary, ap: int) -> None:
+    """Fill the AP's own entries of `summary`. Its domain must not be empty."""
+    beams, min_power, may_idle = summary.beams[ap], summary.min_power[ap], domains.may_idle[ap]
     for b in range(len(beams)):
         beams[b] = False
-    lowest_ue, highest_ue = len(least), -1
+    lowest_ue, highest_ue = len(min_power), -1
     for link in live(domains, ap):
         beams[domains.beam[link]] = True
         lowest_ue = min(lowest_ue, domains.ue[link])
@@ -137,35 +137,35 @@ def survey_ap(links: LinkTables, domains: Domains, survey: Survey, ap: int) -> N
         is_live = beams[b]
         beams[num_beams] = b
         num_beams += is_live
-    survey.num_beams[ap] = num_beams
-    survey.sure_ue[ap] = lowest_ue if lowest_ue == highest_ue and not may_idle else -1
+    summary.num_beams[ap] = num_beams
+    summary.sure_ue[ap] = lowest_ue if lowest_ue == highest_ue and not may_idle else -1
 
-    for u in range(len(least)):
-        least[u] = 0.0 if may_idle else np.inf
-    survey.top_signal[ap] = 0.0
+    for u in range(len(min_power)):
+        min_power[u] = 0.0 if may_idle else np.inf
+    summary.top_signal[ap] = 0.0
     for b in beams[: 0 if may_idle else num_beams]:
-        survey.top_signal[ap] = max(survey.top_signal[ap], links.power[ap, b, lowest_ue])
-        for u in range(len(least)):
-            least[u] = min(least[u], links.power[ap, b, u])
+        summary.top_signal[ap] = max(summary.top_signal[ap], links.power[ap, b, lowest_ue])
+        for u in range(len(min_power)):
+            min_power[u] = min(min_power[u], links.power[ap, b, u])
     domains.is_stale[ap] = False
 
 
 @inner_kernel
-def survey_network(survey: Survey) -> None:
-    """Fill `disturbance` and `sure_ap` from the APs' own entries."""
-    least, disturbance = survey.least, survey.disturbance
-    num_aps, num_ues = least.shape
+def summarise_network(summary: DomainSummary) -> None:
+    """Fill `noise_plus_interference` and `sure_ap` from the APs' own entries."""
+    min_power, total = summary.min_power, summary.noise_plus_interference
+    num_aps, num_ues = min_power.shape
     # Sums run in from both ends, since "total minus own" would cancel at high SNR.
     for u in range(num_ues):
-        disturbance[0, u], survey.sure_ap[u] = 0.0, -1
+        total[0, u], summary.sure_ap[u] = 0.0, -1
     for ap in range(1, num_aps):
         for u in range(num_ues):
-            disturbance[ap, u] = disturbance[ap - 1, u] + least[ap - 1, u]
+            total[ap, u] = total[ap - 1, u] + min_power[ap - 1, u]
     for u in range(num_ues):
         later = 1.0
         for ap in range(num_aps - 1, -1, -1):
-            disturbance[ap, u] += later
-            later += least[ap, u]
+            total[ap, u] += later
+            later += min_power[ap, u]
     for ap in range(num_aps):
-        if survey.sure_ue[ap] >= 0:
-            survey.sure_ap[survey.sure_ue[ap]] = ap
+        if summary.sure_ue[ap] >= 0:
+            summary.sure_ap[summary.sure_ue[ap]] = ap

@@ -25,14 +25,13 @@ _GAP_SHRINKAGE = 0.7
 class Exact:
     """Branch and bound over UE, beam and idling, with `search` supplying schedules to beat.
 
-    `is_optimal` means that no schedule is worth more than 1 + 1e-9 times `value_bps`.
+    `is_optimal` means that no schedule's value exceeds 1 + 1e-9 times `value_bps`.
 
     Args:
         max_nodes: Nodes to visit before giving up. Default: 20,000 up to 9 x 25 x 36 RSS values,
             then fewer in proportion, and at least 200; no limit if there is a time limit.
         kicks: Most kicks of the local search. Default: 25 per AP.
-        time_limit_s: Stop about this long after the solve began, even with nodes left.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
         seed: Draws the kicks.
     """
 
@@ -84,7 +83,7 @@ class _Proof:
         self.max_nodes, self.max_kicks, self.deadline_s = max_nodes, max_kicks, deadline_s
         self.kicks = 0
         walk = search.walk
-        self.best = Best(walk.ue[BEST].copy(), walk.beam[BEST].copy(), walk.worth[[BEST]])
+        self.best = Best(walk.ue[BEST].copy(), walk.beam[BEST].copy(), walk.objective[[BEST]])
         self.tree = Tree(self.links, self.best)
         self.side_tree: Tree | None = None
         self.side_bound = np.inf
@@ -104,7 +103,7 @@ class _Proof:
             done += explore(min(stop - done, _TURN_NODES - used))
         if done == self.max_nodes and not self.tree.is_done:
             self._kick(self.max_kicks)
-        return done, self.best.worth[0] * self.links.unit_bps
+        return done, self.best.objective[0] * self.links.unit_bps
 
     def _kick(self, total: int) -> None:
         """Bring the kicks up to `total`, a few at a time to stay responsive."""
@@ -113,13 +112,13 @@ class _Proof:
             self.kicks, _ = self.search.advance(
                 self.kicks, min(self.kicks + _KICKS_PER_CALL, total)
             )
-        if walk.worth[BEST] > self.best.worth[0]:
+        if walk.objective[BEST] > self.best.objective[0]:
             self.best.ue[:], self.best.beam[:] = walk.ue[BEST], walk.beam[BEST]
-            self.best.worth[0] = walk.worth[BEST]
+            self.best.objective[0] = walk.objective[BEST]
 
     def _explore_side(self, nodes: int) -> int:
         if self.side_tree is None:
-            floor = self.best.worth[0] + _GAP_SHRINKAGE * (self.bound - self.best.worth[0])
+            floor = self.best.objective[0] + _GAP_SHRINKAGE * (self.bound - self.best.objective[0])
             self.side_tree = Tree(self.links, self.best, floor)
         visited = self.side_tree.explore(nodes)
         if self.side_tree.is_done:

@@ -1,53 +1,52 @@
 """The compiled loops of `search`: best responses and kicks."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from mmw_agents.solvers.common.fast_math import log1p
-from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
+from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
+from mmw_agents.solvers.common.schedules import MIN_GAIN
 from mmw_gym.support import streams
 from mmw_gym.support.jit import in_place_kernel, inner_kernel
 
-# For each Python constant that it is passed, numba would compile a callee once more.
-_ROWS: Any = np.arange(3)
-_IDLE: Any = np.int64(-1)
-TRIAL, KEPT, BEST = _ROWS
+# NumPy scalars, since numba compiles a callee again for each Python constant that it is passed.
+_IDLE = cast(int, np.int64(-1))
+TRIAL, KEPT, BEST = cast(list[int], np.arange(3))
 """The schedules of a walk: the one being changed, the one that kicks start from, the best."""
 
 _ASLEEP, _AWAKE, _HELD = range(3)
 """How many more sweeps an AP waits for its next best response; one asleep gets none."""
 _MAX_SWEEPS = 30
-_MIN_GAIN = 1 + 1e-12
 _MAX_KICKED_APS = 3
 _IDLE_CHANCE = 0.2
 _JAMMING_SHARE = 0.1
-"""Two APs that each send this share of a link's signal to its UE would not yield one by one."""
+"""A kick idles all APs that jam its UE with this share of the signal. Singly, none would yield."""
 _WAKING_SHARE = 0.1
-"""A move wakes the APs tied to it by a link of this share of the mean AP's worth."""
+"""A move wakes an AP that could serve a UE involved at this share of the mean rate per AP."""
 _TEMPERATURE = 0.05
-"""The mean setback that the walk accepts, in the same unit."""
+"""The mean fall in the objective that the walk accepts, as a share of the mean rate per AP."""
 
 
 class Walk(NamedTuple):
     """The whole state of a search.
 
     Attributes:
-        ue, beam, worth: `[3, AP]` and `[3]`, the schedules `TRIAL`, `KEPT` and `BEST`.
+        ue, beam, objective: `[3, AP]` and `[3]`, the schedules `TRIAL`, `KEPT` and `BEST`.
         stream: Random numbers.
         state, order: `[AP]`, who is awake, and the order of a sweep.
-        is_taken, disturbance: `[UE]`, as `_listen` leaves them.
+        is_taken, noise_plus_interference: `[UE]`, as `_sum_interference` leaves them.
         harm: `[beam]`, what `_harm` has worked out for the responding AP, or -1.
     """
 
     ue: np.ndarray
     beam: np.ndarray
-    worth: np.ndarray
+    objective: np.ndarray
     stream: np.ndarray
     state: np.ndarray
     order: np.ndarray
     is_taken: np.ndarray
-    disturbance: np.ndarray
+    noise_plus_interference: np.ndarray
     harm: np.ndarray
 
     @classmethod
@@ -56,28 +55,29 @@ class Walk(NamedTuple):
         return cls(
             ue=np.full((3, num_aps), -1),
             beam=np.full((3, num_aps), -1),
-            worth=np.full(3, -1.0),
+            objective=np.full(3, -1.0),
             stream=stream,
             state=np.zeros(num_aps, np.int64),
             order=np.arange(num_aps),
             is_taken=np.zeros(num_ues, np.bool_),
-            disturbance=np.empty(num_ues),
+            noise_plus_interference=np.empty(num_ues),
             harm=np.empty(num_beams),
         )
 
 
 @inner_kernel
-def _listen(links: LinkTables, walk: Walk, silent: int) -> None:
+def _sum_interference(links: LinkTables, walk: Walk, silent: int) -> None:
     """Noise plus interference at each UE, and which UEs are taken, while AP `silent` is idle."""
-    ue, beam, disturbance = walk.ue[TRIAL], walk.beam[TRIAL], walk.disturbance
-    for u in range(len(disturbance)):
-        disturbance[u], walk.is_taken[u] = 1.0, False
+    ue, beam = walk.ue[TRIAL], walk.beam[TRIAL]
+    noise_plus_interference = walk.noise_plus_interference
+    for u in range(len(noise_plus_interference)):
+        noise_plus_interference[u], walk.is_taken[u] = 1.0, False
     for ap in range(len(ue)):
         if ap != silent and ue[ap] >= 0:
-            without_own, power = disturbance[ue[ap]], links.power[ap, beam[ap]]
-            for u in range(len(disturbance)):
-                disturbance[u] += power[u]
-            disturbance[ue[ap]], walk.is_taken[ue[ap]] = without_own, True
+            without_own, power = noise_plus_interference[ue[ap]], links.power[ap, beam[ap]]
+            for u in range(len(noise_plus_interference)):
+                noise_plus_interference[u] += power[u]
+            noise_plus_interference[ue[ap]], walk.is_taken[ue[ap]] = without_own, True
 
 
 @inner_kernel
@@ -89,7 +89,7 @@ def _harm(links: LinkTables, walk: Walk, ap: int, b: int) -> float:
             u = walk.ue[TRIAL, other]
             if other != ap and u >= 0:
                 signal = links.signal[other, u, walk.beam[TRIAL, other]]
-                before, added = walk.disturbance[u], links.power[ap, b, u]
+                before, added = walk.noise_plus_interference[u], links.power[ap, b, u]
                 t = signal * added / (before * (before + added + signal))
                 # This is `loss`, with the logarithm spared for the many small ones.
                 total += links.weights[u] * (log1p(t) if t > 0.03 else t / (1 + 0.5 * t))
@@ -100,28 +100,28 @@ def _harm(links: LinkTables, walk: Walk, ap: int, b: int) -> float:
 @inner_kernel
 def _best_response(links: LinkTables, walk: Walk, ap: int) -> tuple[int, int]:
     """The free UE and the beam, or idling, with which `ap` adds most to the trial schedule."""
-    _listen(links, walk, ap)
+    _sum_interference(links, walk, ap)
     for b in range(len(walk.harm)):
         walk.harm[b] = -1.0
     best_ue, best_beam, best = walk.ue[TRIAL, ap], walk.beam[TRIAL, ap], 0.0
     if best_ue >= 0:
-        sinr = links.signal[ap, best_ue, best_beam] / walk.disturbance[best_ue]
+        sinr = links.signal[ap, best_ue, best_beam] / walk.noise_plus_interference[best_ue]
         best = links.weights[best_ue] * log1p(sinr) - _harm(links, walk, ap, best_beam)
-        best *= _MIN_GAIN
+        best *= 1.0 + MIN_GAIN
     if best <= 0.0:
         best_ue, best_beam, best = -1, -1, 0.0
-    for u in range(len(walk.disturbance)):
+    for u in range(len(walk.noise_plus_interference)):
         if links.potential[ap, u] <= best or walk.is_taken[u]:
             continue
-        weight, disturbance, peak = links.weights[u], walk.disturbance[u], links.peak[ap, u]
-        top = weight * log1p(peak / disturbance)
+        weight, noise_plus_interference = links.weights[u], walk.noise_plus_interference[u]
+        top = weight * log1p(links.peak[ap, u] / noise_plus_interference)
         if top <= best:
             continue
-        needed = disturbance * np.expm1(best / weight)
+        needed = noise_plus_interference * np.expm1(best / weight)
         for b in range(len(walk.harm)):
             signal = links.signal[ap, u, b]
             if signal > needed and top - _harm(links, walk, ap, b) > best:
-                gain = weight * log1p(signal / disturbance) - walk.harm[b]
+                gain = weight * log1p(signal / noise_plus_interference) - walk.harm[b]
                 if gain > best:
                     best_ue, best_beam, best = u, b, gain
     return best_ue, best_beam
@@ -131,7 +131,7 @@ def _best_response(links: LinkTables, walk: Walk, ap: int) -> tuple[int, int]:
 def _move(links: LinkTables, walk: Walk, ap: int, u: int, b: int) -> None:
     """Change the trial schedule, and wake the APs that may now want to change too."""
     ue = walk.ue[TRIAL]
-    notable = _WAKING_SHARE * walk.worth[BEST] / len(ue)
+    notable = _WAKING_SHARE * walk.objective[BEST] / len(ue)
     for other in range(len(ue)):
         if other == ap or walk.state[other] != _ASLEEP:
             continue
@@ -142,11 +142,11 @@ def _move(links: LinkTables, walk: Walk, ap: int, u: int, b: int) -> None:
 
 
 @inner_kernel
-def _is_back(ue: np.ndarray, beam: np.ndarray) -> bool:
-    is_back = True
+def _is_kick_undone(ue: np.ndarray, beam: np.ndarray) -> bool:
+    is_same = True
     for ap in range(ue.shape[1]):
-        is_back &= ue[TRIAL, ap] == ue[KEPT, ap] and beam[TRIAL, ap] == beam[KEPT, ap]
-    return is_back
+        is_same &= ue[TRIAL, ap] == ue[KEPT, ap] and beam[TRIAL, ap] == beam[KEPT, ap]
+    return is_same
 
 
 @inner_kernel
@@ -163,7 +163,7 @@ def _descend(links: LinkTables, walk: Walk, was_kicked: bool) -> bool:
                 u, b = _best_response(links, walk, ap)
                 if u != walk.ue[TRIAL, ap] or b != walk.beam[TRIAL, ap]:
                     _move(links, walk, ap, u, b)
-                    if was_kicked and _is_back(walk.ue, walk.beam):
+                    if was_kicked and _is_kick_undone(walk.ue, walk.beam):
                         return False
         if is_quiet:
             break
@@ -218,24 +218,24 @@ def _kick(links: LinkTables, walk: Walk) -> None:
 def _copy(walk: Walk, source: int, target: int) -> None:
     for ap in range(walk.ue.shape[1]):
         walk.ue[target, ap], walk.beam[target, ap] = walk.ue[source, ap], walk.beam[source, ap]
-    walk.worth[target] = walk.worth[source]
+    walk.objective[target] = walk.objective[source]
 
 
 @in_place_kernel
 def run_kicks(links: LinkTables, walk: Walk, done: int, stop: int) -> None:
     """Run kicks `done + 1` to `stop`. Kick 0 only descends from the trial schedule."""
-    worth, num_aps = walk.worth, len(walk.state)
+    objective, num_aps = walk.objective, len(walk.state)
     for kick in range(done + 1, stop + 1):
         was_kicked = kick > 0
         if was_kicked:
             _copy(walk, KEPT, TRIAL)
             _kick(links, walk)
-        # A record is worth a descent with every AP awake. So is the start, where all are asleep.
+        # After a new best schedule, wake every AP and descend again. The start counts as one.
         while _descend(links, walk, was_kicked):
-            worth[TRIAL] = worth_of(links, walk.ue[TRIAL], walk.beam[TRIAL])
-            if worth[TRIAL] <= worth[BEST] * _MIN_GAIN:
-                slack = _TEMPERATURE * worth[BEST] / num_aps * streams.exponential(walk.stream)
-                if worth[TRIAL] >= worth[KEPT] - slack:
+            objective[TRIAL] = objective_of(links, walk.ue[TRIAL], walk.beam[TRIAL])
+            if objective[TRIAL] <= objective[BEST] * (1.0 + MIN_GAIN):
+                slack = _TEMPERATURE * objective[BEST] / num_aps * streams.exponential(walk.stream)
+                if objective[TRIAL] >= objective[KEPT] - slack:
                     _copy(walk, TRIAL, KEPT)
                 break
             _copy(walk, TRIAL, BEST)

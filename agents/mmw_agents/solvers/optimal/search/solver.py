@@ -22,8 +22,7 @@ class Search:
     Args:
         iterations: Kicks; 0 is a single descent. Default: 25 per AP, or no limit if there is a
             time limit.
-        time_limit_s: Stop about this long after the solve began, even with kicks left.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
         seed: Draws the kicks.
     """
 
@@ -66,7 +65,7 @@ class SearchRun:
     def advance(self, done: int, stop: int) -> tuple[int, float]:
         """Kick `stop - done` times more; see `budget.Advance`."""
         run_kicks(self.links, self.walk, done, stop)
-        return stop, self.walk.worth[BEST] * self.links.unit_bps
+        return stop, self.walk.objective[BEST] * self.links.unit_bps
 
     @property
     def best(self) -> Schedule:

@@ -128,7 +128,7 @@ def fill_payoffs(game: Game, profile: Profile, ap: int, ue: int, payoffs: np.nda
             if game.reaches[ap, profile.ue[place, victim_ap]]:
                 if_on += _add_utility(game, profile, victim_ap, place, ap, ue, payoffs)
 
-    combinations = _list_disturbances(game, profile, ue, ap, ap)
+    combinations = _list_interference(game, profile, ue, ap, ap)
     share = game.weights[ue] / (combinations * (profile.size[ap] + 1))
     for index in range(combinations):
         attenuation = 1.0 / profile.levels[index]
@@ -148,23 +148,23 @@ def _add_utility(
     """
     victim, turns = profile.ue[place, victim_ap], profile.size[ap]
     signal = game.signal[victim_ap, victim, profile.beam[place, victim_ap]]
-    combinations = _list_disturbances(game, profile, victim, victim_ap, ap)
+    combinations = _list_interference(game, profile, victim, victim_ap, ap)
     share = game.weights[victim] / (combinations * profile.size[victim_ap])
     is_heard = victim_ap != ap and _hears_ap(game, profile, victim, ap)
 
-    undisturbed, during_others = 0.0, 0.0
+    rate_if_unheard, during_others = 0.0, 0.0
     for index in range(combinations):
         level = profile.levels[index]
         if not is_heard:
-            undisturbed += share * log1p(signal / level)
+            rate_if_unheard += share * log1p(signal / level)
         for turn in range(turns if is_heard or victim_ap != ap else 0):
             leak = _leak(game, profile, ap, turn, victim)
             during_others += share * log1p(signal / (level + leak))
-    payoffs[-1] += during_others / turns if is_heard else undisturbed
+    payoffs[-1] += during_others / turns if is_heard else rate_if_unheard
     if victim_ap == ap:
-        return undisturbed * turns / (turns + 1)
+        return rate_if_unheard * turns / (turns + 1)
     if not is_heard and not _hears_player(game, victim, ap, ue):
-        return undisturbed
+        return rate_if_unheard
 
     share /= turns + 1
     for index in range(combinations if victim != ue else 0):
@@ -175,7 +175,7 @@ def _add_utility(
 
 
 @inner_kernel
-def _list_disturbances(game: Game, profile: Profile, ue: int, own_ap: int, skipped_ap: int) -> int:
+def _list_interference(game: Game, profile: Profile, ue: int, own_ap: int, skipped_ap: int) -> int:
     """Put in `profile.levels` the noise plus interference at `ue` in each combination of turns.
 
     Returns their number.

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 2: Gibbs sampling in a local interaction game (see `lig_game`)."""
+"""The paper's Algorithm 2: Gibbs sampling in a local interaction game (see `game`)."""
 
 import copy
 import math
@@ -8,7 +8,7 @@ import numpy as np
 
 from mmw_agents.solution import Seed, Solution
 from mmw_agents.solvers.common.budget import Budget
-from mmw_agents.solvers.common.link_tables import LinkTables, worth_of
+from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.schedules import has_repeat, keep_if_better, starting_point
 from mmw_agents.solvers.paper.cooling import Cooling, Ramp, cycle_steps, temperature_at
 from mmw_agents.solvers.paper.lig.draw import (
@@ -52,10 +52,7 @@ class Lig:
             about 16,000 at 9 APs x 25 UEs.
         epsilon: The second stopping rule: end sooner, once every player would keep its strategy
             with a chance of at least 1 - epsilon. Checked once every APs x UEs iterations.
-        start_temperature: The paper's 1 / beta as a cycle starts, as a share of the mean, over
-            the APs, of the best weighted rate that each could give alone.
-        end_temperature: The same at the end of a cycle; cooling is geometric.
-        cycles: Cool this many times. Default: as many as `iterations` has room for.
+        start_temperature, end_temperature, cycles: The `Cooling` of the paper's 1 / beta.
         player_threshold_dbm: The paper's S_t: a weaker pair is no player. The problem's own
             threshold always applies.
         interference_threshold_dbm: The paper's I_th: a player whose strongest beam reaches a UE
@@ -66,8 +63,7 @@ class Lig:
         max_combinations: Most combinations of turns, the product of the APs' numbers of active
             players. The cost of a payoff grows with it; the paper has no limit.
         seed: Fixes the play.
-        time_limit_s: Stop after about this long. With no count given, cycles go on until then.
-        record: Fill `Solution.history`.
+        time_limit_s, record: See `Budget`.
     """
 
     def __init__(
@@ -119,11 +115,11 @@ class Lig:
         def advance(done: int, stop: int) -> tuple[int, float]:
             while True:
                 pause = min(stop, (done // ramp.period + 1) * ramp.period)
-                done, worth = play(*table, ramp, self.epsilon, ue, beam, done, pause)
+                done, objective = play(*table, ramp, self.epsilon, ue, beam, done, pause)
                 if done > 0 and done % ramp.period == 0:
-                    worth = problem.weighted_sum_rate(keep_repaired()) / links.unit_bps
+                    objective = problem.weighted_sum_rate(keep_repaired()) / links.unit_bps
                 if done < pause or done == stop:
-                    return done, worth * links.unit_bps
+                    return done, objective * links.unit_bps
 
         done, history = self.budget.run(advance, iterations, began_s)
         schedule = keep_repaired()
@@ -176,21 +172,21 @@ def play(
     done: int,
     stop: int,
 ) -> tuple[int, float]:
-    """Run iterations `done` to `stop`; return the count reached and the best schedule's worth."""
+    """Run iterations `done` to `stop`; return the count reached and the best objective."""
     num_aps, num_ues, num_beams = game.snr.shape
     odds = np.empty(num_beams + 1)
     drawn_aps, drawn_ues = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64)
     first_ue, first_beam = profile.ue[0], profile.beam[0]
-    best_worth = worth_of(links, best_ue, best_beam)
+    best = objective_of(links, best_ue, best_beam)
     if draw.cumulative_odds[-1] == 0.0:
-        return done, best_worth
+        return done, best
     for step in range(done, stop):
         temperature = temperature_at(ramp, step)
         is_due = epsilon > 0.0 and step % (num_aps * num_ues) == 0
         if is_due and _is_settled(game, profile, temperature, epsilon, odds):
-            return step, best_worth
+            return step, best
         has_changed = False
-        # No drawn player bears on another's payoff, so one after the other is all at once.
+        # No drawn player affects another's payoff, so updates in turn equal concurrent ones.
         for index in range(draw_players(game, profile, draw, drawn_aps, drawn_ues)):
             ap, ue = drawn_aps[index], drawn_ues[index]
             old = switch_off(profile, ap, ue)
@@ -199,8 +195,8 @@ def play(
             switch_on(profile, ap, ue, new)
             has_changed |= new != old
         if has_changed and count_shared_aps(profile) == 0 and not has_repeat(first_ue):
-            best_worth = keep_if_better(links, first_ue, first_beam, best_ue, best_beam, best_worth)
-    return stop, best_worth
+            best = keep_if_better(links, first_ue, first_beam, best_ue, best_beam, best)
+    return stop, best
 
 
 @inner_kernel
