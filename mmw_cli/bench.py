@@ -11,9 +11,7 @@ from mmw_cli.env_flags import with_env_flags
 from mmw_cli.options import AsJson, Overwrite, Workers, mistake, optional, split_list
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
-_DEFAULT_AGENTS = "ngub1,ngub2,pia,mdsr,bouncenet,fplinq,max_rss,random"
 # Default lengths that answer within about a minute: (slots, shared instances per run).
-_SLOW_AGENTS = {"mcmc", "lig", "exact", "exhaustive"}
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
 
 # Metric, header, scale, decimals, and whether to show the spread.
@@ -34,11 +32,12 @@ _COLUMNS = (
 def bench(
     env: dict[str, Any],
     agents: Annotated[
-        str,
-        typer.Option(
-            help="Comma-separated: names, name:option=value, my_file.py:MySolver, trained models."
+        str | None,
+        optional(
+            "Comma-separated: names, name:option=value, my_file.py:MySolver, trained models. "
+            "Default: the greedy solvers and the baselines."
         ),
-    ] = _DEFAULT_AGENTS,
+    ] = None,
     runs: Annotated[int | None, optional("Episodes per agent. Default 4.")] = None,
     instances: Annotated[
         int | None, optional("Shared instances per run, or instances per set of the suite.")
@@ -55,18 +54,21 @@ def bench(
 ) -> None:
     """Compare agents: share of the optimum, throughput, fairness and time per decision.
 
-    Episodes last 200 slots, or 25 when mcmc, lig, exact or exhaustive runs; --num-slots sets it.
+    Episodes last 200 slots, or 25 with a slow solver such as exact; --num-slots sets it.
     """
     from mmw_agents import evaluation
+    from mmw_agents.catalog import CATALOG
     from mmw_agents.evaluation.plots.style import check_figure_path, save_figure
     from mmw_agents.evaluation.scores import write_csv
+    from mmw_agents.spec import split_specs
     from mmw_gym.io.atomic import check_writable
 
     if plot:
         check_figure_path(plot, overwrite)
     if csv:
         check_writable(csv, overwrite)
-    names = split_list(agents)
+    defaults = [row.name for row in CATALOG.values() if row.is_default]
+    names = defaults if agents is None else split_specs(agents)
     options = {"runs": runs, "reference": reference}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     result: Any
@@ -113,7 +115,9 @@ def bench(
 
 
 def _default_length(agents: list[str], is_announced: bool) -> tuple[int, int]:
-    slow = [agent for agent in agents if agent.split(":")[0].lower() in _SLOW_AGENTS]
+    from mmw_agents.spec import AgentSpec
+
+    slow = [name for name in agents if (row := AgentSpec.parse(name).builtin) and row.is_slow]
     if slow and is_announced:
         remark(f"Running only {_SLOW_LENGTH[0]} slots, as {slow[0]} is slow; --num-slots sets it.")
     return _SLOW_LENGTH if slow else _USUAL_LENGTH

@@ -1,48 +1,24 @@
 """From a name, a file or an object to a solver."""
 
-import hashlib
-import importlib
 import inspect
-import json
 import os
-import sys
-import threading
-import traceback
+import pkgutil
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
-from typing import Any
+from typing import Any, get_args
 
-from mmw_agents.solution import Seed, Solution, Solver
-from mmw_gym import Problem, Schedule
-from mmw_gym.support.checks import check_choice, check_int
-from mmw_gym.support.errors import InputError
+import numpy as np
 
-# Imported on demand, so that a classical solver never waits for torch.
-_FACTORIES = {
-    "ngub1": "solvers.paper.ngub:Ngub1",
-    "ngub2": "solvers.paper.ngub:Ngub2",
-    "mcmc": "solvers.paper.mcmc:Mcmc",
-    "lig": "solvers.paper.lig.solver:Lig",
-    "exhaustive": "solvers.optimal.exhaustive:Exhaustive",
-    "exact": "solvers.optimal.exact.solver:Exact",
-    "search": "solvers.optimal.search.solver:Search",
-    "pia": "solvers.baselines.pia:Pia",
-    "bouncenet": "solvers.baselines.bouncenet:BounceNet",
-    "mdsr": "solvers.baselines.mdsr:Mdsr",
-    "fplinq": "solvers.baselines.fplinq:FpLinQ",
-    "random": "solvers.baselines.naive:RandomChoice",
-    "max_rss": "solvers.baselines.naive:MaxRss",
-    "learned": "learning.loading:load_learned",
-}
-_MODEL_FACTORY = "learning.loading:load_model"
-_MODEL_SUFFIXES = (".zip", ".safetensors")
-# No thread, as of a Dask worker, may see a solver's file while another is still running it.
-_LOADING = threading.RLock()
+from mmw_agents.catalog import CATALOG, SOLVER_NAMES
+from mmw_agents.solution import Actor, Follower, LiveEnv, Model, Seed, Solver, check_seed
+from mmw_agents.spec import AgentSpec
+from mmw_agents.user_solvers import SolveFunction, checked, import_object, name_of, naming_faults
+from mmw_gym import InputError
+from mmw_gym.support.checks import check_choice
 
-SOLVER_NAMES = tuple(_FACTORIES)
+_LOAD_MODEL, _LOAD_ACTOR = "learning.loading:load_model", "learning.loading:load_actor"
 
-Agent = Any
+Agent = str | os.PathLike[str] | type | Solver | SolveFunction | Model
 """Whatever `make_solver` accepts."""
 
 
@@ -59,155 +35,88 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
               return a `Solution` or a `Schedule`; `Problem` checks and scores it again.
 
             Options may follow a text, as in `"mcmc:iterations=1000:allow_idle=false"`.
-        seed: For solvers that draw random numbers; others ignore it.
+        seed: For solvers that draw random numbers; others ignore it. One in the text replaces it.
         options: The solver's own arguments.
     """
-    if isinstance(seed, int):
-        check_int("seed", seed, low=0)
+    check_seed(seed)
     if not isinstance(agent, str | os.PathLike):
         return _adopt(agent, seed, options)
 
-    target, written_options = split_options(os.fspath(agent))
-    options = written_options | options
-    if target.lower() not in _FACTORIES:
-        if target.lower().endswith(_MODEL_SUFFIXES) or Path(target).is_dir():
-            return _build(_builtin(_MODEL_FACTORY), target, seed, {"model": target, **options})
-        if ":" in target:
-            return _adopt(_import_object(target), seed, options)
-        if target.endswith(".py"):
-            raise InputError(f"name the function or class in the file, as in {target}:my_solver")
-        if Path(target).name != target:
-            raise FileNotFoundError(f"there is no trained model at {target}")
-    name = check_choice("agent", target, _FACTORIES)
-    return _build(_builtin(_FACTORIES[name]), name, seed, options)
+    spec = AgentSpec.parse(agent)
+    target, options = spec.target, spec.options | options
+    if spec.model_path:
+        return _build(_factory(_LOAD_MODEL), target, seed, {"model": spec.model_path, **options})
+    if ":" in target:
+        return _adopt(import_object(*spec.code), seed, options)
+    if target.endswith(".py"):
+        raise InputError(f"name the function or class in the file, as in {target}:my_solver")
+    if Path(target).name != target:
+        raise FileNotFoundError(f"there is no trained model at {target}")
+    row = CATALOG[check_choice("agent", target, CATALOG)]
+    return _build(_factory(row.factory), row.name, seed, options)
 
 
-def split_options(text: str) -> tuple[str, dict[str, Any]]:
-    """Split `"mcmc:iterations=10"` into `("mcmc", {"iterations": 10})`. Values are JSON or text."""
-    parts = text.strip().split(":")
-    options: dict[str, Any] = {}
-    while len(parts) > 1 and "=" in parts[-1]:
-        key, _, value = parts.pop().partition("=")
-        try:
-            options[key] = json.loads(value.lower().replace("none", "null"))
-        except json.JSONDecodeError:
-            options[key] = value
-    return ":".join(parts), options
+def make_actor(agent: Agent) -> Actor | None:
+    """An SB3 model, live or as a `.zip`, that answers observations. None for any other agent."""
+    if not isinstance(agent, str | os.PathLike):
+        return _factory(_LOAD_ACTOR)(agent) if is_model(agent) else None
+    spec = AgentSpec.parse(agent)
+    if spec.model_path:
+        is_zip = spec.model_path.suffix.lower() == ".zip" and not spec.options
+        return _factory(_LOAD_ACTOR)(spec.model_path) if is_zip else None
+    return make_actor(import_object(*spec.code)) if ":" in spec.target else None
 
 
-class _CheckedSolver:
-    """A user's solver, whose schedules `Problem` checks and scores."""
-
-    def __init__(self, solver: Any) -> None:
-        self.solver = solver
-        if hasattr(solver, "attach"):
-            self.attach = solver.attach
-
-    def solve(self, problem: Problem, *hints: Any, **named_hints: Any) -> Solution:
-        solve = getattr(self.solver, "solve", self.solver)
-        try:
-            return self._score(problem, solve(problem, *hints, **named_hints))
-        except Exception as error:
-            error.add_note(self._whereabouts(solve, error))
-            raise
-
-    def _whereabouts(self, solve: Any, error: Exception) -> str:
-        """The agent's name and, if its own file raised the error, the line."""
-        note = f"in the agent {getattr(self.solver, '__name__', type(self.solver).__name__)}"
-        file = getattr(getattr(solve, "__code__", None), "co_filename", None)
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        return f"{note}, {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else note
-
-    @staticmethod
-    def _score(problem: Problem, answer: Any) -> Solution:
-        if isinstance(answer, Schedule):
-            return Solution.of(problem, answer)
-        if not isinstance(answer, Solution):
-            raise InputError(
-                f"a solver must return a Schedule or a Solution, got {type(answer).__name__}"
-            )
-        return Solution.of(
-            problem,
-            answer.schedule,
-            upper_bound_bps=answer.upper_bound_bps,
-            is_optimal=answer.is_optimal,
-            iterations=answer.iterations,
-            history=answer.history,
-        )
+def is_model(agent: Agent) -> bool:
+    return isinstance(agent, Model) and not isinstance(agent, Solver | type)
 
 
-def attach(solver: Any, env: Any) -> None:
-    """Tell a solver that an episode of `env` starts, if it wants to know."""
-    if hasattr(solver, "attach"):
-        solver.attach(getattr(env, "unwrapped", env))
+def attach(solver: Solver, env: LiveEnv) -> None:
+    """Tell a solver that an episode of the unwrapped `env` starts, if it wants to know."""
+    if isinstance(solver, Follower):
+        solver.attach(env)
 
 
 def _adopt(agent: Any, seed: Seed, options: dict[str, Any]) -> Solver:
+    if is_model(agent):
+        return _build(_factory(_LOAD_MODEL), "the model", seed, {"model": agent, **options})
     if inspect.isclass(agent):
-        agent = _build(agent, agent.__name__, seed, options)
-    elif hasattr(agent, "predict") and not hasattr(agent, "solve"):
-        return _build(_builtin(_MODEL_FACTORY), "the model", seed, {"model": agent, **options})
-    elif options:
-        raise InputError(f"options {sorted(options)} need a name or a class, not a ready solver")
-    if not hasattr(agent, "solve") and not callable(agent):
+        with naming_faults(agent, agent.__init__):
+            agent, options = _build(agent, agent.__name__, seed, options), {}
+    if not isinstance(agent, Solver) and not callable(agent):
         raise InputError(
             f"{agent!r} is not an agent; give an object with solve(problem), a function of the "
             f"problem, a trained model, or one of {', '.join(SOLVER_NAMES)}"
         )
-    return _CheckedSolver(agent)
+    if options and isinstance(agent, Solver):
+        raise InputError(f"options {sorted(options)} need a name or a class, not a ready solver")
+    return checked(agent, options and _fit_options(agent, name_of(agent), options))
 
 
 def _build(factory: Callable[..., Any], name: str, seed: Seed, options: dict[str, Any]) -> Any:
-    parameters = inspect.signature(factory).parameters
-    if all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
-        for option in options.keys() - parameters.keys():
+    options = _fit_options(factory, name, options)
+    if "seed" in inspect.signature(factory).parameters:
+        own_seed = check_seed(options.get("seed", seed))
+        # A caller that gave a Generator needs a stream that runs on from solve to solve.
+        is_running = isinstance(seed, np.random.Generator)
+        options["seed"] = np.random.default_rng(own_seed) if is_running else own_seed
+    return factory(**options)
+
+
+def _fit_options(taker: Callable[..., Any], name: str, options: dict[str, Any]) -> dict[str, Any]:
+    """Refuse options that `taker` lacks, and make 1e3 an int where it wants one."""
+    parameters, fitted = inspect.signature(taker).parameters, dict(options)
+    for option, value in options.items():
+        if wanted := parameters.get(option):
+            kinds = (type(wanted.default), wanted.annotation, *get_args(wanted.annotation))
+            if int in kinds and float not in kinds and type(value) is float and value.is_integer():
+                fitted[option] = int(value)
+        elif all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
             valid = ", ".join(parameters) or "none"
             raise InputError(f"{name} has no option {option!r}; its options: {valid}")
-    return factory(**options, **({"seed": seed} if "seed" in parameters else {}))
+    return fitted
 
 
-def _builtin(location: str) -> Any:
-    module, _, name = location.partition(":")
-    return getattr(importlib.import_module(f"mmw_agents.{module}"), name)
-
-
-def _import_object(location: str) -> Any:
-    source, _, name = location.rpartition(":")
-    # The `mmw` script does not look in the working folder as `python` does.
-    beside_the_user = Path(f"{source}.py")
-    if source.endswith(".py") or beside_the_user.is_file():
-        with _LOADING:
-            module = _import_file(Path(source) if source.endswith(".py") else beside_the_user)
-    else:
-        try:
-            module = importlib.import_module(source)
-        except ModuleNotFoundError as error:
-            raise InputError(
-                f"cannot load the agent {location!r}: {error}. Write a solver of your own as "
-                "file.py:name, and an option as name:option=value"
-            ) from error
-    if not hasattr(module, name):
-        raise InputError(f"{source} defines no {name!r}")
-    return getattr(module, name)
-
-
-def _import_file(path: Path) -> ModuleType:
-    """Run the file as a module, again whenever it has been edited."""
-    if not path.is_file():
-        raise FileNotFoundError(f"the solver file {path} does not exist")
-    path, source = path.resolve(), path.read_bytes()
-    digest = hashlib.sha256(os.fsencode(path) + source).hexdigest()[:12]
-    name = f"_user_solver_{path.stem}_{digest}"
-    if name not in sys.modules:
-        if str(path.parent) not in sys.path:  # so that it can import its neighbours
-            sys.path.append(str(path.parent))
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            # Not through importlib, whose bytecode cache misses an edit within the same second.
-            exec(compile(source, path, "exec"), vars(module))
-        except BaseException as error:
-            del sys.modules[name]
-            error.add_note(f"in the agent file {path.name}")
-            raise
-    return sys.modules[name]
+def _factory(location: str) -> Callable[..., Any]:
+    """Imported on demand, since `learning` lies above this module and needs torch."""
+    return pkgutil.resolve_name(f"mmw_agents.{location}")

@@ -1,19 +1,25 @@
 """What a solver is, and what it returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from mmw_gym import Problem, Schedule
-from mmw_gym.support.errors import InputError
+from mmw_gym import Channel, EnvConfig, InputError, Problem, Schedule
+from mmw_gym.support.checks import check_int
 
 BOUND_TOLERANCE = 1e-6
 """The relative slack that a solver's bound gets for its own rounding."""
 
 Seed = int | np.random.Generator | None
 """An int restarts the random stream at every solve; a Generator carries on from solve to solve."""
+
+
+def check_seed(seed: Seed) -> Seed:
+    is_number = not isinstance(seed, np.random.Generator | np.random.SeedSequence | list | None)
+    return check_int("seed", seed, low=0) if is_number else seed
 
 
 @dataclass(frozen=True)
@@ -59,10 +65,40 @@ class Solution:
 
 @runtime_checkable
 class Solver(Protocol):
-    """Anything that schedules a `Problem`.
-
-    A solver that keeps state or needs the geometry may also define `attach(env)`. Policies and
-    benchmarks call it with the unwrapped env, before the first solve of each episode.
-    """
+    """Anything that schedules a `Problem`. It may also be a `Follower`."""
 
     def solve(self, problem: Problem) -> Solution: ...
+
+
+class LiveEnv(Protocol):
+    """One running network: an unwrapped `MmwSelEnv`, or one of a vector env's."""
+
+    @property
+    def config(self) -> EnvConfig: ...
+    @property
+    def step_index(self) -> int: ...
+    @property
+    def channel(self) -> Channel: ...
+    @property
+    def problem(self) -> Problem: ...
+
+
+@runtime_checkable
+class Follower(Protocol):
+    """A solver that keeps state or needs the geometry."""
+
+    def attach(self, env: LiveEnv) -> None:
+        """Policies and benchmarks call this before the first solve of each episode."""
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A model or a policy of Stable-Baselines3."""
+
+    def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> tuple[Any, Any]: ...
+
+
+class Actor(Follower, Protocol):
+    """A model at play in an env, with the memory that it carries through an episode."""
+
+    def act(self, observation: Any, action_masks: Callable[[], np.ndarray]) -> Any: ...

@@ -1,9 +1,14 @@
+import subprocess
+import sys
+
 import gymnasium as gym
 import numpy as np
 import pytest
+from solver_support import random_problem
+from support import ROOT
 
 from mmw_agents import Solution, make_policy, make_solver
-from mmw_agents.registry import split_options
+from mmw_agents.catalog import CATALOG
 from mmw_gym import InputError, Problem, Schedule
 
 PROBLEM = Problem([[[-60.0], [-50.0]]])
@@ -35,17 +40,15 @@ def test_a_solver_in_a_file(spec, tmp_path, monkeypatch):
     assert make_solver(spec).solve(PROBLEM).schedule == Schedule([1], [0])
 
 
-def test_options_in_text():
-    expected = {"a": 10, "b": False, "c": None, "d": "Pose"}
-    assert split_options("x.py:Y:a=10:b=False:c=none:d=Pose") == ("x.py:Y", expected)
-
-
 @pytest.mark.parametrize(
     ("agent", "cause"),
     [
         ("ngub", "did you mean ngub"),
         ("mcmc:iteration=5", "its options: iterations"),
         ("mcmc:5", "name:option=value"),
+        ("mcmc:seed=-1", "seed must be"),
+        (":mcmc", "cannot load"),
+        ("", "unknown agent"),
         ("absent.py:Solver", "does not exist"),
         ("mine.py", "mine.py:my_solver"),
         ("runs/absent", "no trained model"),
@@ -59,7 +62,7 @@ def test_options_in_text():
     ],
 )
 def test_a_wrong_agent_is_explained(agent, cause):
-    with pytest.raises((ValueError, FileNotFoundError), match=cause):
+    with pytest.raises((InputError, FileNotFoundError), match=cause):
         make_solver(agent).solve(PROBLEM)
 
 
@@ -96,6 +99,52 @@ def test_an_edited_file_is_read_again_and_may_import_its_neighbour(tmp_path):
         source = f"from neighbour_of_mine import *\nf = lambda problem: Schedule([{ue}], [0])"
         (tmp_path / "mine.py").write_text(source)
         assert make_solver(f"{tmp_path}/mine.py:f").solve(PROBLEM).schedule.ue == [ue]
+
+
+@pytest.mark.parametrize("seed", [-1, np.int64(-1), 1.5, "a"])
+def test_a_wrong_seed_is_a_users_mistake(seed):
+    with pytest.raises(InputError, match="seed must be"):
+        make_solver("random", seed)
+
+
+def test_a_seed_in_the_text_replaces_the_callers():
+    problem = random_problem(0)
+    written = make_solver("random:seed=3", 0).solve(problem)
+    assert (
+        written == make_solver("random", 3).solve(problem) != make_solver("random").solve(problem)
+    )
+    running = make_solver("random:seed=3", np.random.default_rng(0))
+    assert running.solve(problem) == written != running.solve(problem)
+
+
+def test_a_function_takes_options_and_an_exponent_may_count(tmp_path):
+    (tmp_path / "pick.py").write_text(
+        "from mmw_gym import Schedule\nf = lambda problem, ue=0: Schedule([[0, 1][ue]], [0])"
+    )
+    assert make_solver(f"{tmp_path}/pick.py:f:ue=1e0").solve(PROBLEM).schedule.ue == [1]
+    with pytest.raises(InputError, match="no option 'eu'"):
+        make_solver(f"{tmp_path}/pick.py:f:eu=1")
+    assert make_solver("mcmc:iterations=1e3").solve(random_problem(0)).iterations == 1000
+
+
+def test_files_with_cached_kernels_stay_apart_and_can_be_imported_later(tmp_path):
+    for ue in (0, 1):
+        (tmp_path / f"v{ue}").mkdir()
+        (tmp_path / f"v{ue}/compiled_agent.py").write_text(
+            f"import numba\n@numba.njit(cache=True)\ndef pick(): return {ue}\n"
+            "def f(problem):\n from mmw_gym import Schedule\n return Schedule([pick()], [0])"
+        )
+        solver = make_solver(f"{tmp_path}/v{ue}/compiled_agent.py:f")
+        assert solver.solve(PROBLEM).schedule.ue == [ue]
+    for ue in (0, 1):
+        code = f"import compiled_agent; assert compiled_agent.pick() == {ue}"
+        subprocess.run([sys.executable, "-c", code], cwd=tmp_path / f"v{ue}", check=True)
+
+
+def test_the_manual_lists_each_solver_with_its_summary():
+    manual = (ROOT / "docs/agents.md").read_text(encoding="utf-8")
+    for row in CATALOG.values():
+        assert f"| `{row.name}` | {row.summary} |" in manual
 
 
 def test_one_stateful_object_follows_each_env_of_a_vector():

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import mmw_gym
+from mmw_agents.catalog import CATALOG
 from mmw_agents.evaluation.episodes import jain_index, run_episode
 from mmw_agents.evaluation.paper_figures import PAPER_FIGURES, PaperFigure
 from mmw_agents.evaluation.scores import Row, spread
@@ -23,7 +24,6 @@ PRESETS = {
     "quick": dict.fromkeys(PAPER_FIGURES, (4, 100)) | {"oracles": (4, 25), "scenarios": (4, 25)},
     "full": dict.fromkeys(PAPER_FIGURES, (20, 2000)),
 }
-STRICT_VARIANTS = {"pia": "pose", "mdsr": "min_interference", "bouncenet": "credits"}
 
 
 def reproduce(
@@ -88,8 +88,8 @@ def choose_figures(figures: Sequence[str] | None) -> list[str]:
 
 
 def _spec(agent: str, strict: bool) -> str:
-    is_stricter = strict and agent in STRICT_VARIANTS
-    return f"{agent}:variant={STRICT_VARIANTS[agent]}" if is_stricter else agent
+    variant = CATALOG[agent].strict_variant
+    return f"{agent}:variant={variant}" if strict and variant else agent
 
 
 def _key(agent: str, env: dict[str, Any], seed: int) -> str:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mmw_agents.registry import Agent, make_solver
+from mmw_agents.user_solvers import name_of
 from mmw_gym.io.atomic import PathLike, atomic_write, csv_text
 from mmw_gym.support.errors import InputError
 
@@ -67,4 +68,4 @@ def _cell(value: Any) -> Any:
 def _name(agent: Agent) -> str:
     if isinstance(agent, str | os.PathLike):
         return os.fspath(agent)
-    return getattr(agent, "__name__", type(agent).__name__)
+    return name_of(agent)

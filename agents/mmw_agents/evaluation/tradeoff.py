@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mmw_agents.evaluation.episodes import solver_for_run
 from mmw_agents.evaluation.plots.style import legend_colors, plain_label
 from mmw_agents.evaluation.scores import Agents, name_agents, shares, standard_error
-from mmw_agents.registry import split_options
+from mmw_agents.spec import AgentSpec
 from mmw_gym import Problem
 from mmw_gym.plots import new_figure
 from mmw_gym.support.checks import check_real_array
@@ -111,8 +111,9 @@ def _solve_all(agent: Any, problems: Sequence[Problem], seed: int) -> list[tuple
 
 def _family(point: TradeoffPoint) -> str:
     """The agent without its budget: a variant is an agent of its own."""
-    name, options = split_options(point.agent)
-    return f"{name}:variant={options['variant']}" if "variant" in options else name
+    spec = AgentSpec.parse(point.agent)
+    variant = spec.options.get("variant")
+    return f"{spec.target}:variant={variant}" if variant else spec.target
 
 
 def _label(axes: Any, title: str) -> None:

@@ -1,19 +1,18 @@
 """Labelers: any agents that `make_solver` takes. The best schedule among theirs is the label."""
 
 import copy
-import json
 import os
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
-from mmw_agents import SOLVER_NAMES, Solution, Solver, make_solver
-from mmw_agents.registry import Agent, attach, split_options
+from mmw_agents import Solution, Solver, make_solver
+from mmw_agents.registry import Agent, attach
 from mmw_agents.solution import BOUND_TOLERANCE
 from mmw_agents.solvers.common.matching import match
+from mmw_agents.spec import AgentSpec, split_specs
 from mmw_datasets.storage.sources import object_name, path_checksum
 from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
@@ -37,20 +36,15 @@ class Labeler:
         make_solver(agent)
         if not isinstance(agent, str | os.PathLike):
             return cls(agent)
-        target, options = split_options(os.fspath(agent))
-        written = "".join(
-            f":{key}={value if isinstance(value, str) else json.dumps(value)}"
-            for key, value in sorted(options.items())
-        )
-        if target.lower() in SOLVER_NAMES:
-            return cls(target.lower() + written)
-        if Path(target).exists():
-            return cls(written, Path(target).resolve())
-        source, _, name = target.rpartition(":")
-        path = Path(source if source.endswith(".py") else f"{source}.py")
-        if path.is_file():
-            return cls(f":{name}{written}", path.resolve())
-        return cls(target + written)
+        spec = AgentSpec.parse(agent)
+        if spec.builtin:
+            return cls(spec.builtin.name + spec.options_text)
+        if spec.model_path:
+            return cls(spec.options_text, spec.model_path.resolve())
+        source, name = spec.code
+        if isinstance(source, Path):
+            return cls(f":{name}{spec.options_text}", source.resolve())
+        return cls(spec.target + spec.options_text)
 
     @property
     def name(self) -> str:
@@ -70,12 +64,11 @@ class Labeler:
         return solver
 
 
-def parse_labelers(labeler: Agent) -> list[Labeler]:
+def parse_labelers(labeler: Agent | list[Agent]) -> list[Labeler]:
     """From one agent, a list of agents, or text such as "search,exact"."""
-    agents = []
+    agents: list[Agent] = []
     for entry in labeler if isinstance(labeler, list | tuple) else [labeler]:
-        # A comma inside an option's [list] separates nothing.
-        agents += re.split(r",(?![^\[]*\])", entry) if isinstance(entry, str) else [entry]
+        agents += split_specs(entry) if isinstance(entry, str) else [entry]
     if not agents:
         raise InputError("labeler names no agent; give one such as exact")
     return [Labeler.parse(agent) for agent in agents]

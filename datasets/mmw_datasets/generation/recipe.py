@@ -32,7 +32,7 @@ def make_job(
     labeler: Agent,
     seed: int,
     stride: int | None,
-    driver: Agent,
+    driver_agent: Agent | None,
     split_points: Any,
     log: Callable[[str], None],
 ) -> Job:
@@ -40,14 +40,14 @@ def make_job(
     samples = check_int("samples", samples, 1, MAX_SAMPLES)
     seed = check_int("seed", seed, 0, 2**64 - 1)
     stride = None if stride is None else check_int("stride", stride)
-    if driver is not None and (stride or 1) == 1:
+    if driver_agent is not None and (stride or 1) == 1:
         raise InputError("driver plays the steps between rows, so it needs a stride of 2 or more")
     built = MmwSelEnv(**_with_defaults(env, stride, log))
     config = built.config
     if stride is not None:
         check_int("stride (at most the steps of an episode)", stride, 1, config.num_steps)
     labelers = parse_labelers(labeler)
-    driver = None if driver is None else Labeler.parse(driver)
+    driver = None if driver_agent is None else Labeler.parse(driver_agent)
     described, checksums = sources.describe(config.to_dict())
     for agent in filter(None, [*labelers, driver]):
         checksums |= agent.sources()

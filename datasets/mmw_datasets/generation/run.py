@@ -39,7 +39,7 @@ def generate(
     labeler: Agent = "exact",
     seed: int = 0,
     stride: int | None = None,
-    driver: Agent = None,
+    driver: Agent | None = None,
     split_points: Sequence[float] | None = None,
     workers: int | None = None,
     client: Any = None,

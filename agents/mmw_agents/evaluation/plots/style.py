@@ -4,33 +4,18 @@ import zlib
 from collections.abc import Iterable
 from typing import Any
 
-from mmw_agents.registry import split_options
+from mmw_agents.spec import AgentSpec
 from mmw_gym.io.atomic import PathLike, atomic_write, check_writable
 from mmw_gym.support.checks import check_choice
 
-_COLORS = {
-    "exact": "#000000",
-    "exhaustive": "#555555",
-    "search": "#17becf",
-    "mcmc": "#d62728",
-    "lig": "#ff9896",
-    "ngub1": "#1f77b4",
-    "ngub2": "#aec7e8",
-    "pia": "#2ca02c",
-    "mdsr": "#bcbd22",
-    "bouncenet": "#e377c2",
-    "fplinq": "#8c564b",
-    "learned": "#ff7f0e",
-    "max_rss": "#999999",
-    "random": "#cccccc",
-}
 _OTHER_COLORS = ("#9467bd", "#393b79", "#e7ba52", "#637939", "#7b4173", "#008080", "#843c39")
 
 
 def agent_color(agent: str) -> str:
     """The colour of an agent, whatever its options and whoever else is in the plot."""
-    name = split_options(agent)[0].lower()
-    return _COLORS.get(name) or _OTHER_COLORS[zlib.crc32(name.encode()) % len(_OTHER_COLORS)]
+    spec = AgentSpec.parse(agent)
+    index = zlib.crc32(spec.target.lower().encode()) % len(_OTHER_COLORS)
+    return spec.builtin.color if spec.builtin else _OTHER_COLORS[index]
 
 
 def legend_colors(agents: Iterable[str]) -> dict[str, str]:

@@ -1,0 +1,135 @@
+"""Users' own solvers: running their files, and checking their answers."""
+
+import hashlib
+import importlib.util
+import inspect
+import os
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numba
+
+from mmw_agents.solution import Follower, Solution, Solver
+from mmw_gym import InputError, Problem, Schedule
+
+SolveFunction = Callable[..., Solution | Schedule]
+
+# No thread, as of a Dask worker, may see a solver's file while another is still running it.
+_LOADING = threading.RLock()
+
+
+def checked(solver: Solver | SolveFunction, options: dict[str, Any]) -> Solver:
+    """A user's solver, or function with its options, whose schedules `Problem` scores again."""
+    return _CheckedSolver(solver, options)
+
+
+class _CheckedSolver:  # stored manifests know it by this name
+    def __init__(self, solver: Solver | SolveFunction, options: dict[str, Any]) -> None:
+        self.solver, self._options = solver, options
+        self._solve: SolveFunction = solver.solve if isinstance(solver, Solver) else solver
+        if isinstance(solver, Follower):
+            self.attach = solver.attach
+
+    def solve(self, problem: Problem, *hints: Any, **named_hints: Any) -> Solution:
+        with naming_faults(self.solver, self._solve):
+            answer = self._solve(problem, *hints, **self._options | named_hints)
+            if isinstance(answer, Schedule):
+                return Solution.of(problem, answer)
+            if not isinstance(answer, Solution):
+                raise InputError(
+                    f"a solver must return a Schedule or a Solution, got {type(answer).__name__}"
+                )
+            return Solution.of(
+                problem,
+                answer.schedule,
+                upper_bound_bps=answer.upper_bound_bps,
+                is_optimal=answer.is_optimal,
+                iterations=answer.iterations,
+                history=answer.history,
+            )
+
+
+def name_of(agent: object) -> str:
+    """That of a function or class, or of an object's class."""
+    return getattr(agent, "__name__", type(agent).__name__)
+
+
+@contextmanager
+def naming_faults(agent: object, function: Callable[..., Any]) -> Iterator[None]:
+    """Note on any error the agent's name and, if the file of `function` raised it, the line."""
+    try:
+        yield
+    except Exception as error:
+        is_python = inspect.isfunction(function) or inspect.ismethod(function)
+        file = inspect.getfile(function) if is_python else None
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        line = f", {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
+        error.add_note(f"in the agent {name_of(agent)}{line}")
+        raise
+
+
+def import_object(source: Path | str, name: str) -> Any:
+    """What a file, or the module of that name, defines as `name`."""
+    if isinstance(source, Path):
+        with _LOADING:
+            module = _import_file(source)
+    else:
+        try:
+            if not source or source.startswith("."):
+                raise ModuleNotFoundError(f"No module named {source!r}")
+            module = importlib.import_module(source)
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f"cannot load the agent '{source}:{name}': {error}. Write a solver of your own as "
+                "file.py:name, and an option as name:option=value"
+            ) from error
+    if not hasattr(module, name):
+        raise InputError(f"{source} defines no {name!r}")
+    return getattr(module, name)
+
+
+def _import_file(path: Path) -> ModuleType:
+    """Run the file as a module, again whenever it has been edited.
+
+    Numba's cache records the module's name, so the file runs under the name that `import` gives
+    it. If that is taken, it gets a name and a cache folder of its own.
+    """
+    if not path.is_file():
+        raise FileNotFoundError(f"the solver file {path} does not exist")
+    path, source = path.resolve(), path.read_bytes()
+    key = f"_user_solver_{path.stem}_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:12]}"
+    if key in sys.modules:
+        return sys.modules[key]
+    if str(path.parent) not in sys.path:  # so that it can import its neighbours
+        sys.path.append(str(path.parent))
+    name = path.stem if _is_free_name(path) else key
+    module = sys.modules[key] = sys.modules[name] = ModuleType(name)
+    module.__file__ = str(path)
+    numba_config: Any = numba.config  # its settings are made at run time
+    usual_cache = numba_config.CACHE_DIR
+    try:
+        if name == key:
+            numba_config.CACHE_DIR = str(Path(usual_cache or path.parent / "__pycache__", key))
+        # Not through importlib, whose bytecode cache misses an edit within the same second.
+        exec(compile(source, path, "exec"), vars(module))
+    except BaseException as error:
+        for registered in {key, name}:
+            del sys.modules[registered]
+        error.add_note(f"in the agent file {path.name}")
+        raise
+    finally:
+        numba_config.CACHE_DIR = usual_cache
+    return module
+
+
+def _is_free_name(path: Path) -> bool:
+    if not path.stem.isidentifier() or path.stem in sys.modules:
+        return False
+    found = importlib.util.find_spec(path.stem)
+    return found is None or Path(found.origin or "").resolve() == path
