@@ -14,8 +14,9 @@ import torch
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
+from mmw_agents.evaluation.decisions import first_instances
+from mmw_agents.evaluation.held_out import HeldOut, Score
 from mmw_agents.learning import train_rl
-from mmw_agents.learning.run import HeldOut, Score
 from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv
 
@@ -36,13 +37,10 @@ SMALL_RUNS = {
 def solved_instances(name: str) -> tuple[HeldOut, int]:
     """The set's first instances with the value of `exact`, and how many of those are proven."""
     env, exact = MmwSelEnv(weights="random", **SUITE_SETS[name]), make_solver("exact")
-    instances, num_proven = [], 0
-    for seed in range(NUM_INSTANCES):
-        env.reset(seed=seed)
-        best = exact.solve(env.problem)
-        instances.append((env.problem, best.value_bps))
-        num_proven += best.is_optimal
-    return instances, num_proven
+    problems = [env.problem for env in first_instances(env, range(NUM_INSTANCES))]
+    best = [exact.solve(problem) for problem in problems]
+    held_out = HeldOut.of_problems(problems, [solution.value_bps for solution in best])
+    return held_out, sum(solution.is_optimal for solution in best)
 
 
 def percent(score: Score) -> str:
@@ -56,7 +54,7 @@ def mean_and_range(scores: list[Score]) -> str:
 
 def decision_ms(instances: HeldOut) -> float:
     solver, times_s = make_solver("learned"), []
-    for problem, _ in instances:
+    for (problem,) in instances.instances():
         began_s = time.process_time()
         solver.solve(problem)
         times_s.append(time.process_time() - began_s)
@@ -68,8 +66,8 @@ def shipped_table() -> None:
     rows = []
     for name in SETS:
         instances, num_proven = solved_instances(name)
-        learned, ngub1 = (Score.of(make_solver(agent), instances) for agent in ("learned", "ngub1"))
-        untrained = mean_and_range([Score.of(twin, instances) for twin in twins])
+        learned, ngub1 = (instances.score(make_solver(agent)) for agent in ("learned", "ngub1"))
+        untrained = mean_and_range([instances.score(twin) for twin in twins])
         effort = f"{decision_ms(instances):.1f}", f"{num_proven}/{NUM_INSTANCES}"
         rows.append([name, percent(learned), untrained, percent(ngub1), *effort])
     print_table(["% of exact", "learned", "untrained", "ngub1", "ms", "proven"], rows)

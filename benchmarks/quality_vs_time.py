@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from mmw_agents.evaluation import suite_problems
+from mmw_agents.evaluation import measure_tradeoff, plot_tradeoff, suite_problems
 from mmw_agents.evaluation.plots.style import save_figure
-from mmw_agents.evaluation.tradeoff import measure_tradeoff, plot_tradeoff
 from mmw_cli.output import print_table
 
 PICTURE = Path(__file__).parent.parent / "docs" / "images" / "quality_vs_time.png"

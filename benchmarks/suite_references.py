@@ -41,6 +41,7 @@ def main() -> None:
         answers = run_all([partial(solve, p, arguments.max_nodes) for p in problems], None, report)
     size = suite.SUITE_SIZE
     sets = {name: answers[i * size : (i + 1) * size] for i, name in enumerate(suite.SUITE_SETS)}
+    references = suite.references()  # before they are replaced
     if arguments.write:
         solver = f"exact:max_nodes={arguments.max_nodes}"
         text = json.dumps({"suite": suite.SUITE_NAME, "solver": solver, "sets": sets})
@@ -48,7 +49,7 @@ def main() -> None:
             scratch.write_text(text.replace('{"ue"', '\n{"ue"') + "\n", encoding="utf-8")
     table = []
     for name, rows in sets.items():
-        pairs = zip(rows, suite.references()[name], strict=True)
+        pairs = zip(rows, references[name], strict=True)
         ratios = [ours["value_bps"] / stored["value_bps"] for ours, stored in pairs]
         proven = sum(row["is_optimal"] for row in rows)
         table.append([name, f"{proven}/{size}", f"{min(ratios):.6f}", f"{max(ratios):.6f}"])

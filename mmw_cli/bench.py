@@ -1,15 +1,19 @@
 """`mmw bench`: compare agents."""
 
-from collections.abc import Callable
+import math
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mmw_cli.env_flags import with_env_flags
 from mmw_cli.options import AsJson, Overwrite, Workers, mistake, optional, split_list
 from mmw_cli.output import print_json, print_table, progress_bar, remark
+
+if TYPE_CHECKING:
+    from mmw_agents.evaluation import Comparison, SuiteResult
 
 # Default lengths that answer within about a minute: (slots, shared instances per run).
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
@@ -71,43 +75,34 @@ def bench(
     names = defaults if agents is None else split_specs(agents)
     options = {"runs": runs, "reference": reference}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
-    result: Any
-    show: Callable[[Any], None]
-    draw: Callable[[Any], Any]
+    shared: dict[str, Any] = {"seed": seed, "workers": workers}
+    result: Comparison | SuiteResult
     if suite or sets:
-        for name in (*env, *given):
-            raise mistake(f"the suite fixes its instances; leave out --{name.replace('_', '-')}")
-        size = {} if instances is None else {"instances": instances}
+        if fixed := [name.replace("_", "-") for name in (*env, *given)]:
+            raise mistake(f"the suite fixes its instances; leave out --{fixed[0]}")
+        shared |= {} if instances is None else {"instances": instances}
         with progress_bar("tasks") as report:
-            result = evaluation.run_suite(
-                names, split_list(sets), **size, seed=seed, workers=workers, progress=report
-            )
-        show, draw = _print_suite, evaluation.plot_suite
+            result = evaluation.run_suite(names, split_list(sets), **shared, progress=report)
+        show, draw = partial(_print_suite, result), partial(evaluation.plot_suite, result)
     else:
         slots, per_run = _default_length(names, is_announced="num_slots" not in env)
         given["instances_per_run"] = per_run if instances is None else instances
+        env = {"num_slots": slots} | env
         with progress_bar("episodes") as report:
-            result = evaluation.compare(
-                names,
-                {"num_slots": slots} | env,
-                **given,
-                seed=seed,
-                workers=workers,
-                progress=report,
-            )
-        show, draw = _print_comparison, evaluation.plot_comparison
+            result = evaluation.compare(names, env, **given, **shared, progress=report)
+        show, draw = partial(_print_comparison, result), partial(evaluation.plot_comparison, result)
 
     if as_json:
         print_json(asdict(result))
     else:
-        show(result)
+        show()
     if csv and result.rows:
         write_csv(result.rows, csv, overwrite)
         remark(f"Wrote {csv}")
     if plot and result.rows:
-        save_figure(draw(result), plot, overwrite)
+        save_figure(draw(), plot, overwrite)
         remark(f"Wrote {plot}")
-    if drifted := getattr(result, "drifted", None):
+    if isinstance(result, evaluation.SuiteResult) and (drifted := result.drifted):
         raise mistake(
             f"not scored: {', '.join(drifted)}. This install builds other instances than the "
             "references were made for; reinstall mmw-gym, or report your NumPy version"
@@ -123,39 +118,39 @@ def _default_length(agents: list[str], is_announced: bool) -> tuple[int, int]:
     return _SLOW_LENGTH if slow else _USUAL_LENGTH
 
 
-def _print_comparison(comparison: Any) -> None:
+def _print_comparison(comparison: "Comparison") -> None:
     from mmw_agents.evaluation.plots.figures import describe
+    from mmw_agents.evaluation.scores import column
 
-    columns = [column for column in _COLUMNS if column[0] in comparison.rows[0]]
-
-    def cell(row: Any, metric: str, _: str, scale: float, decimals: int, has_spread: bool) -> str:
-        text = f"{scale * row[metric]:.{decimals}f}"
-        if has_spread and len(comparison.seeds) > 1:
-            text += f" +- {scale * row[f'{metric}_std']:.{decimals}f}"
-        return text
-
+    rows = comparison.rows
+    table = {"agent": [str(row["agent"]) for row in rows]}
+    for metric, header, scale, decimals, has_spread in _COLUMNS:
+        if metric in rows[0]:
+            keys = [metric, f"{metric}_std"] if has_spread else [metric]
+            table[header] = [
+                " +- ".join(f"{scale * n:.{decimals}f}" for n in pair if not math.isnan(n)) or "-"
+                for pair in zip(*(column(rows, key) for key in keys), strict=True)
+            ]
     print(describe(comparison), end="\n\n")
-    print_table(
-        ["agent", *(column[1] for column in columns)],
-        [[row["agent"], *(cell(row, *column) for column in columns)] for row in comparison.rows],
+    print_table(list(table), zip(*table.values(), strict=True))
+    count, proven = comparison.num_instances, comparison.proven_share
+    shares = (
+        f"Shares are on {count} shared instances;\nthe reference is {comparison.reference}, and "
+        f"{proven:.0%} of the best values are proven optimal."
     )
-    print(
-        f"\n+- is the standard deviation over runs. Shares are on {comparison.num_instances} "
-        f"shared instances;\nthe reference is {comparison.reference}, and "
-        f"{comparison.proven_share:.0%} of the best values are proven optimal."
-    )
+    print("\n+- is the standard deviation over runs.", shares if count else "There are no shares.")
 
 
-def _print_suite(result: Any) -> None:
+def _print_suite(result: "SuiteResult") -> None:
+    from mmw_agents.evaluation.scores import by_agent, column
+
     sets = list(result.proven_share)
     if not sets:
         return
     table = []
-    for agent in dict.fromkeys(row["agent"] for row in result.rows):
-        mine = [row for row in result.rows if row["agent"] == agent]
-        percents = [100 * row["share"] for row in mine]
-        mean_ms = 1e3 * sum(row["decision_s"] for row in mine) / len(mine)
-        numbers = [*percents, sum(percents) / len(percents), mean_ms]
+    for agent, mine in by_agent(result.rows).items():
+        percents = 100 * column(mine, "share")
+        numbers = [*percents, percents.mean(), 1e3 * column(mine, "decision_s").mean()]
         table.append([agent, *(f"{number:.2f}" for number in numbers)])
     table.sort(key=lambda line: -float(line[-2]))
     table.append(

@@ -60,6 +60,7 @@ def reproduce(
 
 def _print_figure(name: str, rows: list[dict[str, Any]]) -> None:
     from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
+    from mmw_agents.evaluation.scores import by_agent
 
     figure = PAPER_FIGURES[name]
     if figure.metric == "jain_index":
@@ -69,13 +70,11 @@ def _print_figure(name: str, rows: list[dict[str, Any]]) -> None:
         legend = f"throughput over that of {figure.anchor} (the paper's)"
         form = "{ratio:.2f} ({paper_ratio:.2f})"
     print(f"{figure.title}, {rows[0]['runs']} runs of {rows[0]['slots']} slots: {legend}\n")
-    table = [
-        [agent, *(form.format(**row) for row in rows if row["agent"] == agent)]
-        for agent in dict.fromkeys(row["agent"] for row in rows)
-    ]
+    agents = by_agent(rows)
+    table = [[agent, *(form.format(**row) for row in mine)] for agent, mine in agents.items()]
     if figure.metric != "jain_index":
-        anchor = [row for row in rows if row["agent"] == figure.anchor]
-        absolute = ["{throughput_gbps:.2f} ({paper:.2f})".format(**row) for row in anchor]
+        form = "{throughput_gbps:.2f} ({paper:.2f})"
+        absolute = [form.format(**row) for row in agents[figure.anchor]]
         table.append([f"{figure.anchor}, Gbit/s per UE", *absolute])
     print_table(["agent", *figure.groups], table)
     print()

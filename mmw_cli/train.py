@@ -1,15 +1,21 @@
 """`mmw train`: teach an agent, and score it on instances that it has not seen."""
 
+import json
 import shlex
 from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mmw_cli.env_flags import with_env_flags
+from mmw_cli.options import AsJson
 from mmw_cli.output import print_json, print_table, progress_bar, remark
+
+if TYPE_CHECKING:
+    from mmw_agents.evaluation.held_out import Report
 
 app = typer.Typer(help="Train an agent by reinforcement or on a dataset.", no_args_is_help=True)
 
@@ -17,7 +23,6 @@ Out = Annotated[Path, typer.Option(help="The run's folder.")]
 Seed = Annotated[int, typer.Option(help="Fixes the first weights and all that is drawn.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint.")]
 Threads = Annotated[int, typer.Option(min=1, help="Of torch. More seldom help so small a network.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the report as JSON.")]
 
 
 def _rl_command(algorithm: str) -> Callable[..., None]:
@@ -60,7 +65,7 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
                 resume=resume,
                 progress=progress,
             )
-        _print(report, out, reference, as_json)
+        _print(report, out, reference, as_json, env)
 
     return command
 
@@ -105,10 +110,10 @@ def supervised(
             resume=resume,
             progress=progress,
         )
-    _print(report, out, "the labels", as_json)
+    _print(report, out, "the labels", as_json, {})
 
 
-def _learning(threads: int) -> Any:
+def _learning(threads: int) -> ModuleType:
     from mmw_agents import learning  # before torch: it names the extra if torch is missing
 
     import torch  # isort: skip
@@ -117,17 +122,21 @@ def _learning(threads: int) -> Any:
     return learning
 
 
-def _print(report: Any, out: Path, reference: str, as_json: bool) -> None:
+def _print(report: "Report", out: Path, reference: str, as_json: bool, env: dict[str, Any]) -> None:
     if as_json:
         print_json({"folder": str(out), **asdict(report)})
     else:
         rows = [
-            [name, f"{score.share:.2%}", "-" if error is None else f"{error:.2%}"]
-            for name, score in report.scores.items()
-            for error in [score.standard_error]
+            [name, f"{s.share:.2%}", "-" if s.standard_error is None else f"{s.standard_error:.2%}"]
+            for name, s in report.scores.items()
         ]
         print_table(["held out", f"share of {reference}", "standard error"], rows)
-    agents = shlex.quote(f"{out},ngub1")
-    remark(
-        f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: mmw bench --agents {agents}"
-    )
+    bench = shlex.join(["mmw", "bench", "--agents", f"{out},ngub1", *map(_flag, env, env.values())])
+    remark(f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: {bench}")
+
+
+def _flag(name: str, value: object) -> str:
+    name = name.replace("_", "-")
+    if isinstance(value, bool):
+        return f"--{name}" if value else f"--no-{name}"
+    return f"--{name}={json.dumps(value) if isinstance(value, list) else value}"

@@ -1,34 +1,58 @@
 """Any solver as a fixed policy, with the `predict` of Stable-Baselines3."""
 
 import copy
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, cast, runtime_checkable
 
+import gymnasium as gym
 import numpy as np
 
-from mmw_agents.registry import Agent, attach, make_solver
-from mmw_agents.solution import Seed, Solver
-from mmw_gym import EnvConfig, MmwSelEnv, Problem
+from mmw_agents.registry import Agent, attach, is_model, make_solver
+from mmw_agents.solution import Follower, LiveEnv, Seed, Solver, check_seed
+from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio
 from mmw_gym.env import actions
-from mmw_gym.support.errors import InputError
+
+Observation = dict[str, np.ndarray]
+
+
+@runtime_checkable
+class VectorEnv(Protocol):
+    """An unwrapped vector env of Gymnasium or SB3."""
+
+    def get_attr(self, name: str, /) -> Sequence[Any]: ...
+
+
+@runtime_checkable
+class Normalizer(Protocol):
+    """SB3's `VecNormalize`."""
+
+    def get_original_obs(self) -> Any: ...
+    def normalize_obs(self, observation: Any, /) -> Any: ...
 
 
 class SolverPolicy:
     """Answers the env's own observations with its own actions, one at a time or in batches."""
 
-    def __init__(self, solvers: list[Solver], config: EnvConfig, envs: list[Any]) -> None:
-        self._solvers, self._config, self._envs = solvers, config, envs
-        self._last_steps = [np.inf] * len(envs)
+    def __init__(
+        self, solvers: list[Solver], envs: list[LiveEnv], normalizer: Normalizer | None
+    ) -> None:
+        self._solvers, self._envs, self._normalizer = solvers, envs, normalizer
+        self._config, self._last_steps = envs[0].config, [np.inf] * len(envs)
+        self._is_following = isinstance(solvers[0], Follower)
 
     def predict(
         self,
-        observation: dict[str, np.ndarray],
+        observation: Observation,
         state: Any = None,
         episode_start: np.ndarray | None = None,
         deterministic: bool = False,
+        action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
         """Actions `[(N,) 2 AP]` for `rss` `[(N,) AP, UE, beam]` and `weights` `[(N,) UE]`.
 
-        `state` is passed through. `deterministic` changes nothing: the seed fixes the choices.
+        `state` is passed through. `deterministic` and `action_masks` change nothing: the seed fixes
+        the choices, and a solver keeps to usable links by itself.
         """
         config = self._config
         shape = (config.num_aps, config.num_ues, config.num_beams)
@@ -38,54 +62,89 @@ class SolverPolicy:
                 f"a fixed policy needs the unwrapped observation: rss of shape {shape} in dBm, "
                 "and weights. From reset() it is the first of the two results"
             )
+        observation = self._undo_normalizer(observation)
         rss_dbm = np.reshape(observation["rss"], (-1, *shape))
         weights = np.reshape(observation["weights"], (-1, config.num_ues))
+        refuse_normalized(rss_dbm, weights, config.radio)
+        if self._is_following:
+            self._start_episodes(len(weights), episode_start)
         chosen = []
         for row, values in enumerate(zip(rss_dbm, weights, strict=True)):
-            solution = self._solver_for(row, len(weights)).solve(
-                Problem(*values, **config.radio.to_dict())
-            )
+            solver = self._solvers[row % len(self._solvers)]
+            solution = solver.solve(Problem(*values, **config.radio.to_dict()))
             chosen.append(actions.encode(solution.schedule, config))
         return np.reshape(chosen, (*np.shape(observation["rss"])[:-3], -1)), state
 
-    def _solver_for(self, row: int, num_rows: int) -> Solver:
-        if not self._envs:
-            return self._solvers[0]
+    def _undo_normalizer(self, observation: Observation) -> Observation:
+        """By the original that it keeps, since its clipping cannot be inverted."""
+        if self._normalizer is None:
+            return observation
+        original = self._normalizer.get_original_obs()
+        is_latest = np.array_equal(
+            self._normalizer.normalize_obs(original)["rss"], observation["rss"]
+        )
+        return original if is_latest else observation
+
+    def _start_episodes(self, num_rows: int, episode_start: np.ndarray | None) -> None:
         if num_rows != len(self._envs):
             raise InputError(f"this agent follows {len(self._envs)} envs, but got {num_rows} rows")
-        env, solver = self._envs[row], self._solvers[row]
-        if env.step_index == 0 or env.step_index < self._last_steps[row]:
-            attach(solver, env)
-        self._last_steps[row] = env.step_index
-        return solver
+        is_told = np.broadcast_to(False if episode_start is None else episode_start, num_rows)
+        for row, env in enumerate(self._envs):
+            step = env.step_index
+            if is_told[row] or step == 0 or step < self._last_steps[row]:
+                attach(self._solvers[row], env)
+            self._last_steps[row] = step
 
 
 def make_policy(agent: Agent, env: Any, seed: Seed = 0, **options: Any) -> SolverPolicy:
     """A fixed policy for `env`: a single env, a Gymnasium vector env or an SB3 `VecEnv`.
 
-    `agent` and `options` are as for `make_solver`. One random stream runs through all steps.
+    `agent` and `options` are as for `make_solver`. One random stream runs through all steps. Each
+    env has a solver of its own; of a ready object they get copies only if it has `attach`.
     """
-    rng = np.random.default_rng(seed)
-    solvers = [make_solver(agent, rng, **options)]
-    envs = _single_envs(env) if hasattr(solvers[0], "attach") else []
-    # Each env needs a solver of its own, also when the agent is one object.
-    solvers += [make_solver(copy.deepcopy(agent), rng, **options) for _ in envs[1:]]
-    return SolverPolicy(solvers, _config_of(env), envs)
+    rng, envs = np.random.default_rng(check_seed(seed)), _live_envs(env)
+    is_copied = isinstance(agent, Follower) and not is_model(agent)
+    agents = [agent, *(copy.deepcopy(agent) if is_copied else agent for _ in envs[1:])]
+    while env is not None and not isinstance(env, Normalizer):
+        env = vars(env).get("venv")
+    return SolverPolicy([make_solver(each, rng, **options) for each in agents], envs, env)
 
 
-def _config_of(env: Any) -> EnvConfig:
+def refuse_normalized(rss_dbm: Any, weights: Any, radio: Radio) -> None:
+    """Arrays or tensors. Z-scores lie near 0, and no network is that loud on every beam."""
+    if weights.min() < 0 or (radio.noise_dbm < -40 and abs(rss_dbm).mean() < 5):
+        raise InputError(
+            "this agent needs rss in dBm and the true weights, but the observation is normalised; "
+            "leave out NormalizeObservation, or give VecNormalize norm_obs=False"
+        )
+
+
+@dataclass(frozen=True)
+class _RemoteEnv:
+    """One env of a vector whose envs may run in other processes. Each read fetches a copy."""
+
+    vector: VectorEnv
+    row: int
+    config: EnvConfig
+
+    @property
+    def step_index(self) -> int:
+        return self.vector.get_attr("step_index")[self.row]
+
+    @property
+    def channel(self) -> Channel:
+        return self.vector.get_attr("channel")[self.row]
+
+    @property
+    def problem(self) -> Problem:
+        return self.vector.get_attr("problem")[self.row]
+
+
+def _live_envs(env: Any) -> list[LiveEnv]:
     base = getattr(env, "unwrapped", env)
-    config = getattr(base, "config", None)
-    if config is None and hasattr(base, "get_attr"):
-        config = base.get_attr("config")[0]
-    if not isinstance(config, EnvConfig):
+    envs = [e.unwrapped if isinstance(e, gym.Env) else e for e in getattr(base, "envs", [base])]
+    if isinstance(envs[0], VectorEnv):
+        envs = [_RemoteEnv(base, *each) for each in enumerate(base.get_attr("config"))]
+    if not isinstance(getattr(envs[0], "config", None), EnvConfig):
         raise InputError(f"make_policy needs an env made from MmwSel-v0, got {env!r}")
-    return config
-
-
-def _single_envs(env: Any) -> list[Any]:
-    """The live envs that a solver with `attach` follows; none if they run in other processes."""
-    base = getattr(env, "unwrapped", env)
-    if isinstance(base, MmwSelEnv):
-        return [base]
-    return [getattr(single, "unwrapped", single) for single in getattr(base, "envs", [])]
+    return cast(list[LiveEnv], envs)

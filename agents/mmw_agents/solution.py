@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+from gymnasium import Space
 
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Schedule
 from mmw_gym.support.checks import check_int
@@ -100,5 +101,8 @@ class Model(Protocol):
 
 class Actor(Follower, Protocol):
     """A model at play in an env, with the memory that it carries through an episode."""
+
+    spaces: tuple[Space[Any], Space[Any]]
+    """Of its observations and its actions."""
 
     def act(self, observation: Any, action_masks: Callable[[], np.ndarray]) -> Any: ...

@@ -1,8 +1,8 @@
 """Worker processes on this machine, which all run one function.
 
 They are plain subprocesses, since `multiprocessing` either runs the user's script again (spawn) or
-copies its threads and file locks (fork). Each ends as soon as its input closes, which the
-system sees to if the parent is killed.
+copies its threads and file locks (fork). Loky avoids both, but its workers live on after the parent
+is killed. Each of ours ends as soon as its input closes, which the system then sees to.
 """
 
 import os
@@ -13,9 +13,9 @@ import sys
 import threading
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import contextmanager, suppress
-from typing import Any
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing, contextmanager, suppress
+from typing import Any, Protocol
 
 import cloudpickle
 
@@ -31,7 +31,16 @@ Progress = Callable[[int, int], None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def pack(work: Any) -> bytes:
+class Pool(Protocol):
+    """Somewhere to run one function."""
+
+    def capacity(self) -> int:
+        """How many unfinished tasks keep every worker busy."""
+
+    def submit(self, *arguments: Any) -> Future[Any]: ...
+
+
+def pack(work: object) -> bytes:
     """The work as bytes, with the code of whatever a script or a notebook defined."""
     try:
         return cloudpickle.dumps(work)
@@ -47,33 +56,30 @@ def run_all(
 ) -> list[Any]:
     """The result of calling each task, in order. `workers=None` uses every core."""
     workers = count_cores() if workers is None else check_int("workers", workers)
-    workers = max(1, min(workers, len(tasks)))
-    report = progress or (lambda done, total: None)
-    report(0, len(tasks))
-    results = {}
-    with local_pool(lambda index: tasks[index](), workers) as pool:
-        if workers == 1:
-            finished: Any = enumerate(task() for task in tasks)
-        else:
-            indices = {pool.submit(index): index for index in range(len(tasks))}
-            finished = ((indices[future], future.result()) for future in as_completed(indices))
-        for index, result in finished:
-            results[index] = result
-            report(len(results), len(tasks))
-    return [results[index] for index in range(len(tasks))]
+    futures: list[Future[Any]] = []
+    running: set[Future[Any]] = set()
+    with local_pool(lambda index: tasks[index](), max(1, min(workers, len(tasks)))) as pool:
+        for done in range(len(tasks) + 1):
+            if progress:
+                progress(done, len(tasks))
+            while len(futures) < len(tasks) and len(running) < pool.capacity():
+                futures.append(pool.submit(len(futures)))
+                running.add(futures[-1])
+            if running:
+                finished = wait(running, return_when=FIRST_COMPLETED).done.pop()
+                running.remove(finished)
+                finished.result()  # a failure stops the rest at once
+    return [future.result() for future in futures]
 
 
 @contextmanager
-def local_pool(work: Work, workers: int) -> Iterator[Any]:
+def local_pool(work: Work, workers: int) -> Iterator[Pool]:
     """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself."""
     if workers == 1:
         yield _InlinePool(work)
         return
-    pool = _ProcessPool(pack(work), workers)
-    try:
+    with closing(_ProcessPool(pack(work), workers)) as pool:
         yield pool
-    finally:
-        pool.close()
 
 
 class _InlinePool:

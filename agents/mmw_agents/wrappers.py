@@ -6,9 +6,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from mmw_agents.evaluation.scores import shares
+from mmw_agents.evaluation.decisions import decide
+from mmw_agents.evaluation.scores import shares, warn_of_no_share
 from mmw_agents.registry import Agent, attach, make_solver
-from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.wrappers import base_env
 
 __all__ = ["ShareOfOptimum"]
@@ -19,7 +19,7 @@ class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
 
     A step's `info` gains `share_of_optimum`, `optimum_gbps` and `is_optimal`. Where `is_optimal`
     is false the solver has no proof, and a share above 1 is possible. If nothing can be earned,
-    the share is 1.
+    there is no share: it is NaN, as in the `info` of a reset.
 
     Args:
         solver: Anything that `make_solver` accepts, such as "search" or "exact".
@@ -35,17 +35,19 @@ class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        result = self.env.reset(seed=seed, options=options)
+        observation, info = self.env.reset(seed=seed, options=options)
         attach(self._solver, self._base)
-        return result
+        return observation, info | _scores(0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        problem = self._base.problem
-        best = self._solver.solve(problem)
+        weights, best = self._base.problem.weights, decide(self._solver, self._base)
+        warn_of_no_share(np.array(best.value_bps), self._base.config.radio)
         observation, reward, terminated, truncated, info = self.env.step(action)
         # From the rates, since a wrapper further in may have scaled the reward.
-        value_bps = problem.weights @ info["rates_bps"]
-        info["share_of_optimum"] = float(shares(value_bps, np.array(best.value_bps)))
-        info["optimum_gbps"] = best.value_bps / BPS_PER_GBPS
-        info["is_optimal"] = best.is_optimal
+        info |= _scores(weights @ info["rates_bps"], best.value_bps, best.is_optimal)
         return observation, reward, terminated, truncated, info
+
+
+def _scores(value_bps: float, best_bps: float, is_optimal: bool) -> dict[str, float | bool]:
+    share = float(shares(np.array(value_bps), np.array(best_bps)))
+    return {"share_of_optimum": share, "optimum_gbps": best_bps / 1e9, "is_optimal": is_optimal}

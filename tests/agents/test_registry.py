@@ -105,6 +105,8 @@ def test_an_edited_file_is_read_again_and_may_import_its_neighbour(tmp_path):
 def test_a_wrong_seed_is_a_users_mistake(seed):
     with pytest.raises(InputError, match="seed must be"):
         make_solver("random", seed)
+    with pytest.raises(InputError, match="seed must be"):
+        make_policy("random", gym.make("MmwSel-4x10-v0"), seed)
 
 
 def test_a_seed_in_the_text_replaces_the_callers():
@@ -147,17 +149,28 @@ def test_the_manual_lists_each_solver_with_its_summary():
         assert f"| `{row.name}` | {row.summary} |" in manual
 
 
-def test_one_stateful_object_follows_each_env_of_a_vector():
-    class Follower:
-        def attach(self, env):
-            self.env = env
+class Follower:
+    starts = []  # noqa: RUF012
 
-        def solve(self, problem):
-            assert np.array_equal(self.env.problem.rss_dbm, problem.rss_dbm)
-            return make_solver("ngub1").solve(problem)
+    def attach(self, env):
+        self.env = env
+        self.starts.append(env.step_index)
 
-    envs = gym.make_vec("MmwSel-4x10-v0", 2)
+    def solve(self, problem):
+        assert np.array_equal(self.env.problem.rss_dbm, problem.rss_dbm)
+        return make_solver("ngub1").solve(problem)
+
+
+@pytest.mark.parametrize("mode", ["vector_entry_point", "sync", "async"])
+def test_one_stateful_object_follows_each_env_of_a_vector(mode):
+    Follower.starts.clear()
+    envs = gym.make_vec("MmwSel-4x10-v0", 2, mode, num_slots=2)
     policy, (observation, _) = make_policy(Follower(), envs), envs.reset(seed=0)
-    for _ in range(3):
-        observation, rewards, *_ = envs.step(policy.predict(observation)[0])
-        assert (rewards > 0).all()
+    by_position = make_policy("pia:variant=pose", envs)
+    assert envs.action_space.contains(by_position.predict(observation)[0])
+    for _ in range(4):
+        observation, *_ = envs.step(policy.predict(observation)[0])
+    assert Follower.starts == [0] * 4
+    policy.predict(observation, episode_start=np.array([False, True]), action_masks=None)
+    assert Follower.starts == [0, 0, 0, 0, 1]
+    envs.close()

@@ -89,3 +89,11 @@ def test_what_a_solver_prints_stays_out_of_the_json(mmw):
         "import mmw_agents as m\nf = lambda p: print(1) or m.make_solver('ngub1').solve(p)"
     )
     assert json.loads(mmw("bench", *SMALL, "--agents", "loud.py:f", "--json").out)["rows"]
+
+
+def test_nothing_is_a_share_of_zero(mmw, recwarn):
+    table, remarks = mmw("bench", *SMALL, "--tx-power-dbm", -90, "--plot", "r.png")
+    assert "rss_threshold_dbm=-90" in remarks + "".join(str(each.message) for each in recwarn)
+    assert "There are no shares" in table
+    assert "100" not in table
+    assert "nan" not in table

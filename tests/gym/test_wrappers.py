@@ -134,7 +134,10 @@ def test_share_of_optimum_against_brute_force():
     assert min(shares) < 0.9
 
 
-def test_the_share_is_one_where_nothing_can_be_earned():
+def test_there_is_no_share_where_nothing_can_be_earned_nor_at_a_reset():
     env = ShareOfOptimum(by_hand((0, 0, 0)), "search")
-    env.reset()
-    assert env.step([0, 0, 1, 0])[4]["share_of_optimum"] == 1
+    _, first = env.reset()
+    with pytest.warns(UserWarning, match="rss_threshold_dbm"):
+        info = env.step([0, 0, 1, 0])[4]
+    assert {key: type(first[key]) for key in first} == {key: type(info[key]) for key in info}
+    assert np.isnan([first["share_of_optimum"], info["share_of_optimum"]]).all()

@@ -9,8 +9,9 @@ from mmw_agents.evaluation.plots.figures import (
     plot_suite,
     plot_training,
 )
+from mmw_agents.evaluation.plots.tradeoff import plot_tradeoff
 from mmw_agents.evaluation.suite import SUITE_SETS, SuiteResult, run_suite, suite_problems
-from mmw_agents.evaluation.tradeoff import measure_tradeoff, plot_tradeoff
+from mmw_agents.evaluation.tradeoff import measure_tradeoff
 
 __all__ = [
     "SUITE_SETS",

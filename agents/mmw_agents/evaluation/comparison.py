@@ -11,9 +11,20 @@ from typing import Any
 
 import numpy as np
 
-from mmw_agents.evaluation.episodes import Episode, run_episode, solver_for_run
-from mmw_agents.evaluation.scores import Agents, Row, name_agents, shares, spread
+from mmw_agents.evaluation.decisions import decide, make_env, solver_for_run
+from mmw_agents.evaluation.episodes import Episode, run_episode
+from mmw_agents.evaluation.scores import (
+    Agents,
+    Row,
+    mean,
+    name_agents,
+    shares,
+    spread,
+    warn_of_no_share,
+)
+from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent, attach, make_solver
+from mmw_agents.solution import Solver
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import MmwSelEnv
 from mmw_gym.support.checks import check_int
@@ -30,8 +41,8 @@ class Comparison:
         env: The env's full configuration.
         seeds: The env seed of each run.
         reference: The solver that supplies the best value, unless an agent beats it.
-        num_instances: How many shared instances were scored.
-        proven_share: The share of those whose best value is a proven optimum.
+        num_instances: How many shared instances were scored. One whose best value is 0 is not.
+        proven_share: The share of those whose best value is a proven optimum; NaN of none.
         rows: Per agent: its name, then `share`, `throughput_bps` (per UE), `jain_index`,
             `sum_log_mbps`, `active_aps`, `decision_s` and any queue metrics. Each is a mean over
             runs, and has its standard deviation over runs beside it as `<name>_std`.
@@ -53,6 +64,7 @@ def compare(
     instances_per_run: int = 5,
     reference: Agent = "exact",
     seed: int = 0,
+    wrappers: Wrappers = (),
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
@@ -62,58 +74,67 @@ def compare(
         runs: Episodes per agent, with env seeds `seed`, `seed + 1`, ...
         instances_per_run: Shared instances, evenly spaced along an episode that NGUB1 drives.
         reference: Solves the shared instances too.
+        wrappers: What the SB3 models among the agents were trained behind: a function from an env
+            to the wrapped env, or a list of them, innermost first. Other agents see the problem.
         workers: Processes; by default one per core. Only the times depend on it.
     """
     named = name_agents(agents)
     (reference_name,) = name_agents([reference])
-    config = MmwSelEnv(**(env or {})).config
+    config = make_env(env).config
     seeds = [check_int("seed", seed, low=0) + run for run in range(check_int("runs", runs))]
     count = min(check_int("instances_per_run", instances_per_run), config.num_steps)
     # A reference that is also listed solves once.
     solving = list(named.values())
     if not any(agent is reference or agent == reference for agent in solving):
         solving.append(reference)
-    tasks: list[Any] = [partial(_solve_shared, solving, env, run_seed, count) for run_seed in seeds]
-    tasks += [partial(run_episode, a, env, run_seed) for a in named.values() for run_seed in seeds]
+    tasks: list[Any] = [partial(_solve_shared, solving, env, s, count, wrappers) for s in seeds]
+    tasks += [
+        partial(run_episode, a, env, s, wrappers=wrappers) for a in named.values() for s in seeds
+    ]
     results = run_all(tasks, workers, progress)
 
-    values_bps, is_proven = (np.array(part) for part in zip(*results[:runs], strict=True))
+    values_bps, is_claimed = np.moveaxis(np.array(results[:runs]), -1, 0)  # [run, instance, agent]
     best_bps = values_bps.max(axis=-1, keepdims=True)
-    is_proven &= values_bps >= best_bps * (1 - _PROOF_TOLERANCE)
-    run_shares = shares(values_bps, best_bps).mean(axis=1)
+    warn_of_no_share(best_bps, config.radio)
+    each = shares(values_bps, best_bps)
+    is_proven = (is_claimed * each >= 1 - _PROOF_TOLERANCE).any(axis=-1)[best_bps[..., 0] > 0]
     rows = [
-        _summarise(name, run_shares[:, index], results[runs * (index + 1) : runs * (index + 2)])
+        _summarise(name, each[..., index], results[runs * (index + 1) : runs * (index + 2)])
         for index, name in enumerate(named)
     ]
-    proven_share = float(is_proven.any(axis=-1).mean())
-    return Comparison(config.to_dict(), seeds, reference_name, runs * count, proven_share, rows)
+    return Comparison(
+        config.to_dict(), seeds, reference_name, is_proven.size, mean(is_proven), rows
+    )
 
 
 def _solve_shared(
-    agents: list[Agent], env: dict[str, Any] | None, seed: int, count: int
-) -> tuple[list[list[float]], list[list[bool]]]:
-    """Value in bit/s and claim of optimality, each `[instance, agent]`."""
-    world, driver = MmwSelEnv(**(env or {})), make_solver(_DRIVER)
+    agents: list[Agent], env: dict[str, Any] | None, seed: int, count: int, wrappers: Wrappers
+) -> list[list[tuple[float, bool]]]:
+    """Value in bit/s and claim of optimality, `[instance, agent, 2]`."""
+    world, driver = make_env(env), partial(_action_of, make_solver(_DRIVER))
     world.reset(seed=seed)
-    solvers = [solver_for_run(agent, seed) for agent in agents]
+    solvers = [solver_for_run(agent, seed, wrappers, driver) for agent in agents]
     for solver in solvers:
         attach(solver, world)
     answers = []
     for instance in range(count):
         while world.step_index < (instance + 0.5) * world.config.num_steps // count:
-            world.step(world.encode(driver.solve(world.problem).schedule))
-        answers.append([solver.solve(world.problem) for solver in solvers])
-    values_bps = [[solution.value_bps for solution in row] for row in answers]
-    return values_bps, [[solution.is_optimal for solution in row] for row in answers]
+            world.step(driver(world))
+        answers.append([decide(solver, world) for solver in solvers])
+    return [[(answer.value_bps, answer.is_optimal) for answer in row] for row in answers]
+
+
+def _action_of(solver: Solver, world: MmwSelEnv) -> np.ndarray:
+    return world.encode(decide(solver, world).schedule)
 
 
 def _summarise(name: str, run_shares: np.ndarray, episodes: list[Episode]) -> Row:
     runs = [
-        {"share": share, **episode.metrics()}
-        for share, episode in zip(run_shares, episodes, strict=True)
+        {"share": mean(each), **episode.metrics()}
+        for each, episode in zip(run_shares, episodes, strict=True)
     ]
     row: Row = {"agent": name}
     for metric in runs[0]:
         values = [run[metric] for run in runs]
-        row[metric], row[f"{metric}_std"] = float(np.mean(values)), spread(values)
+        row[metric], row[f"{metric}_std"] = mean(values), spread(values)
     return row

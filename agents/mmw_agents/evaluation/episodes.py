@@ -1,14 +1,14 @@
 """One agent in closed loop: its own service sets the weights that it meets next."""
 
-import time
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from mmw_agents.registry import Agent, attach, make_solver
-from mmw_agents.solution import Solver
-from mmw_gym import MmwSelEnv
+from mmw_agents.evaluation.decisions import decide, make_env, solver_for_run
+from mmw_agents.evaluation.wrapped import Wrappers
+from mmw_agents.registry import Agent, attach
+from mmw_gym.support.checks import check_int
 
 _STARVED_BPS = 1e6
 
@@ -47,14 +47,11 @@ def jain_index(throughput_bps: np.ndarray) -> float:
     return float(throughput_bps.sum() ** 2 / (len(throughput_bps) * squares)) if squares else 0.0
 
 
-def solver_for_run(agent: Agent, seed: int) -> Solver:
-    """A solver with one running random stream, apart from that of an env with the same seed."""
-    return make_solver(agent, np.random.default_rng([seed, 1]))
-
-
-def run_episode(agent: Agent, env: dict[str, Any] | None = None, seed: int = 0) -> Episode:
-    """Let `agent` schedule one whole episode of the env with the arguments `env`."""
-    world, solver = MmwSelEnv(**(env or {})), solver_for_run(agent, seed)
+def run_episode(
+    agent: Agent, env: dict[str, Any] | None = None, seed: int = 0, *, wrappers: Wrappers = ()
+) -> Episode:
+    """Let `agent` schedule one whole episode. `env` and `wrappers` are as for `compare`."""
+    world, solver = make_env(env), solver_for_run(agent, check_int("seed", seed, low=0), wrappers)
     config = world.config
     _, info = world.reset(seed=seed)
     attach(solver, world)
@@ -62,10 +59,8 @@ def run_episode(agent: Agent, env: dict[str, Any] | None = None, seed: int = 0) 
     totals = dict.fromkeys(["delivered_bits", "dropped_bits", "backlog_bits"], np.zeros(1))
     rates_bps, active_aps, decisions_s = np.zeros(config.num_ues), 0, []
     for _ in range(config.num_steps):
-        problem = world.problem
-        began_s = time.perf_counter()
-        schedule = solver.solve(problem).schedule
-        decisions_s.append(time.perf_counter() - began_s)
+        schedule, _, _, decision_s = decide(solver, world)
+        decisions_s.append(decision_s)
         info = world.step(world.encode(schedule))[-1]
         rates_bps += info["rates_bps"]
         active_aps += int(schedule.active.sum())

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,7 @@ def reproduce(
         the `ratio` of throughput to the figure's anchor; and the `paper` value and `paper_ratio`.
     """
     lengths = PRESETS[check_choice("preset", preset, PRESETS)]
-    tasks: dict[str, Any] = {}
+    tasks: dict[str, Callable[[], list[float]]] = {}
     plans: dict[str, dict[tuple[str, str], list[str]]] = {}
     run_slots = {}
     for name in choose_figures(figures):
@@ -116,7 +116,7 @@ def _rows(
     figure: PaperFigure, cells: dict[tuple[str, str], np.ndarray], slots: int, strict: bool
 ) -> list[Row]:
     """`cells` has throughput `[run, UE]` in bit/s by group and agent."""
-    rows = []
+    rows: list[Row] = []
     for (group, agent), throughput_bps in cells.items():
         index = list(figure.groups).index(group)
         per_run_gbps = throughput_bps.mean(axis=1) / 1e9

@@ -2,25 +2,29 @@
 
 import csv
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+import warnings
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmw_agents.registry import Agent, make_solver
+from mmw_agents.spec import split_specs
 from mmw_agents.user_solvers import name_of
+from mmw_gym import InputError, Radio
 from mmw_gym.io.atomic import PathLike, atomic_write, csv_text
-from mmw_gym.support.errors import InputError
 
 Agents = Sequence[Agent] | Mapping[str, Agent]
 """Whatever `make_solver` takes; a mapping also gives each its name in tables and plots."""
-Row = dict[str, Any]
+Cell = str | float | None
+Row = dict[str, Cell]
+"""One line of a table of results, by the names of its columns."""
 
 
 def name_agents(agents: Agents) -> dict[str, Agent]:
     """Agents by name. Each is built once, so that a mistake shows before the long work."""
     if isinstance(agents, str):
-        agents = [agents]
+        agents = split_specs(agents)
     named = dict(agents) if isinstance(agents, Mapping) else {_name(a): a for a in agents}
     if not named:
         raise InputError("give at least one agent")
@@ -32,19 +36,43 @@ def name_agents(agents: Agents) -> dict[str, Agent]:
 
 
 def shares(values_bps: np.ndarray, best_bps: np.ndarray) -> np.ndarray:
-    """Value over best, element by element. Where nothing can be earned, every answer is optimal."""
-    return np.divide(values_bps, best_bps, out=np.ones(values_bps.shape), where=best_bps > 0)
+    """Value over best, element by element; NaN, for no share, where nothing can be earned."""
+    return values_bps / np.where(best_bps > 0, best_bps, np.nan)
 
 
-def spread(values: Iterable[float]) -> float:
+def warn_of_no_share(best_bps: np.ndarray, radio: Radio, is_fatal: bool = False) -> None:
+    """Say so if any of the best values is 0."""
+    if count := np.count_nonzero(best_bps == 0):
+        message = (
+            f"{count} of {best_bps.size} instances have no share, as their best value is 0; check "
+            f"that UEs of weight above 0 reach rss_threshold_dbm={radio.rss_threshold_dbm}"
+        )
+        if is_fatal:
+            raise InputError(message)
+        warnings.warn(message, stacklevel=3)
+
+
+def mean(values: ArrayLike) -> float:
+    """Of those that are not NaN, as with `spread` and `standard_error`; NaN if there are none."""
+    return float(known.mean()) if len(known := _known(values)) else np.nan
+
+
+def spread(values: ArrayLike) -> float:
     """The sample standard deviation; NaN for a single value."""
-    array = np.array(list(values))
-    return float(array.std(ddof=1)) if len(array) > 1 else np.nan
+    return float(known.std(ddof=1)) if len(known := _known(values)) > 1 else np.nan
 
 
-def standard_error(values: np.ndarray) -> float:
-    """Of the mean of `values`; NaN for a single value."""
-    return spread(values) / len(values) ** 0.5
+def standard_error(values: ArrayLike) -> float:
+    return spread(values) / max(len(_known(values)), 1) ** 0.5
+
+
+def column(rows: Sequence[Row], name: str) -> np.ndarray:
+    """The numbers `[row]` under one name."""
+    return np.array([row[name] for row in rows], float)
+
+
+def by_agent(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    return {str(one["agent"]): [r for r in rows if r["agent"] == one["agent"]] for one in rows}
 
 
 def write_csv(rows: Sequence[Row], path: PathLike, overwrite: bool = False) -> None:
@@ -59,13 +87,16 @@ def write_csv(rows: Sequence[Row], path: PathLike, overwrite: bool = False) -> N
         writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
 
 
-def _cell(value: Any) -> Any:
+def _known(values: ArrayLike) -> np.ndarray:
+    array = np.asarray(values, float)
+    return array[~np.isnan(array)]
+
+
+def _cell(value: Cell) -> Cell:
     if isinstance(value, str):
         return csv_text(value)
     return None if isinstance(value, float) and np.isnan(value) else value
 
 
 def _name(agent: Agent) -> str:
-    if isinstance(agent, str | os.PathLike):
-        return os.fspath(agent)
-    return name_of(agent)
+    return os.fspath(agent) if isinstance(agent, str | os.PathLike) else name_of(agent)

@@ -5,7 +5,6 @@ not stored, so each reference has a fingerprint. A set that no longer matches is
 """
 
 import json
-import time
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
@@ -14,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from mmw_agents.evaluation.episodes import solver_for_run
+from mmw_agents.evaluation.decisions import decide_each, first_instances, solver_for_run
 from mmw_agents.evaluation.scores import Agents, Row, name_agents, shares, standard_error
-from mmw_agents.registry import Agent, attach
+from mmw_agents.evaluation.wrapped import Wrappers
+from mmw_agents.registry import Agent
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import MmwSelEnv, Problem, Schedule
 from mmw_gym.support.checks import check_choice, check_int
@@ -71,17 +71,24 @@ def run_suite(
     *,
     instances: int = SUITE_SIZE,
     seed: int = 0,
+    wrappers: Wrappers = (),
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> SuiteResult:
-    """Score agents on the named sets (default: all). `seed` seeds the agents, not the instances."""
+    """Score agents on the named sets (default: all). `seed` seeds the agents, not the instances.
+
+    `wrappers` are as for `compare`.
+    """
+    sets = [sets] if isinstance(sets, str) else sets
     named = name_agents(agents)
     check_int("seed", seed, low=0)
     chosen = dict.fromkeys(check_choice("set", name, SUITE_SETS) for name in sets or SUITE_SETS)
     drifted = [name for name in chosen if has_drifted(name, instances)]
     scored = [name for name in chosen if name not in drifted]
     pairs = [(agent, name) for agent in named for name in scored]
-    tasks = [partial(_score, named[agent], name, instances, seed) for agent, name in pairs]
+    tasks = [
+        partial(_score, named[agent], name, instances, seed, wrappers) for agent, name in pairs
+    ]
     scores = run_all(tasks, workers, progress)
     rows = [
         {"agent": a, "set": name, **score} for (a, name), score in zip(pairs, scores, strict=True)
@@ -128,25 +135,17 @@ def _stored(name: str, key: str, instances: int) -> np.ndarray:
 
 def _instances(name: str, count: int) -> Iterator[MmwSelEnv]:
     env = MmwSelEnv(weights="random", **SUITE_SETS[name])
-    for seed in range(check_int("instances", count, 1, SUITE_SIZE)):
-        env.reset(seed=seed)
-        yield env
+    return first_instances(env, range(check_int("instances", count, 1, SUITE_SIZE)))
 
 
-def _score(agent: Agent, name: str, instances: int, seed: int) -> Row:
-    solver = solver_for_run(agent, seed)
-    values_bps, decisions_s = np.empty((2, instances))
-    for index, env in enumerate(_instances(name, instances)):
-        attach(solver, env)
-        problem = env.problem
-        began_s = time.perf_counter()
-        values_bps[index] = solver.solve(problem).value_bps
-        decisions_s[index] = time.perf_counter() - began_s
+def _score(agent: Agent, name: str, instances: int, seed: int, wrappers: Wrappers) -> Row:
+    solver = solver_for_run(agent, seed, wrappers)
+    values_bps, decision_s = decide_each(solver, _instances(name, instances))
     of_best = shares(values_bps, _stored(name, "value_bps", instances))
     of_bound = shares(values_bps, _stored(name, "upper_bound_bps", instances))
     return {
         "share": float(of_best.mean()),
         "share_sem": standard_error(of_best),
         "share_of_bound": float(of_bound.mean()),
-        "decision_s": float(np.median(decisions_s)),
+        "decision_s": decision_s,
     }

@@ -26,15 +26,10 @@ _MODULES_WITH_SB3 = {
 _MODULES = {"Selector": "selector", "train_supervised": "supervised", **_MODULES_WITH_SB3}
 
 
-def require_sb3() -> None:
-    """Torch is often there for another reason, without the rest of the extra."""
-    require("stable_baselines3", "rl")
-    require("sb3_contrib", "rl")
-
-
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    if name in _MODULES_WITH_SB3:
-        require_sb3()
+    if name in _MODULES_WITH_SB3:  # torch is often there without the rest of the extra
+        require("stable_baselines3", "rl")
+        require("sb3_contrib", "rl")
     return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

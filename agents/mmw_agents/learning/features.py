@@ -30,7 +30,7 @@ class Links(NamedTuple):
         beam: The candidates' beams, `[N, AP, UE, K]`.
         signal: Their linear SNR.
         log_signal: `log(1 + signal)`.
-        mask: 0 where a candidate may serve and is worth something, else `UNUSABLE`.
+        mask: 0 where a candidate may serve a UE of weight above 0, else `UNUSABLE`.
         weights: `[N, 1, UE, 1]`, scaled so that an AP's best link alone earns 4 on average.
         weight_unit: `[N]`, the given weight that became 1.
     """
@@ -71,7 +71,7 @@ class Links(NamedTuple):
         return cls(snr, torch.log(1 + snr), beam, signal, log_signal, mask, scaled, unit.flatten())
 
 
-class Outlook(NamedTuple):
+class MeanField(NamedTuple):
     """What each candidate would bring about if the other APs kept to a soft choice.
 
     Attributes:
@@ -79,17 +79,17 @@ class Outlook(NamedTuple):
         harm: The weighted rate that its beam takes from the other APs' UEs, `[N, AP, UE, K]`.
         claim: The chance that this AP serves this UE, `[N, AP, UE, 1]`.
         rivals: The expected number of other APs that do, `[N, AP, UE, 1]`.
-        disturbance: Noise and the other APs' interference over the noise, `[N, AP, UE, 1]`.
+        noise_plus_interference: In units of the noise, `[N, AP, UE, 1]`.
     """
 
     gain: Tensor
     harm: Tensor
     claim: Tensor
     rivals: Tensor
-    disturbance: Tensor
+    noise_plus_interference: Tensor
 
     @classmethod
-    def of(cls, links: Links, chance: Tensor) -> "Outlook":
+    def of(cls, links: Links, chance: Tensor) -> "MeanField":
         """`chance` `[N, AP, UE, K]` sums to at most 1 for an AP; with the rest it idles.
 
         Powers are averaged in the log domain, as the rate sees them: a linear mean would let an
@@ -103,14 +103,14 @@ class Outlook(NamedTuple):
         log_heard = (beam_chance.unsqueeze(2) @ links.log_snr.mT).mT
         own = torch.stack([torch.expm1(log_heard - log_serving), claim, log_serving])
         interference, rivals, log_served = (own.sum(2, keepdim=True) - own).relu()
-        disturbance = 1 + interference
-        gain = links.weights * torch.log1p(links.signal / disturbance)
+        noise_plus_interference = 1 + interference
+        gain = links.weights * torch.log1p(links.signal / noise_plus_interference)
         with torch.no_grad():  # the costliest step, and the network learns well without it
-            received = disturbance + torch.expm1(log_served / rivals.clamp(min=1e-3))
-            loss = (links.snr + disturbance).div_(links.snr + received)
-            loss.mul_(received / disturbance).log_()
+            received = noise_plus_interference + torch.expm1(log_served / rivals.clamp(min=1e-3))
+            loss = (links.snr + noise_plus_interference).div_(links.snr + received)
+            loss.mul_(received / noise_plus_interference).log_()
         harm = ((rivals * links.weights).mT @ loss).squeeze(2).gather(2, beams)
-        return cls(gain, harm.view_as(gain), claim, rivals, disturbance)
+        return cls(gain, harm.view_as(gain), claim, rivals, noise_plus_interference)
 
 
 def _working_noise_dbm(power_dbm: Tensor, noise_dbm: float) -> Tensor:

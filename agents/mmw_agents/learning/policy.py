@@ -13,13 +13,14 @@ from torch.distributions import Categorical
 
 from mmw_agents.learning.features import UNUSABLE, Links
 from mmw_agents.learning.selector import Choice, Selector, decode, link_chances
+from mmw_agents.policy import refuse_normalized
 from mmw_gym import IDLE, EnvConfig, Radio
 from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.views import View
 from mmw_gym.support.errors import InputError
 
 _DEFAULTS = EnvConfig()
-_HURRY = 20.0
+_HEAD_RATE_FACTOR = 20.0
 
 
 class SelectorPolicy(ActorCriticPolicy):
@@ -81,15 +82,16 @@ class SelectorPolicy(ActorCriticPolicy):
         nn.init.zeros_(self.critic.weight)
         nn.init.zeros_(self.critic.bias)
         settings = {"lr": lr_schedule(1), **self.optimizer_kwargs}
-        quick = [self.selector.head.trust, *self.critic.parameters()]
-        slow = [weight for weight in self.parameters() if all(weight is not q for q in quick)]
-        self.optimizer = self.optimizer_class([{"params": slow}, {"params": quick}], **settings)
-        self.optimizer.register_step_pre_hook(_hurry)
+        heads = [self.selector.head.trust, *self.critic.parameters()]
+        body = [weight for weight in self.parameters() if all(weight is not h for h in heads)]
+        self.optimizer = self.optimizer_class([{"params": body}, {"params": heads}], **settings)
+        self.optimizer.register_step_pre_hook(_scale_head_rate)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.radio.to_dict() | {"sizes": self.sizes}
 
     def _choose(self, obs: dict[str, Tensor]) -> tuple[Links, Choice]:
+        refuse_normalized(obs["rss"], obs["weights"], self.radio)
         links = self.selector.features(obs["rss"], obs["weights"], self.radio)
         return links, self.selector(links)
 
@@ -109,13 +111,14 @@ class SelectorPolicy(ActorCriticPolicy):
         return ((expected * factor).sum((1, 2)) * unit_gbps)[:, None]
 
 
-def _hurry(optimizer: torch.optim.Optimizer, *_: Any) -> None:
-    """Give the trust and the critic a higher rate than SB3 sets for all.
+def _scale_head_rate(optimizer: torch.optim.Optimizer, *_: Any) -> None:
+    """Give the heads' `trust` and the critic a higher learning rate than SB3 sets for all.
 
-    At one rate the layers grow sure of each AP's best link alone before the harm is heeded.
+    `trust` weighs a link's net gain in its logit. At the common rate it grows so slowly that the
+    policy first settles on each AP's strongest link, ignoring interference, and stops exploring.
     """
-    slow, quick = optimizer.param_groups
-    quick["lr"] = _HURRY * slow["lr"]
+    body, heads = optimizer.param_groups
+    heads["lr"] = _HEAD_RATE_FACTOR * body["lr"]
 
 
 def _act(links: Links, log_chance: Tensor, deterministic: bool) -> Tensor:

@@ -1,6 +1,7 @@
 """PPO, A2C and MaskablePPO on the native vector env, from the reward alone."""
 
 import numbers
+from collections.abc import Callable
 from contextlib import closing
 from functools import partial
 from typing import Any
@@ -10,13 +11,16 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
+from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
-from mmw_agents.learning import sb3_solver
+from mmw_agents.evaluation.held_out import HeldOut, Report
+from mmw_agents.learning.loading import ZIP_FILE
 from mmw_agents.learning.policy import SelectorPolicy
-from mmw_agents.learning.run import HeldOut, Learner, Report, Run
+from mmw_agents.learning.run import Learner, Run
+from mmw_agents.learning.sb3_solver import StockSolver, save_stock, solver_of
 from mmw_agents.learning.vec_env import MmwSelVecEnv
-from mmw_agents.registry import Agent, attach, make_solver
+from mmw_agents.registry import Agent, make_solver
 from mmw_agents.workers import Progress
 from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.io.atomic import PathLike, atomic_write
@@ -94,7 +98,7 @@ def train_rl(
         run = Run(out, settings, steps, resume, progress)
         held_out = _instances(arguments, eval_instances, reference)
         model = _make_model(
-            MaskablePPO if masks else {"ppo": PPO, "a2c": A2C}[algorithm],
+            MaskablePPO if masks else PPO if algorithm == "ppo" else A2C,
             policy,
             envs,
             tuning,
@@ -138,18 +142,16 @@ def _instances(arguments: dict[str, Any], count: int, reference: Agent) -> HeldO
         of_queues = ("arrival_bps", "packet_bits", "buffer_bits")
         arguments = {k: v for k, v in arguments.items() if k not in of_queues}
         arguments["weights"] = "random"
-    env, solver = MmwSelEnv(**arguments), make_solver(reference)
-    instances = []
-    for seed in range(count):
-        env.reset(seed=seed)
-        attach(solver, env)
-        instances.append((env.problem, solver.solve(env.problem).value_bps))
-    return instances
+    return HeldOut.of_env(MmwSelEnv(**arguments), count, make_solver(reference))
 
 
 def _make_model(
-    kind: Any, policy: str, envs: MmwSelVecEnv, tuning: dict[str, Any], rng: np.random.Generator
-) -> Any:
+    kind: Callable[..., OnPolicyAlgorithm],
+    policy: str,
+    envs: MmwSelVecEnv,
+    tuning: dict[str, Any],
+    rng: np.random.Generator,
+) -> OnPolicyAlgorithm:
     seed = int(rng.integers(2**31))
     if policy == "mlp":
         model = kind("MultiInputPolicy", envs, seed=seed, device="cpu", **tuning)
@@ -161,22 +163,24 @@ def _make_model(
     return model
 
 
-def _learner(model: Any, envs: MmwSelVecEnv) -> Learner:
+def _learner(model: OnPolicyAlgorithm, envs: MmwSelVecEnv) -> Learner:
     if isinstance(model.policy, SelectorPolicy):
         save_model = partial(model.policy.selector.save, overwrite=True)
     else:
-        save_model = partial(sb3_solver.save_stock, model.policy, envs.view)
-    return Learner(model.policy, model.policy.optimizer, sb3_solver.adopt(model), save_model)
+        save_model = partial(save_stock, model.policy, envs.view)
+    return Learner(
+        model.policy, model.policy.optimizer, solver_of(StockSolver(model.policy)), save_model
+    )
 
 
-def _learn(model: Any, run: Run) -> None:
+def _learn(model: OnPolicyAlgorithm, run: Run) -> None:
     model.num_timesteps = run.step
     if run.step < run.steps:
         link = _RunLink(run)
         model.set_logger(Logger(None, [link]))
         log_interval = max(1, 1024 // (model.n_steps * model.n_envs))
         model.learn(run.steps - run.step, link, log_interval, reset_num_timesteps=False)
-    with atomic_write(run.folder / "sb3.zip", overwrite=True) as scratch:
+    with atomic_write(run.folder / ZIP_FILE, overwrite=True) as scratch:
         model.save(scratch)
 
 

@@ -1,7 +1,6 @@
 """The folder of a training run: checkpoints, logs and held-out evaluation."""
 
 import json
-import math
 import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
@@ -12,59 +11,20 @@ import numpy as np
 import torch
 from torch import nn
 
-from mmw_agents.evaluation.scores import shares, spread
-from mmw_agents.learning.loading import MODEL_FILE
+from mmw_agents.evaluation.held_out import REPORT_FILE, HeldOut, Report, Score
+from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
 from mmw_agents.learning.storage import fill, read_tensors, write_tensors
 from mmw_agents.registry import make_solver
 from mmw_agents.solution import Solver
 from mmw_agents.workers import Progress
-from mmw_gym import Problem
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
-HeldOut = list[tuple[Problem, float]]
-"""Instances that training never sees, each with its reference value in bit/s."""
-
-_CHECKPOINT_FILE, _REPORT_FILE = "checkpoint.safetensors", "run.json"
-_SCORED = ("trained", "untrained", "ngub1")
+_CHECKPOINT_FILE = "checkpoint.safetensors"
 _NUM_EVALUATIONS = 10
 _CHECKPOINT_EVERY_S = 60.0
-
-
-@dataclass(frozen=True)
-class Score:
-    """The mean share of the reference over the held-out instances, and its standard error."""
-
-    share: float
-    standard_error: float | None
-
-    @classmethod
-    def of(cls, solver: Solver, held_out: HeldOut) -> "Score":
-        values_bps = np.array([solver.solve(problem).value_bps for problem, _ in held_out])
-        each = shares(values_bps, np.array([best_bps for _, best_bps in held_out]))
-        error = spread(each) / math.sqrt(len(each)) if len(each) > 1 else None
-        return cls(float(each.mean()), error)
-
-
-@dataclass(frozen=True)
-class Report:
-    """What a run came to; `run.json` has the same.
-
-    Attributes:
-        settings: Everything that fixes the result.
-        steps: Steps done.
-        cpu_s: Processor time of training and evaluation, over all parts of a resumed run.
-        scores: Of "trained", "untrained" and "ngub1", on the same held-out instances.
-        history: Rows of (step, held-out share).
-    """
-
-    settings: dict[str, Any]
-    steps: int
-    cpu_s: float
-    scores: dict[str, Score]
-    history: list[tuple[int, float]]
 
 
 @dataclass(frozen=True)
@@ -116,11 +76,13 @@ class Run:
         if self._tensors:
             self._restore()
         else:
-            untrained = Score.of(learner.solver, held_out)
-            baseline = Score.of(make_solver("ngub1"), held_out)
+            untrained = held_out.score(learner.solver)
+            baseline = held_out.score(make_solver("ngub1"))
             self._scores = {"trained": untrained, "untrained": untrained, "ngub1": baseline}
             self._history = [(0, untrained.share)]
         self._save()
+        if self.step == 0:
+            learner.save_model(self.folder / UNTRAINED_FILE)
         # Purging drops what an interrupted part logged after its last checkpoint.
         self._writer = SummaryWriter(self.folder / "tensorboard", purge_step=self.step + 1)
         if self.step == 0:
@@ -138,7 +100,7 @@ class Run:
         self.step = step
         if stage > stage_before:
             self._check_finite()
-            self._scores["trained"] = score = Score.of(self._learner.solver, self._held_out)
+            self._scores["trained"] = score = self._held_out.score(self._learner.solver)
             self._history.append((step, score.share))
             self.log({"held_out/share": score.share})
         if stage > stage_before or time.monotonic() > self._saved_at_s + _CHECKPOINT_EVERY_S:
@@ -165,7 +127,7 @@ class Run:
             tensors |= {f"optimizer/{index}/{name}": t for name, t in state.items()}
         write_tensors(self._checkpoint, tensors, {"report": report}, overwrite=True)
         learner.save_model(self.folder / MODEL_FILE)
-        with atomic_write(self.folder / _REPORT_FILE, overwrite=True) as scratch:
+        with atomic_write(self.folder / REPORT_FILE, overwrite=True) as scratch:
             scratch.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
         self._saved_at_s = time.monotonic()
 
@@ -173,12 +135,11 @@ class Run:
         self._tensors, header = read_tensors(self._checkpoint)
         if "report" not in header:
             raise InputError(f"{self._checkpoint} is not a checkpoint")
-        report = header["report"]
-        if difference := _first_difference(report["settings"], self._settings):
+        report = Report.of(header["report"])
+        if difference := _first_difference(report.settings, self._settings):
             raise InputError(f"the run in {self.folder} has {difference}; resume it as it began")
-        self.step, self._history = report["steps"], [tuple(row) for row in report["history"]]
-        self._scores = {name: Score(**report["scores"][name]) for name in _SCORED}
-        self._cpu_origin_s -= report["cpu_s"]
+        self.step, self._history, self._scores = report.steps, report.history, report.scores
+        self._cpu_origin_s -= report.cpu_s
 
     def _restore(self) -> None:
         weights, states = {}, dict[int, dict[str, torch.Tensor]]()
@@ -205,4 +166,4 @@ def _first_difference(stored: dict[str, Any], given: dict[str, Any]) -> str | No
 
 def _describe(value: Any) -> Any:
     """JSON for what has none: a user's own channel or weight rule goes by its class."""
-    return value.tolist() if hasattr(value, "tolist") else type(value).__name__
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else type(value).__name__

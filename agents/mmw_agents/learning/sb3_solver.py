@@ -2,6 +2,7 @@
 
 import itertools
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, cast
 
@@ -11,14 +12,16 @@ from sb3_contrib.common.maskable.policies import (
     MaskableActorCriticPolicy,
     MaskableMultiInputActorCriticPolicy,
 )
-from stable_baselines3.common.policies import MultiInputActorCriticPolicy
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy, MultiInputActorCriticPolicy
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule
 from torch import Tensor
 
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.storage import fill, write_tensors
-from mmw_agents.solution import Solution, Solver
+from mmw_agents.policy import Normalizer
+from mmw_agents.solution import LiveEnv, Model, Solution, Solver
 from mmw_gym import Problem, Radio
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env import actions
@@ -38,10 +41,25 @@ class StockSolver:
         normalizer: The `VecNormalize` that it was trained behind, if any.
     """
 
-    def __init__(self, policy: Any, normalizer: Any = None) -> None:
+    def __init__(self, policy: Any, normalizer: Normalizer | None = None) -> None:
         self.policy, self.normalizer = policy, normalizer
-        self._spaces = policy if normalizer is None else normalizer.venv
+        self.spaces = policy.observation_space, policy.action_space
         self._names_by_shape: dict[Shape, tuple[str, str]] = {}
+        self._is_in_episode, self._state = False, None
+
+    def attach(self, env: LiveEnv) -> None:
+        """A recurrent policy remembers from here on. Unattached, it meets each problem afresh."""
+        self._is_in_episode, self._state = True, None
+
+    def act(self, observation: Any, action_masks: Callable[[], np.ndarray]) -> Any:
+        if self.normalizer is not None:
+            observation = self.normalizer.normalize_obs(observation)
+        extras: dict[str, Any] = {} if self._state is None else {"state": self._state}
+        if isinstance(self.policy, MaskableActorCriticPolicy):
+            extras["action_masks"] = action_masks()
+        action, state = self.policy.predict(observation, deterministic=True, **extras)
+        self._state = state if self._is_in_episode else None
+        return action
 
     def solve(self, problem: Problem) -> Solution:
         shape = problem.num_aps, problem.num_ues, problem.num_beams
@@ -52,47 +70,51 @@ class StockSolver:
         seen: Any = view.observe({"rss": rss_dbm, "weights": problem.weights.astype(np.float32)})
         if isinstance(self.policy.observation_space, spaces.Box):
             seen = np.concatenate([part.ravel() for part in seen.values()])
-        if self.normalizer is not None:
-            seen = self.normalizer.normalize_obs(seen)
-        is_masked = isinstance(self.policy, MaskableActorCriticPolicy)
-        masks = {"action_masks": view.action_masks(rss_dbm)} if is_masked else {}
-        action = self.policy.predict(seen, deterministic=True, **masks)[0]
+        action = self.act(seen, lambda: view.action_masks(rss_dbm))
         action = view.to_env_action(action, rss_dbm)
         outcome = actions.play(action, problem.rss_dbm, problem.weights, problem.radio)
         return Solution.of(problem, outcome.schedule)
 
     def _find_view(self, shape: Shape) -> tuple[str, str]:
-        wanted = self._spaces.observation_space
+        wanted, acted = self.spaces
         for names in itertools.product(OBSERVATION_VIEWS, ACTION_VIEWS):
             view = View(shape, Radio(), *names)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
-            if is_seen and view.action_space() == self._spaces.action_space:
+            if is_seen and view.action_space() == acted:
                 return names
         parts = wanted.spaces if isinstance(wanted, spaces.Dict) else {"a box": wanted}
         observed = " and ".join(f"{name} {part.shape}" for name, part in parts.items())
         raise InputError(
             "this model does not fit {} APs, {} UEs and {} beams: ".format(*shape)
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
-            "at, and behind the wrappers of mmw_gym.wrappers or FlattenObservation"
+            "at. Behind wrappers of your own, give them to the evaluation as wrappers="
         )
 
 
-def adopt(model: Any) -> Solver:
-    """The solver of a live model or policy. It follows the model through further training."""
-    policy = getattr(model, "policy", model)
-    normalizer = getattr(model, "get_vec_normalize_env", lambda: None)()
-    if isinstance(policy, SelectorPolicy):
-        return policy.selector
-    if not hasattr(policy, "observation_space") or not hasattr(policy, "action_space"):
+def adopt(model: Model) -> StockSolver:
+    """A live model or policy, which it follows through further training."""
+    if isinstance(model, BaseAlgorithm):
+        normalizer = model.get_vec_normalize_env()
+        has_run_in_its_env = model.env is not None and model._last_obs is not None
+        if normalizer is None and not has_run_in_its_env:
+            _refuse_lost_statistics("this model", vars(model))
+        return StockSolver(model.policy, normalizer)
+    try:
+        return StockSolver(getattr(model, "policy", model))
+    except AttributeError as error:
         raise InputError(
             f"a {type(model).__name__} has predict() but not the spaces of an SB3 model; "
             "give an object with solve(problem)"
-        )
-    return StockSolver(policy, normalizer)
+        ) from error
 
 
-def open_zip(path: Path) -> Solver:
+def solver_of(stock: StockSolver) -> Solver:
+    """The selector inside a `SelectorPolicy` serves any size."""
+    return stock.policy.selector if isinstance(stock.policy, SelectorPolicy) else stock
+
+
+def open_zip(path: Path) -> StockSolver:
     """Unpickle a model that SB3's `save` wrote."""
     if not path.is_file():
         raise FileNotFoundError(f"the model file {path} does not exist")
@@ -101,18 +123,14 @@ def open_zip(path: Path) -> Solver:
     data, parameters, _ = load_from_zip_file(path, device="cpu")
     if not data or "policy_class" not in data or "policy" not in parameters:
         raise InputError(f"{path} is not a model that Stable-Baselines3 saved")
-    if _was_normalized(data):
-        raise InputError(
-            f"{path} was trained behind VecNormalize, whose statistics are not in the file; "
-            "load both in Python and pass the live model"
-        )
+    _refuse_lost_statistics(str(path), data)
     both_spaces = data["observation_space"], data["action_space"]
     policy = data["policy_class"](*both_spaces, _NO_LEARNING, **data["policy_kwargs"])
     fill(policy, cast(dict[str, Tensor], parameters["policy"]), path)
-    return adopt(policy)
+    return StockSolver(policy)
 
 
-def save_stock(policy: Any, view: View, path: PathLike) -> None:
+def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
     """Store a policy of SB3's default layers without a pickle."""
     form = {"shape": view.shape, "observation": view.observation, "action": view.action}
     description = {"view": form, "masks": isinstance(policy, MaskableActorCriticPolicy)}
@@ -131,10 +149,11 @@ def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path)
     return StockSolver(policy)
 
 
-def _was_normalized(data: dict[str, Any]) -> bool:
-    seen, original = data.get("_last_obs"), data.get("_last_original_obs")
-    if seen is None or original is None:
-        return False
-    if isinstance(seen, dict):
-        return any(not np.array_equal(seen[key], original[key]) for key in seen)
-    return not np.array_equal(seen, original)
+def _refuse_lost_statistics(name: str, data: dict[str, Any]) -> None:
+    """Only behind `VecNormalize` does an on-policy model keep an original observation."""
+    if data.get("_last_original_obs") is not None:
+        raise InputError(
+            f"{name} was trained behind VecNormalize, whose statistics it does not hold; pass the "
+            "live model of load(path, env=VecNormalize.load(...)), or its .policy if observations "
+            "were not normalised"
+        )

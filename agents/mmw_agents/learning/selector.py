@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mmw_agents.learning.features import Links, Outlook
+from mmw_agents.learning.features import Links, MeanField
 from mmw_agents.learning.storage import write_tensors
 from mmw_agents.solution import Solution
 from mmw_gym import IDLE, Problem, Radio, Schedule
@@ -136,16 +136,16 @@ def decode(links: Links, log_chance: Tensor) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _Head(nn.Module):
-    """Scores the candidates. How far to trust their worth starts at 0 and is learned."""
+    """Scores the candidates. `trust`, the learned weight of their net gain, starts at 0."""
 
     def __init__(self, width: int, num_candidates: int) -> None:
         super().__init__()
         self.score = nn.Linear(width, num_candidates)
         self.trust = nn.Parameter(torch.zeros(1))
 
-    def forward(self, links: Links, state: Tensor, worth: Tensor, idle: Tensor) -> Tensor:
+    def forward(self, links: Links, state: Tensor, net_gain: Tensor, idle: Tensor) -> Tensor:
         logits = torch.addcmul(
-            self.score(state) + links.mask, self.trust, worth, value=_TRUST_SCALE
+            self.score(state) + links.mask, self.trust, net_gain, value=_TRUST_SCALE
         )
         return torch.cat([logits.flatten(2), idle], 2).log_softmax(2)
 
@@ -153,21 +153,22 @@ class _Head(nn.Module):
 class _Round(nn.Module):
     def __init__(self, width: int, num_candidates: int) -> None:
         super().__init__()
-        self.from_outlook = nn.Linear(4 * num_candidates + 3, width)
+        self.from_outlook = nn.Linear(4 * num_candidates + 3, width)  # a stored name
         self.from_ap = nn.Linear(width, 1 + width)
         self.from_ue = nn.Linear(width, width, bias=False)
         self.head = _Head(width, num_candidates)
 
     def forward(self, links: Links, state: Tensor, chance: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        gain, harm, claim, rivals, disturbance = Outlook.of(links, chance)
-        worth = gain - harm
-        best = (worth.detach() + links.mask).amax((2, 3), keepdim=True).relu()
-        nearness = torch.exp(2 * (worth - best).clamp(max=0))
-        features = gain, harm, nearness, chance, rivals, disturbance.log10(), best.expand_as(claim)
+        gain, harm, claim, rivals, noise_plus_interference = MeanField.of(links, chance)
+        net_gain = gain - harm
+        best = (net_gain.detach() + links.mask).amax((2, 3), keepdim=True).relu()
+        nearness = torch.exp(2 * (net_gain - best).clamp(max=0))
+        noise_rise = noise_plus_interference.log10()
+        features = gain, harm, nearness, chance, rivals, noise_rise, best.expand_as(claim)
         # Pooled by chance, a message keeps its scale in a network of any size.
         claimed = claim * state
         of_ap = self.from_ap(claimed.sum(2, keepdim=True))
         of_ue = self.from_ue(claimed.sum(1, keepdim=True))
         update = self.from_outlook(torch.cat(features, 3))
         state = update.add_(state).add_(of_ap[..., 1:]).add_(of_ue).relu_()
-        return state, self.head(links, state, worth, of_ap[..., 0]), gain
+        return state, self.head(links, state, net_gain, of_ap[..., 0]), gain

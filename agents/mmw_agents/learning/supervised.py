@@ -4,14 +4,15 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import torch
 from torch import Tensor
 
+from mmw_agents.evaluation.held_out import HeldOut, Report
 from mmw_agents.learning.features import Links
-from mmw_agents.learning.run import HeldOut, Learner, Report, Run
+from mmw_agents.learning.run import Learner, Run
 from mmw_agents.learning.selector import Selector
 from mmw_agents.workers import Progress
 from mmw_gym import IDLE, Problem, Radio
@@ -24,6 +25,7 @@ _LOG_EVERY_STEPS = 10
 _EARLIER_ROUNDS_WEIGHT = 0.5
 
 
+@runtime_checkable
 class Examples(Protocol):
     """A source of labelled batches, such as a dataset or one of its splits."""
 
@@ -97,8 +99,8 @@ def train_supervised(
 def label_chances(links: Links, ue: Tensor, beam: Tensor) -> Tensor:
     """The target `[N, AP, UE * K + 1]` of labels `[N, AP]`.
 
-    A beam that is no candidate leaves the UE's candidates equally likely. A link that is worth
-    nothing becomes idling.
+    A beam that is no candidate leaves the UE's candidates equally likely. A masked link
+    becomes idling.
     """
     is_ue = torch.arange(links.beam.shape[2]) == ue[..., None]
     is_open = is_ue[..., None] & (links.mask == 0)
@@ -137,18 +139,19 @@ def _draw(
 
 
 def _instances(sources: list[Examples], limit: int) -> HeldOut:
-    instances = []
+    problems, best_bps = [], []
     for source in sources:
         count = min(limit, len(source))
         rows = source.read(np.arange(count) * len(source) // count)
-        columns = zip(rows["rss_dbm"], rows["weights"], rows["value_bps"], strict=True)
-        instances += [(Problem(rss, w, **source.radio), float(best)) for rss, w, best in columns]
-    return instances
+        pairs = zip(rows["rss_dbm"], rows["weights"], strict=True)
+        problems += [Problem(*pair, **source.radio) for pair in pairs]
+        best_bps += rows["value_bps"].tolist()
+    return HeldOut.of_problems(problems, best_bps)
 
 
-def _as_list(name: str, given: Any) -> list[Examples]:
-    sources = list(given) if isinstance(given, list | tuple) else [given]
-    if not sources or not all(hasattr(source, "read") and len(source) for source in sources):
+def _as_list(name: str, given: Examples | Sequence[Examples]) -> list[Examples]:
+    sources: list[Any] = list(given) if isinstance(given, list | tuple) else [given]
+    if not sources or not all(isinstance(source, Examples) and len(source) for source in sources):
         raise InputError(
             f"{name} must be a dataset with rows, or a list of them, as from mmw_datasets.load"
         )

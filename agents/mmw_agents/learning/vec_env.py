@@ -1,10 +1,12 @@
 """The native vector env behind the `VecEnv` interface of Stable-Baselines3."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -13,7 +15,7 @@ from mmw_gym.vector import MmwSelVectorEnv
 
 
 class MmwSelVecEnv(VecEnv):
-    """Equal, step for step, to a `DummyVecEnv` of single envs under the same seeds.
+    """Equal, step for step, to the monitored single envs of `make_vec_env` under the same seeds.
 
     It always offers MaskablePPO its `action_masks`.
 
@@ -31,11 +33,14 @@ class MmwSelVecEnv(VecEnv):
         self.config, self.envs = self.vector_env.config, self.vector_env.envs
         self.render_mode = self.vector_env.render_mode
         self.view = View.of(self.config, observation, action)
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, int)
+        self._began_s = time.time()
         super().__init__(num_envs, self.view.observation_space(), self.view.action_space())
 
     def reset(self) -> dict[str, np.ndarray]:
         self._raw, infos = self.vector_env.reset(seed=self._seeds)
         self.reset_infos = [_row_of(infos, row) for row in range(self.num_envs)]
+        self._returns[:] = self._lengths[:] = 0
         self._reset_seeds()
         self._reset_options()
         return self.view.observe(self._raw)
@@ -45,12 +50,20 @@ class MmwSelVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         self._raw, rewards, _, truncated, batch = self.vector_env.step(self._actions)
+        self._returns += rewards
+        self._lengths += 1
         infos = []
         for row, has_ended in enumerate(truncated.tolist()):
             info = _row_of(batch["final_info"] if has_ended else batch, row)
             info["TimeLimit.truncated"] = has_ended
             if has_ended:
                 info["terminal_observation"] = self.view.observe(batch["final_obs"][row])
+                info["episode"] = {
+                    "r": round(float(self._returns[row]), 6),
+                    "l": int(self._lengths[row]),
+                    "t": round(time.time() - self._began_s, 6),
+                }
+                self._returns[row] = self._lengths[row] = 0
                 self.reset_infos[row] = _row_of(batch, row)
             infos.append(info)
         return self.view.observe(self._raw), rewards.astype(np.float32), truncated, infos
@@ -66,7 +79,7 @@ class MmwSelVecEnv(VecEnv):
         return self.vector_env.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        owners = self.envs if hasattr(self.envs[0], attr_name) else [self] * self.num_envs
+        owners = [self] * self.num_envs if attr_name in dir(self) else self.envs
         return [getattr(owners[row], attr_name) for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
@@ -80,7 +93,7 @@ class MmwSelVecEnv(VecEnv):
         return list(self.action_masks()[list(self._get_indices(indices))])
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
+        return [wrapper_class is Monitor for _ in self._get_indices(indices)]
 
 
 def _row_of(infos: dict[str, Any], row: int) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import pytest
 from mmw_agents import evaluation
 from mmw_agents.evaluation import paper, suite
 from mmw_agents.evaluation.plots import style as plotting
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 
 NOISE_DBM = -77.94428735428107
 # One AP, and two UEs that would get 2 and 4 bit/s/Hz.
@@ -16,6 +16,10 @@ TWO_UES = {"trace": NOISE_DBM + 10 * np.log10([[[3], [15]]]), "num_slots": 10}
 
 def serve_first(problem):
     return Schedule([0], [0])
+
+
+def serve_first_if_usable(problem):
+    return Schedule([0 if problem.usable.any() else -1], [0])
 
 
 def test_a_comparison_worked_by_hand():
@@ -33,6 +37,31 @@ def test_an_agent_that_beats_the_reference_sets_the_best_value():
     env = TWO_UES | {"weights": "uniform"}
     result = evaluation.compare(["ngub1"], env, runs=1, reference=serve_first, workers=1)
     assert (result.rows[0]["share"], result.proven_share) == (1, 0)
+
+
+def test_instances_where_nothing_can_be_earned_have_no_share():
+    slots = np.stack([TWO_UES["trace"], np.full((1, 2, 1), -120.0)] * 2)
+    env = {"trace": slots, "num_slots": 4, "weights": "uniform"}
+    with pytest.warns(UserWarning, match="2 of 4 .*rss_threshold_dbm=-90"):
+        result = evaluation.compare([serve_first_if_usable], env, runs=1, workers=1)
+    assert (result.num_instances, result.proven_share) == (2, 1)
+    assert result.rows[0]["share"] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: evaluation.run_episode("ngub1", seed=-1), "seed must be"),
+        (lambda: evaluation.measure_tradeoff("ngub1", [Problem([[[0]]])], seed=-1), "seed must be"),
+        (lambda: evaluation.compare("ngub1", "MmwSel-v0"), "dict of the env's arguments"),
+        (lambda: evaluation.compare("ngub1", MmwSelEnv()), "dict of the env's arguments"),
+        (lambda: evaluation.plot_paper_figure("seventh", []), "unknown figure"),
+        (lambda: evaluation.plot_training({"ppo": "nowhere"}), "nowhere has no whole run.json"),
+    ],
+)
+def test_a_mistake_is_named(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()
 
 
 def test_queues_count_delivered_bits_only():
@@ -121,7 +150,11 @@ def test_reproduce_resumes_where_it_was_stopped(tmp_path, monkeypatch):
     assert row["throughput_gbps"] == pytest.approx(
         np.mean([e.throughput_bps for e in episodes]) / 1e9
     )
-    assert row["paper_ratio"] == pytest.approx(0.733, abs=1e-3)
+    anchor = [
+        evaluation.run_episode("ngub1", {"carrier_ghz": 73, "num_slots": 3}, s) for s in (0, 1)
+    ]
+    anchor_gbps = np.mean([e.throughput_bps for e in anchor]) / 1e9
+    assert row["ratio"] == pytest.approx(row["throughput_gbps"] / anchor_gbps)
 
 
 def test_plots_draw_the_numbers():

@@ -3,7 +3,8 @@ import pytest
 from solver_support import random_problem
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation.tradeoff import TradeoffPoint, measure_tradeoff, plot_tradeoff
+from mmw_agents.evaluation import measure_tradeoff, plot_tradeoff
+from mmw_agents.evaluation.tradeoff import TradeoffPoint
 from mmw_gym import InputError, Problem
 
 PROBLEMS = [random_problem(seed, 3, 4, 2) for seed in range(4)]
@@ -33,8 +34,11 @@ def test_no_agent_is_timed_on_tables_that_another_built():
     assert was_cached[1:] == [False] * 4
 
 
-def test_where_nothing_can_be_earned_every_answer_is_optimal():
-    assert measure_tradeoff(["ngub1"], [Problem(np.zeros((1, 1, 1)), [0])])[0].share == 1
+def test_a_problem_where_nothing_can_be_earned_has_no_share():
+    problems = [Problem([[[-95.0]]], rss_threshold_dbm=-90), PROBLEMS[0]]
+    best_bps = [0, 2 * make_solver("ngub1").solve(PROBLEMS[0]).value_bps]
+    with pytest.warns(UserWarning, match="1 of 2 .*rss_threshold_dbm=-90"):
+        assert measure_tradeoff(["ngub1"], problems, best_bps)[0].share == 0.5
 
 
 def test_the_plot_joins_the_budgets_of_an_agent_in_order_of_time():

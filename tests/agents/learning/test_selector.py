@@ -9,10 +9,10 @@ from support import plain_value_bps, solved_cases, tiny_problem
 
 from mmw_agents import learning, make_solver
 from mmw_agents.learning import Selector
-from mmw_agents.learning.features import Outlook
+from mmw_agents.learning.features import MeanField
 from mmw_agents.learning.selector import decode
 from mmw_agents.learning.supervised import label_chances
-from mmw_gym import Problem
+from mmw_gym import InputError, Problem
 
 FORMAT_V1 = Path(__file__).with_name("format_v1.safetensors")
 
@@ -40,14 +40,14 @@ def test_gain_less_harm_is_what_a_link_adds_to_a_schedule(seed):
     beam = links.beam[0, range(4), ue, rank].numpy()
     chance = torch.zeros_like(links.signal)
     chance[0, range(1, 4), ue[1:], rank[1:]] = 1
-    outlook = Outlook.of(links, chance)
-    worth_bps = (outlook.gain - outlook.harm)[0, 0] * links.weight_unit * 800e6 / np.log(2)
+    field = MeanField.of(links, chance)
+    net_gain_bps = (field.gain - field.harm)[0, 0] * links.weight_unit * 800e6 / np.log(2)
     without_bps = plain_value_bps(problem, ue, beam)
     for free_ue, k in np.ndindex(7, 4):
         if free_ue not in ue:
             joined = [free_ue, *ue[1:]], [int(links.beam[0, 0, free_ue, k]), *beam[1:]]
             added_bps = plain_value_bps(problem, *joined) - without_bps
-            assert worth_bps[free_ue, k] == pytest.approx(added_bps, abs=1e-4 * without_bps)
+            assert net_gain_bps[free_ue, k] == pytest.approx(added_bps, abs=1e-4 * without_bps)
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -167,7 +167,7 @@ SIZES = {"selector": {"width": 4, "num_rounds": 2, "num_candidates": 2}}
 )
 def test_a_bad_file_is_explained(tmp_path, write, message):
     write(tmp_path / "m.safetensors")
-    with pytest.raises((ValueError, OSError), match=message):
+    with pytest.raises((InputError, OSError), match=message):
         make_solver(tmp_path / "m.safetensors")
 
 

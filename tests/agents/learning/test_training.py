@@ -1,4 +1,5 @@
 import json
+import shlex
 import sys
 
 import pytest
@@ -8,6 +9,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 import mmw_agents
 import mmw_datasets
 from mmw_agents import make_solver
+from mmw_agents.evaluation import plot_training
 from mmw_agents.learning import train_rl, train_supervised
 from mmw_agents.learning.storage import read_tensors
 from mmw_gym import InputError, MmwSelEnv
@@ -62,19 +64,24 @@ def test_a_short_reinforcement_beats_the_untrained_network(mmw, algorithm, tmp_p
     scores, folder = json.loads(printed.out)["scores"], tmp_path / "runs" / algorithm
     assert scores["trained"]["share"] > max(0.8, scores["untrained"]["share"] + 0.15)
     assert share_on_the_first_seeds(folder) == pytest.approx(scores["trained"]["share"])
+    untrained = share_on_the_first_seeds(f"{folder}:untrained=true")
+    assert untrained == pytest.approx(scores["untrained"]["share"])
+    curve = plot_training({"run": folder}).axes[0].lines[0].get_ydata()
+    assert curve[[0, -1]] == pytest.approx([100 * untrained, 100 * scores["trained"]["share"]])
     assert logged(folder, "held_out/share")[-1].value == pytest.approx(scores["trained"]["share"])
     assert logged(folder, "rollout/reward_gbps")[-1].value > 0
 
 
 def test_a_stock_run_goes_into_the_benchmark_without_its_pickle(mmw, tmp_path):
     stock = ["--policy", "mlp", "--observation", "compact", "--action", "ue", "--masks"]
-    assert "untrained" in mmw("train", "ppo", "--steps", 1, "--out", "m", *stock, *FLAGS).out
+    printed = mmw("train", "ppo", "--steps", 1, "--out", "m", *stock, *FLAGS)
+    assert "untrained" in printed.out
     share = json.loads((tmp_path / "m/run.json").read_text())["scores"]["trained"]["share"]
     assert share_on_the_first_seeds("m/sb3.zip") == pytest.approx(share)
     (tmp_path / "m/sb3.zip").unlink()
     assert share_on_the_first_seeds("m") == pytest.approx(share)
     bench = ["bench", "--agents", "m,ngub1", "--num-slots", 2, "--workers", 1]
-    assert "| m " in mmw(*bench, *FLAGS[:6]).out
+    assert "| m " in mmw(*shlex.split(printed.err.split("Next: mmw")[1]), *bench[3:]).out
     assert "size it was trained at" in mmw(*bench, fails=True).err
 
 
@@ -112,6 +119,15 @@ def test_reinforcement_is_seeded_and_resumes_with_its_optimizer(tmp_path):
     assert read_tensors(tmp_path / "second/checkpoint.safetensors")[0]["optimizer/0/step"] == 4
 
 
+def test_the_hint_repeats_the_envs_flags(mmw):
+    env = ["--blockage", "--rss-threshold-dbm", "none", "--ap-orientation-deg", "-30,0,30"]
+    hint = mmw("train", "a2c", "--steps", 1, *FLAGS, *env).err.split("Next: mmw")[1]
+    brief = "--num-slots", 1, "--workers", 1, "--json"
+    given = json.loads(mmw(*shlex.split(hint), *brief).out)["env"]
+    assert (given["blockage"], given["rss_threshold_dbm"]) == (True, None)
+    assert given["ap_orientation_deg"] == [-30, 0, 30]
+
+
 def test_a_run_is_never_overwritten(mmw, tmp_path):
     command = ["train", "a2c", "--steps", 1, *FLAGS]
     mmw(*command)
@@ -132,6 +148,8 @@ def test_a_run_is_never_overwritten(mmw, tmp_path):
         (["a2c", "--policy", "mlp", "--masks"], "masks need ppo"),
         (["ppo", "--gamma", 2], "gamma must be"),
         (["ppo", "--reference", "exakt"], "did you mean exact"),
+        (["ppo", "--seed", -1], "seed must be"),
+        (["ppo", "--tx-power-dbm", -90, *FLAGS], "rss_threshold_dbm=-90"),
         (["supervised", "nowhere"], "nowhere"),
     ],
 )

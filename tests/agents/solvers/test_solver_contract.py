@@ -10,6 +10,7 @@ from solver_support import random_problem
 from support import brute_force_bps, plain_value_bps, tiny_problem
 
 from mmw_agents import SOLVER_NAMES, make_solver
+from mmw_agents.catalog import CATALOG
 from mmw_gym import InputError, Problem, Schedule
 
 NAMES = [name for name in SOLVER_NAMES if name != "learned"]
@@ -19,20 +20,18 @@ VARIANTS = [
     "lig:player_choice=uniform:iterations=300",
     "lig:interference_threshold_dbm=-50:player_threshold_dbm=-70:epsilon=0.1",
     "pia:association=balanced_sinr",
-    "bouncenet:variant=credits",
-    "mdsr:variant=min_interference",
+    # PIA's needs an env.
+    *(
+        f"{r.name}:variant={r.strict_variant}"
+        for r in CATALOG.values()
+        if r.strict_variant and r.name != "pia"
+    ),
     "random:strongest_beam=true",
 ]
-COUNTED = ["ngub2", "mcmc", "lig", "search", "fplinq"]
-ITERATIVE = ["ngub1", "exact", "exhaustive", *COUNTED]
-SHORT = {name: {"iterations": 30} for name in ["ngub1", *COUNTED]} | {
-    "exact": {"max_nodes": 30},
-    "exhaustive": {},
-}
-ENDLESS = {name: {"iterations": 10**13} for name in COUNTED} | {
-    "exact": {"max_nodes": 10**13},
-    "exhaustive": {"skip": False, "max_estimate_s": 1e30},
-}
+ITERATIVE = {row.name: row.effort_option for row in CATALOG.values() if row.effort_option}
+SHORT = {name: {option: 30} for name, option in ITERATIVE.items()}
+ENDLESS = {name: {option: 10**13} for name, option in ITERATIVE.items() if name != "ngub1"}
+ENDLESS["exhaustive"] = {"skip": False, "max_estimate_s": 1e30}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +52,13 @@ def test_edge_cases_get_a_feasible_schedule_and_honest_claims(agent, tiny_cases)
         ue, beam = solution.schedule.ue, solution.schedule.beam
         problem.check(solution.schedule)
         assert solution.value_bps == pytest.approx(plain_value_bps(problem, ue, beam), rel=1e-9)
-        assert solution.upper_bound_bps >= optimum_bps * (1 - 1e-9)
+        assert solution.value_bps <= optimum_bps * (1 + 1e-9)
+        if solution.is_optimal:
+            assert solution.value_bps == pytest.approx(optimum_bps, rel=1e-9)
+        if agent in ("exact", "exhaustive"):
+            assert solution.upper_bound_bps == pytest.approx(optimum_bps, rel=1e-9)
+        elif solution.upper_bound_bps < np.inf:
+            assert solution.upper_bound_bps >= optimum_bps * (1 - 1e-9)
 
 
 @pytest.mark.parametrize("agent", NAMES + VARIANTS)
@@ -124,10 +129,12 @@ def endless_solver(agent, **options):
 
 @pytest.mark.parametrize("agent", ENDLESS)
 def test_a_time_limit_ends_a_long_solve(agent):
-    solution = endless_solver(agent, time_limit_s=0.05).solve(random_problem(0, 18, 40, 8))
-    assert solution.value_bps > 0
-    assert not solution.is_optimal
-    assert solution.iterations < 10**13
+    problem = random_problem(0, 18, 40, 8)
+    solvers = [endless_solver(agent, time_limit_s=limit_s) for limit_s in (1e-6, 0.1)]
+    brief, longer = (solver.solve(problem) for solver in solvers)
+    assert brief.iterations < longer.iterations
+    assert longer.value_bps > 0
+    assert not longer.is_optimal
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a POSIX timer")

@@ -1,16 +1,24 @@
 """Plots of the comparisons. Each function returns a Matplotlib figure."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mmw_agents.evaluation.comparison import Comparison
+from mmw_agents.evaluation.held_out import Report
 from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
 from mmw_agents.evaluation.plots.style import agent_color, legend_colors, plain_label
-from mmw_agents.evaluation.scores import Row
+from mmw_agents.evaluation.scores import Row, by_agent, column
 from mmw_agents.evaluation.suite import SuiteResult
+from mmw_gym import InputError
+from mmw_gym.io.atomic import PathLike
 from mmw_gym.plots import new_figure
+from mmw_gym.support.checks import check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 # Metric, its scale on the axis, and the axis label.
 _PANELS = (
@@ -23,22 +31,22 @@ _PANELS = (
 _ERROR_BARS = {"ecolor": "0.3", "elinewidth": 1, "capsize": 2}
 
 
-def plot_comparison(comparison: Comparison) -> Any:
+def plot_comparison(comparison: Comparison) -> "Figure":
     """One panel per metric and one bar per agent."""
     rows = comparison.rows
     panels = [panel for panel in _PANELS if panel[0] in rows[0]]
     figure = new_figure(1.2 + 2.6 * len(panels), 1.3 + 0.32 * len(rows))
     all_axes = figure.subplots(1, len(panels), sharey=True)
-    colors = list(legend_colors(row["agent"] for row in rows).values())
+    colors = list(legend_colors(by_agent(rows)).values())
     for axes, (metric, scale, label) in zip(all_axes, panels, strict=True):
-        values, errors = ([scale * row[key] for row in rows] for key in (metric, f"{metric}_std"))
+        values, errors = (scale * column(rows, key) for key in (metric, f"{metric}_std"))
         axes.barh(range(len(rows)), values, xerr=errors, color=colors, error_kw=_ERROR_BARS)
         axes.set(xlabel=label, axisbelow=True)
         axes.grid(axis="x", color="0.9")
         if metric == "decision_s":
             axes.set(xscale="log", xlim=(10 ** np.floor(np.log10(min(values) / 2)), None))
             axes.tick_params(which="minor", labelbottom=False)
-    all_axes[0].set_yticks(range(len(rows)), [plain_label(row["agent"]) for row in rows])
+    all_axes[0].set_yticks(range(len(rows)), map(plain_label, by_agent(rows)))
     all_axes[0].invert_yaxis()
     title = f"{describe(comparison)}; error bars: standard deviation over runs"
     figure.suptitle(plain_label(title), fontsize=10)
@@ -58,7 +66,7 @@ def describe(comparison: Comparison) -> str:
     return ", ".join(parts)
 
 
-def plot_suite(result: SuiteResult) -> Any:
+def plot_suite(result: SuiteResult) -> "Figure":
     """Each agent's share on each set."""
     figure = new_figure(11, 4.2)
     axes = _grouped_bars(figure, result.rows, "set", "share", "share_sem", scale=100)
@@ -69,9 +77,9 @@ def plot_suite(result: SuiteResult) -> Any:
     return figure
 
 
-def plot_paper_figure(name: str, rows: Sequence[Row]) -> Any:
+def plot_paper_figure(name: str, rows: Sequence[Row]) -> "Figure":
     """One of the paper's figures, from the rows that `reproduce` gives for it."""
-    paper = PAPER_FIGURES[name]
+    paper = PAPER_FIGURES[check_choice("figure", name, PAPER_FIGURES)]
     figure = new_figure(8, 3.8)
     axes = _grouped_bars(figure, rows, "group", paper.metric, f"{paper.metric}_std")
     length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
@@ -81,12 +89,15 @@ def plot_paper_figure(name: str, rows: Sequence[Row]) -> Any:
     return figure
 
 
-def plot_training(reports: Mapping[str, Any]) -> Any:
-    """Held-out share against steps, from the reports of `train_rl` or `train_supervised`."""
+def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
+    """Held-out share against steps, from runs' folders or the reports that the trainers return."""
+    if not reports or not isinstance(reports, Mapping):
+        raise InputError('give the runs by name, as in {"ppo": "runs/ppo"}')
     figure = new_figure(7.5, 3.6)
     axes = figure.subplots()
     colors = legend_colors(reports)
-    for name, report in reports.items():
+    for name, run in reports.items():
+        report = run if isinstance(run, Report) else Report.read(run)
         steps, share = np.transpose(report.history)
         final, style = report.scores["trained"], {"color": colors[name], "marker": "."}
         axes.plot(steps, 100 * share, label=plain_label(name), **style)
@@ -104,18 +115,17 @@ def plot_training(reports: Mapping[str, Any]) -> Any:
 
 
 def _grouped_bars(
-    figure: Any, rows: Sequence[Row], group: str, value: str, error: str, scale: float = 1
-) -> Any:
+    figure: "Figure", rows: Sequence[Row], group: str, value: str, error: str, scale: float = 1
+) -> "Axes":
     axes = figure.subplots()
-    groups, agents = (list(dict.fromkeys(row[key] for row in rows)) for key in (group, "agent"))
+    groups, agents = list(dict.fromkeys(str(row[group]) for row in rows)), by_agent(rows)
     width, colors = 0.8 / len(agents), legend_colors(agents)
-    for index, agent in enumerate(agents):
-        mine = [row for row in rows if row["agent"] == agent]
+    for index, (agent, mine) in enumerate(agents.items()):
         axes.bar(
-            [groups.index(row[group]) - 0.4 + (index + 0.5) * width for row in mine],
-            [scale * row[value] for row in mine],
+            [groups.index(str(row[group])) - 0.4 + (index + 0.5) * width for row in mine],
+            scale * column(mine, value),
             width,
-            yerr=[scale * row[error] for row in mine],
+            yerr=scale * column(mine, error),
             color=colors[agent],
             label=plain_label(agent),
             error_kw=_ERROR_BARS,

@@ -2,11 +2,14 @@
 
 import zlib
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 from mmw_agents.spec import AgentSpec
 from mmw_gym.io.atomic import PathLike, atomic_write, check_writable
 from mmw_gym.support.checks import check_choice
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _OTHER_COLORS = ("#9467bd", "#393b79", "#e7ba52", "#637939", "#7b4173", "#008080", "#843c39")
 
@@ -37,7 +40,7 @@ def check_figure_path(path: PathLike, overwrite: bool = False) -> None:
     check_choice("picture format", check_writable(path, overwrite).suffix, (".png", ".pdf", ".svg"))
 
 
-def save_figure(figure: Any, path: PathLike, overwrite: bool = False) -> None:
+def save_figure(figure: "Figure", path: PathLike, overwrite: bool = False) -> None:
     """Write atomically, in the format that the suffix names."""
     check_figure_path(path, overwrite)
     with atomic_write(path, overwrite) as scratch:
