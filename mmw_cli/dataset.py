@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmw_cli.env_flags import with_env_flags
+from mmw_cli.env_flags import EnvCommand, with_env_flags
 from mmw_cli.options import AsJson, Overwrite, mistake, optional
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
@@ -20,7 +20,7 @@ app = typer.Typer(
 DatasetPath = Annotated[Path, typer.Argument(help="The dataset's folder.")]
 
 
-@app.command()
+@app.command(cls=EnvCommand)
 @with_env_flags
 def generate(
     env: dict[str, Any],

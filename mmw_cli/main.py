@@ -2,12 +2,14 @@
 
 import os
 import sys
+import warnings
 from collections.abc import Sequence
 from typing import Annotated
 
 import typer
 
 from mmw_cli import bench, dataset, imports, reproduce, solve, train
+from mmw_cli.env_flags import EnvCommand
 
 app = typer.Typer(
     help="Joint user and beam selection in millimetre-wave networks.",
@@ -20,7 +22,7 @@ app = typer.Typer(
         "token_normalize_func": lambda token: token.replace("_", "-"),
     },
 )
-app.command("bench")(bench.bench)
+app.command("bench", cls=EnvCommand)(bench.bench)
 app.command("solve")(solve.solve)
 app.command("import")(imports.import_source)
 app.command("reproduce")(reproduce.reproduce)
@@ -45,14 +47,16 @@ def _root(
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run `mmw`. A user's mistake gets one line; set MMW_DEBUG=1 for the traceback."""
     try:
-        return app(arguments, prog_name="mmw", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
+            return app(arguments, prog_name="mmw", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:
         # The class of usage errors moves between typer releases; this method stays.
         if hasattr(error, "format_message"):
             if message := error.format_message():
-                _complain(f"{message} (see --help)")
+                _say("error", f"{message} (see --help)")
             return 2
         from mmw_gym import InputError
 
@@ -63,13 +67,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if os.environ.get("MMW_DEBUG") or not (is_mistake or places):
             raise
         if places:
-            _complain(
-                f"{type(error).__name__} {places[0]}: {error} (MMW_DEBUG=1 shows the traceback)"
+            _say(
+                "error",
+                f"{type(error).__name__} {places[0]}: {error} (MMW_DEBUG=1 shows the traceback)",
             )
         else:
-            _complain(str(error) or type(error).__name__)
+            _say("error", str(error) or type(error).__name__)
         return 1
 
 
-def _complain(message: str) -> None:
-    print("mmw: error:", " ".join(message.split()), file=sys.stderr)
+def _say(kind: str, message: str) -> None:
+    print(f"mmw: {kind}:", " ".join(message.split()), file=sys.stderr)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mmw_cli.env_flags import with_env_flags
+from mmw_cli.env_flags import EnvCommand, with_env_flags
 from mmw_cli.options import AsJson
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
@@ -72,7 +72,7 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
 
 for _name in ("ppo", "a2c"):
     _help = f"{_name.upper()} from the reward alone; by default on fresh drops with random weights."
-    app.command(_name, help=_help)(_rl_command(_name))
+    app.command(_name, help=_help, cls=EnvCommand)(_rl_command(_name))
 
 
 @app.command()

@@ -6,6 +6,7 @@ import numpy as np
 from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
+from mmw_gym.core.problem import IDLE
 from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.single import MmwSelEnv, Observation
 from mmw_gym.env.views import View
@@ -85,12 +86,13 @@ class MmwSelParallelEnv(ParallelEnv):
             )
         choices = np.array([actions[agent] for agent in self.agents])
         action = self._view.to_env_action(choices, self._raw["rss"])
-        schedule, weights = self.env.decode(action), self._raw["weights"]
+        weights = self._raw["weights"]
         self._raw, reward, _, truncated, info = self.env.step(action)
         if self._is_shared:
             rewards = np.full(len(choices), reward)
         else:
-            rewards = (weights * info["rates_bps"] / BPS_PER_GBPS)[schedule.ue] * schedule.active
+            ue = self.env.outcome.ue
+            rewards = (weights * info["rates_bps"] / BPS_PER_GBPS)[ue] * (ue != IDLE)
         if truncated:
             self.agents = []
         return (

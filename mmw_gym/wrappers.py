@@ -27,20 +27,54 @@ def base_env(env: gym.Env) -> MmwSelEnv:
     return base
 
 
-class _ObservationView(gym.ObservationWrapper, RecordConstructorArgs):
+class _RssReader(gym.Wrapper, RecordConstructorArgs):
+    """Remembers the RSS of the observation that passes through it."""
+
+    def __init__(self, env: gym.Env) -> None:
+        self._base = base_env(env)
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        parts = getattr(env.observation_space, "spaces", None)
+        own = View.of(self._base.config).observation_space()["rss"]
+        self._is_rss_shown = isinstance(parts, dict) and parts.get("rss") == own
+        self._seen_dbm: np.ndarray | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        return self._remember(self.env.reset(seed=seed, options=options))
+
+    def step(self, action: Any) -> Any:
+        return self._remember(self.env.step(action))
+
+    @property
+    def observed_rss_dbm(self) -> np.ndarray:
+        """`[AP, UE, beam]`, as last observed before any wrapper changed its form."""
+        if self._seen_dbm is not None:
+            return self._seen_dbm
+        if self.env.has_wrapper_attr("observed_rss_dbm"):
+            return self.env.get_wrapper_attr("observed_rss_dbm")
+        return self._base.observe(copy=False)["rss"]
+
+    def _remember(self, result: tuple[Any, ...]) -> tuple[Any, ...]:
+        if self._is_rss_shown:
+            self._seen_dbm = result[0]["rss"].copy()
+        return result
+
+
+class _ObservationView(_RssReader, gym.ObservationWrapper):
     _name: ClassVar[str]
 
     def __init__(self, env: gym.Env) -> None:
-        base = base_env(env)
-        if env.observation_space != base.observation_space:
-            raise InputError(f"{type(self).__name__} needs the env's own observation, unchanged")
-        RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._view = View.of(base.config, observation=self._name)
+        if env.observation_space != self._base.observation_space:
+            raise InputError(f"{type(self).__name__} needs the env's own observation, unchanged")
+        self._view = View.of(self._base.config, observation=self._name)
         self.observation_space = self._view.observation_space()
 
     def observation(self, observation: Observation) -> Observation:
         return self._view.observe(observation)
+
+    def _remember(self, result: tuple[Any, ...]) -> tuple[Any, ...]:
+        return self.observation(super()._remember(result)[0]), *result[1:]
 
 
 class ScaledObservation(_ObservationView):
@@ -55,20 +89,24 @@ class CompactObservation(_ObservationView):
     _name = "compact"
 
 
-class _ActionView(gym.ActionWrapper, RecordConstructorArgs):
+class _ActionView(_RssReader, gym.ActionWrapper):
     _name: ClassVar[str]
 
     def __init__(self, env: gym.Env) -> None:
-        self._base = base_env(env)
+        super().__init__(env)
+        if env.has_wrapper_attr("action_masks"):
+            name = type(self).__name__
+            raise InputError(f"masks must fit the final action: write ActionMasks({name}(env))")
         if env.action_space != self._base.action_space:
             raise InputError(f"{type(self).__name__} needs the env's own action, unchanged")
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
         self._view = View.of(self._base.config, action=self._name)
         self.action_space = self._view.action_space()
 
     def action(self, action: Any) -> np.ndarray:
-        return self._view.to_env_action(action, _rss_dbm(self._base))
+        return self._view.to_env_action(action, self.observed_rss_dbm)
+
+    def step(self, action: Any) -> Any:
+        return super().step(self.action(action))
 
 
 class UeActions(_ActionView):
@@ -86,23 +124,17 @@ class JointActions(_ActionView):
     _name = "joint"
 
 
-class ActionMasks(gym.Wrapper, RecordConstructorArgs):
+class ActionMasks(_RssReader):
     """Adds the `action_masks()` of MaskablePPO, for the env's own, UE-only or joint actions."""
 
     def __init__(self, env: gym.Env) -> None:
-        self._base = base_env(env)
+        super().__init__(env)
         views = (View.of(self._base.config, action=name) for name in ACTION_VIEWS)
         fitting = [view for view in views if view.action_space() == env.action_space]
         if not fitting:
             raise InputError(f"ActionMasks does not know the action space {env.action_space}")
-        RecordConstructorArgs.__init__(self)
-        super().__init__(env)
         self._view = fitting[0]
 
     def action_masks(self) -> np.ndarray:
         """Bool `[sum(nvec)]`, head after head: the choices that reach the threshold, and idling."""
-        return self._view.action_masks(_rss_dbm(self._base))
-
-
-def _rss_dbm(base: MmwSelEnv) -> np.ndarray:
-    return base.problem.rss_dbm
+        return self._view.action_masks(self.observed_rss_dbm)

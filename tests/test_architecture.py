@@ -1,28 +1,66 @@
 import ast
+import graphlib
 
 import pytest
 from support import ROOT, run_python
 
-LAYERS = ["mmw_gym", "agents/mmw_agents", "datasets/mmw_datasets", "mmw_cli"]
-NAMES = [layer.split("/")[-1] for layer in LAYERS]
+FOLDERS = ["mmw_cli", "datasets/mmw_datasets", "agents/mmw_agents", "mmw_gym"]
+# Within each package, from the top down. A part imports from lower rows only.
+LAYERS = {
+    "": "mmw_cli > mmw_datasets > mmw_agents > mmw_gym",
+    "mmw_gym": "importers multi_agent plots vector wrappers > env > channels > codebooks > io"
+    " > core > support",
+    "mmw_gym.channels": "nyu traces > protocols > antennas layout mobility",
+    "mmw_gym.io": "arrays tables > atomic messages",
+    "mmw_agents": "wrappers > learning > evaluation > policy > registry > user_solvers"
+    " > spec > catalog > solvers > solution workers",
+    "mmw_agents.solvers": "baselines optimal paper > common",
+    "mmw_datasets": "exports summary verification > generation > dataset > splits storage",
+}
 
 
-def imported_packages(source):
-    for node in ast.walk(ast.parse(source)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and node.module:
-            yield node.module.split(".")[0]
+def find_imports():
+    """For each of our modules, those of ours that it imports, late or for types too."""
+    paths = {
+        ".".join(path.relative_to((ROOT / folder).parent).with_suffix("").parts): path
+        for folder in FOLDERS
+        for path in (ROOT / folder).rglob("*.py")
+    }
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    imports = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                imports[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{name} has a relative import"
+                inner = (f"{node.module}.{alias.name}" for alias in node.names)
+                imports[name] |= {each if each in paths else node.module for each in inner}
+    return {name: used & paths.keys() for name, used in imports.items()}
 
 
-@pytest.mark.parametrize("level", range(4), ids=NAMES)
-def test_imports_run_one_way(level):
-    used = set()
-    for path in (ROOT / LAYERS[level]).rglob("*.py"):
-        packages = set(imported_packages(path.read_text(encoding="utf-8")))
-        assert not packages & set(NAMES[level + 1 :]), path
-        used |= packages
-    assert used >= set(NAMES[:level])
+IMPORTS = find_imports()
+
+
+def part_of(module, package):
+    prefix = f"{package}." if package else ""
+    return module.removeprefix(prefix).split(".")[0] if module.startswith(prefix) else None
+
+
+@pytest.mark.parametrize("package", LAYERS)
+def test_imports_run_downward(package):
+    rows = LAYERS[package].split(">")
+    depth = {part: index for index, row in enumerate(rows) for part in row.split()}
+    assert depth.keys() == {part_of(module, package) for module in IMPORTS} - {None}
+    for module, used in IMPORTS.items():
+        for other in used:
+            mine, theirs = part_of(module, package), part_of(other, package)
+            if mine and theirs and mine != theirs:
+                assert depth[mine] < depth[theirs], f"{module} imports {other}"
+
+
+def test_no_modules_import_each_other():
+    graphlib.TopologicalSorter(IMPORTS).prepare()
 
 
 @pytest.mark.parametrize(

@@ -36,7 +36,8 @@ def test_commands_use_flags_that_exist():
         words, command = shlex.split(line, comments=True), typer.main.get_command(app)
         while hasattr(command, "commands") and not words[0].startswith("-"):
             command = command.commands[words.pop(0)]
-        known = {flag for param in command.params for flag in param.opts + param.secondary_opts}
+        params = command.get_params(typer.Context(command))
+        known = {flag for param in params for flag in param.opts + param.secondary_opts}
         used = {word.split("=")[0] for word in words if word.startswith("--")}
         assert used <= known | {"--help"}, line
 

@@ -12,6 +12,7 @@ from mmw_agents.registry import Agent, attach, is_model, make_solver
 from mmw_agents.solution import Follower, LiveEnv, Seed, Solver, check_seed
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio
 from mmw_gym.env import actions
+from mmw_gym.env.config import SettledConfig
 
 Observation = dict[str, np.ndarray]
 
@@ -125,7 +126,7 @@ class _RemoteEnv:
 
     vector: VectorEnv
     row: int
-    config: EnvConfig
+    config: SettledConfig
 
     @property
     def step_index(self) -> int:

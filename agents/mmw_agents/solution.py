@@ -8,7 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from gymnasium import Space
 
-from mmw_gym import Channel, EnvConfig, InputError, Problem, Schedule
+from mmw_gym import Channel, InputError, Problem, Schedule
+from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.checks import check_int
 
 BOUND_TOLERANCE = 1e-6
@@ -75,7 +76,7 @@ class LiveEnv(Protocol):
     """One running network: an unwrapped `MmwSelEnv`, or one of a vector env's."""
 
     @property
-    def config(self) -> EnvConfig: ...
+    def config(self) -> SettledConfig: ...
     @property
     def step_index(self) -> int: ...
     @property

@@ -1,17 +1,20 @@
-"""The four parts of the env that a user can replace.
+"""What a channel and a mobility model are, and what else a channel may offer.
 
-Pass an object as `channel=`, `codebook=`, `mobility=` or `weights=`. The env works on its own
-copy. Draw random numbers only from the `rng` that `reset` receives, so that seeds repeat.
+Pass an object as `channel=` or `mobility=`. The env works on its own copy. Draw random numbers
+only from the `rng` that `reset` receives, so that seeds repeat.
 """
 
-from typing import Protocol, runtime_checkable
+from collections.abc import Sequence
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
+
+from mmw_gym.channels.antennas import Antennas
 
 
 @runtime_checkable
 class Channel(Protocol):
-    """A source of RSS. For rendering it may also have `ap_pos_m` and `ue_pos_m`, `[N, 2 or 3]`."""
+    """A source of RSS."""
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -22,6 +25,41 @@ class Channel(Protocol):
 
     def advance(self) -> np.ndarray:
         """Move on by one slot. Returns RSS `[AP, UE, beam]` in dBm."""
+
+
+@runtime_checkable
+class Located(Protocol):
+    """A channel that can be drawn to scale. Positions are `[N, 2 or 3]` in m, or None."""
+
+    @property
+    def ap_pos_m(self) -> np.ndarray | None: ...
+
+    @property
+    def ue_pos_m(self) -> np.ndarray | None: ...
+
+
+@runtime_checkable
+class Beamformed(Protocol):
+    """A channel whose beams can be drawn."""
+
+    @property
+    def antennas(self) -> Antennas | None: ...
+
+
+class Batch(Protocol):
+    """Channels that move on together, into floored float32 `rss_dbm` `[N, AP, UE, beam]`."""
+
+    rss_dbm: np.ndarray
+
+    def advance(self, rows: np.ndarray) -> None: ...
+
+
+@runtime_checkable
+class Batchable(Protocol):
+    """A channel whose work is compiled, so that a vector env can share it among threads."""
+
+    def batch(self, channels: Sequence[Any]) -> Batch | None:
+        """Join this channel's equals, each reset once already; None if they must move alone."""
 
 
 @runtime_checkable

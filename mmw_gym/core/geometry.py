@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+LIGHT_M_PER_NS = 0.3  # rounded, as NYUSIM has it
+
 
 def grid_m(count: int, spacing_m: float) -> np.ndarray:
     """Points `[count, 2]` on a square grid or the nearest rectangle; its last row may be short."""
@@ -30,3 +32,8 @@ def directions(
 def wrap_deg(angle_deg: np.ndarray) -> np.ndarray:
     """The same angles within -180 to 180."""
     return (angle_deg + 180) % 360 - 180
+
+
+def free_space_db(carrier_ghz: float) -> float:
+    """Friis's free-space path loss over the first metre."""
+    return 20 * math.log10(4 * math.pi * carrier_ghz / LIGHT_M_PER_NS)

@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from mmw_gym.core.problem import IDLE, Schedule
 from mmw_gym.core.radio import Radio
 from mmw_gym.core.rates import shannon_rates_bps, weighted_sum
-from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
@@ -16,11 +15,7 @@ BPS_PER_GBPS = 1e9
 INFO_KEYS = ("rates_bps", "num_below_threshold", "num_conflicts")
 
 
-def make_action_space(config: EnvConfig) -> spaces.MultiDiscrete:
-    return spaces.MultiDiscrete([config.num_ues + 1, config.num_beams] * config.num_aps)
-
-
-def encode(schedule: Schedule, config: EnvConfig) -> np.ndarray:
+def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
     """The action, int64 `[2 AP]`, that asks for `schedule`."""
     if len(schedule.ue) != config.num_aps or schedule.ue.max() >= config.num_ues:
         raise InputError(f"{schedule} does not fit {config.num_aps} APs and {config.num_ues} UEs")
@@ -30,7 +25,7 @@ def encode(schedule: Schedule, config: EnvConfig) -> np.ndarray:
     return check_actions(action, config)
 
 
-def check_actions(action: Any, config: EnvConfig, batch: tuple[int, ...] = ()) -> np.ndarray:
+def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = ()) -> np.ndarray:
     """Return `action` as int64 `[*batch, 2 AP]`, or say how it leaves the space."""
     array = np.asarray(action)
     shape = (*batch, 2 * config.num_aps)

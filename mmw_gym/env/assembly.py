@@ -1,158 +1,165 @@
-"""Builds the channel and the weight rule that a configuration asks for.
+"""Builds the parts that a configuration asks for, and settles the values that it leaves open.
 
-Each builder returns its part and the configuration with the open values filled in. An argument
-that the chosen part would ignore is refused, so that no one publishes a setting that did nothing.
+An argument that the chosen part would ignore is refused, so that no one publishes a setting that
+did nothing.
 """
 
 import copy
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+import warnings
 from typing import Any
 
+import numpy as np
+
+from mmw_gym.channels.antennas import Antennas
+from mmw_gym.channels.layout import Layout
+from mmw_gym.channels.mobility import RandomWalk
 from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.channels.nyu.pathloss import CARRIER_RANGE_GHZ
-from mmw_gym.channels.nyu.scenarios import SCENARIOS
+from mmw_gym.channels.nyu.scenarios import SCENARIOS, model_parameters
 from mmw_gym.channels.protocols import Channel
 from mmw_gym.channels.traces import load_trace
 from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.codebooks import make_codebook
 from mmw_gym.codebooks.protocol import Codebook
+from mmw_gym.core.geometry import grid_m
 from mmw_gym.env import weights
-from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, EnvConfig, SettledConfig
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
 from mmw_gym.support.errors import InputError
 
-_DEFAULT_NUM_UES = 25
-_LAYOUT = ("ap_spacing_m", "ap_positions_m", "ap_height_m", "ue_height_m")
-_STATISTICAL = (*_LAYOUT, "ue_speed_mps", "mobility", "blockage")
-_HORN = ("beamwidth_deg", "sidelobe_db")
-_RADIO = ("tx_power_dbm", "codebook", *_HORN, "downtilt_deg", "ap_orientation_deg")
-_REPLAY = ("trace_points", "random_start")
-_QUEUE = ("arrival_bps", "packet_bits", "buffer_bits")
+
+class Settings(dict[str, Any]):
+    """The arguments while the parts are built. Reading an open one settles it to its usual."""
+
+    def __init__(self, asked: EnvConfig) -> None:
+        super().__init__(asked.to_dict())
+
+    def __missing__(self, name: str) -> Any:
+        usual = ARGUMENTS[name].usual
+        self[name] = getattr(SCENARIOS[self["scenario"]], name) if usual == BY_SCENARIO else usual
+        return self[name]
+
+    def fix(self, source: str, **values: float) -> None:
+        """Set values that `source` dictates, and refuse others."""
+        for name, value in values.items():
+            if not math.isclose(given := self.get(name, value), value, rel_tol=1e-7):
+                raise InputError(
+                    f"{name} is {given:g}, but {source} has {value:g}; make them agree"
+                )
+        self.update(values)
+
+    def refuse(self, reason: str, *unused: str) -> None:
+        """Refuse the `unused` arguments, and all arguments of the `unused` parts."""
+        for name, value in self.items():
+            if value is not False and {name, ARGUMENTS[name].part} & set(unused):
+                raise InputError(f"{name} has no effect {reason}; leave it out")
+
+    def config(self) -> SettledConfig:
+        return SettledConfig(**self)
 
 
-def build_channel(config: EnvConfig) -> tuple[Channel, EnvConfig]:
-    if config.channel is not None:
-        unused = (*_STATISTICAL, *_RADIO, *_REPLAY, "trace", "carrier_ghz")
-        _refuse(config, unused, "with a channel of your own")
-        num_aps, num_ues, num_beams = (check_int("channel.shape", n) for n in config.channel.shape)
-        check_size(num_aps, num_ues, num_beams)
-        config = _fix(config, "the channel", num_aps=num_aps, num_ues=num_ues, num_beams=num_beams)
-        return copy.deepcopy(config.channel), config  # type: ignore[return-value]
-    if isinstance(config.weights, list):
-        config = _fix(config, "the list of weights", num_ues=len(config.weights))
-    return _build_statistical(config) if config.trace is None else _build_replay(config)
+def build_channel(settings: Settings) -> Channel:
+    if "channel" in settings:
+        unused = "layout", "antennas", "horn", "replay", "carrier_ghz"
+        settings.refuse("with a channel of your own", *unused)
+        shape = [check_int("channel.shape", size) for size in settings["channel"].shape]
+        check_size(*shape)
+        settings.fix("the channel", num_aps=shape[0], num_ues=shape[1], num_beams=shape[2])
+        return copy.deepcopy(settings["channel"])
+    if isinstance(settings["weights"], list):
+        settings.fix("the list of weights", num_ues=len(settings["weights"]))
+    return _build_replay(settings) if "trace" in settings else _build_statistical(settings)
 
 
-def build_weight_rule(config: EnvConfig) -> tuple[WeightRule, EnvConfig]:
-    if config.weights == "queue":
-        config = _fill(config, arrival_bps=1e9, packet_bits=1e7, buffer_bits=2e9)
-        if config.packet_bits > config.buffer_bits:
+def build_weight_rule(settings: Settings) -> WeightRule:
+    rule = settings["weights"]
+    if rule == "queue":
+        if settings["packet_bits"] > settings["buffer_bits"]:
             raise InputError("packet_bits is larger than buffer_bits, so no packet would fit")
-        sizes = config.arrival_bps, config.packet_bits, config.buffer_bits
-        return weights.Queues(*sizes, config.step_s), config
-    _refuse(config, _QUEUE, "unless weights is 'queue'")
-    if config.weights == "proportional_fair":
-        return weights.ProportionalFair(config.bandwidth_hz), config
-    if config.weights == "random":
-        return weights.LogNormal(), config
-    if config.weights == "uniform":
-        return weights.Fixed([1.0] * config.num_ues), config
-    if isinstance(config.weights, list):
-        weights.check_env_weights(config.weights, config.num_ues)
-        return weights.Fixed(config.weights), config
-    return copy.deepcopy(config.weights), config
+        sizes = settings["arrival_bps"], settings["packet_bits"], settings["buffer_bits"]
+        return weights.Queues(*sizes, settings["slot_s"] / settings["schedules_per_slot"])
+    settings.refuse("unless weights is 'queue'", "queues")
+    if rule == "proportional_fair":
+        return weights.ProportionalFair(settings["bandwidth_hz"])
+    if rule == "random":
+        return weights.LogNormal()
+    if rule == "uniform":
+        return weights.Fixed(np.ones(settings["num_ues"]))
+    if isinstance(rule, list):
+        return weights.Fixed(weights.check_env_weights(rule, settings["num_ues"]))
+    return copy.deepcopy(rule)
 
 
-def _build_statistical(config: EnvConfig) -> tuple[Channel, EnvConfig]:
-    _refuse(config, _REPLAY, "without a trace")
-    scenario = SCENARIOS[config.scenario]
-    if config.ap_positions_m is not None:
-        config = _fix(config, "ap_positions_m", num_aps=len(config.ap_positions_m))
-    if config.mobility is None:
-        config = _fill(config, ue_speed_mps=1.0)
+def _build_statistical(settings: Settings) -> Channel:
+    settings.refuse("without a trace", "replay")
+    if positions_m := settings.get("ap_positions_m"):
+        settings.fix("ap_positions_m", num_aps=len(positions_m))
+    if "mobility" in settings:
+        settings.refuse("with a mobility of your own", "ue_speed_mps")
+        mobility = copy.deepcopy(settings["mobility"])
     else:
-        _refuse(config, ["ue_speed_mps"], "with a mobility of your own")
-    config = _fill(
-        config,
-        num_aps=9,
-        num_ues=_DEFAULT_NUM_UES,
-        carrier_ghz=60.0,
-        ap_spacing_m=scenario.ap_spacing_m,
-        ap_height_m=scenario.ap_height_m,
-        ue_height_m=1.5,
-    )
-    check_float("carrier_ghz", config.carrier_ghz, *CARRIER_RANGE_GHZ)
-    if config.scenario == "RMa":
-        check_float("ap_height_m in RMa", config.ap_height_m, 10, 150)
-    codebook, config = _build_codebook(config)
-    return NyuChannel(config, codebook), config
+        mobility = RandomWalk(settings["ue_speed_mps"])
+        if settings["independent_drops"] and mobility.speed_mps != ARGUMENTS["ue_speed_mps"].usual:
+            warnings.warn(
+                "ue_speed_mps has no effect while independent_drops is on; turn that off, as with "
+                "--no-independent-drops, to let the UEs move",
+                stacklevel=1,
+            )
+    carrier_ghz = check_float("carrier_ghz", settings["carrier_ghz"], *CARRIER_RANGE_GHZ)
+    if settings["scenario"] == "RMa":
+        check_float("ap_height_m in RMa", settings["ap_height_m"], 10, 150)
+    antennas, spacing_m = _build_antennas(settings), settings["ap_spacing_m"]
+    ap_xy_m = np.array(positions_m) if positions_m else grid_m(settings["num_aps"], spacing_m)
+    heights_m = settings["ap_height_m"], settings["ue_height_m"]
+    layout = Layout(ap_xy_m, *heights_m, spacing_m / 2, settings["num_ues"])
+    models = model_parameters(settings["scenario"], carrier_ghz, layout.ap_height_m)
+    return NyuChannel(models, layout, antennas, mobility, settings["slot_s"], settings["blockage"])
 
 
-def _build_replay(config: EnvConfig) -> tuple[Channel, EnvConfig]:
-    _refuse(config, _STATISTICAL, "with a trace")
-    trace = load_trace(config.trace)
+def _build_replay(settings: Settings) -> Channel:
+    settings.refuse("with a trace", "layout")
+    trace = load_trace(settings["trace"])
     num_slots, num_aps, num_points, depth = trace.shape
-    if config.independent_drops and num_slots > 1:  # or every drop would be the first slot
-        config = replace(config, random_start=True)
-    if config.trace_points is not None:
-        check_int("trace_points", config.trace_points[-1], 0, num_points - 1)
-        num_points = len(config.trace_points)
-    config = _fix(config, "the trace", num_aps=num_aps)
-    config = _fill(config, num_ues=min(_DEFAULT_NUM_UES, num_points))
-    if config.num_ues > num_points:
-        raise InputError(f"num_ues is {config.num_ues}, but the trace offers {num_points} points")
+    if settings["independent_drops"] and num_slots > 1:  # or every drop would be the first slot
+        settings["random_start"] = True
+    points = np.array(settings.get("trace_points", range(num_points)))
+    check_int("trace_points", int(points[-1]), 0, num_points - 1)
+    settings.fix("the trace", num_aps=num_aps)
+    num_ues = settings.setdefault("num_ues", min(ARGUMENTS["num_ues"].usual, len(points)))
+    if num_ues > len(points):
+        raise InputError(f"num_ues is {num_ues}, but the trace offers {len(points)} points")
     if trace.carrier_hz is not None:
-        config = _fix(config, "the trace", carrier_ghz=trace.carrier_hz / 1e9)
-    elif config.carrier_ghz is not None:
-        check_float("carrier_ghz", config.carrier_ghz, 0.1, 10_000)
+        settings.fix("the trace", carrier_ghz=trace.carrier_hz / 1e9)
+    if (carrier_ghz := settings.get("carrier_ghz")) is not None:
+        check_float("carrier_ghz", carrier_ghz, 0.1, 10_000)
     if trace.rss_dbm is not None:
-        _refuse(config, _RADIO, "with a trace of RSS, which has power and beams built in")
-        codebook, config = None, _fix(config, "the trace", num_beams=depth)
+        reason = "with a trace of RSS, which has power and beams built in"
+        settings.refuse(reason, "antennas", "horn")
+        settings.fix("the trace", num_beams=depth)
+    antennas = _build_antennas(settings) if trace.rss_dbm is None else None
+    return TraceChannel(trace, points, num_ues, antennas, carrier_ghz, settings["random_start"])
+
+
+def _build_antennas(settings: Settings) -> Antennas:
+    sizes = settings["num_aps"], settings["num_ues"]
+    check_size(*sizes, settings.get("num_beams", 1))
+    if isinstance(orientation_deg := settings["ap_orientation_deg"], list):
+        settings.fix("ap_orientation_deg", num_aps=len(orientation_deg))
+    spec, shape = settings["codebook"], {}
+    if isinstance(spec, str) and spec.strip().lower() == "horn":
+        shape = {name: settings[name] for name in ("beamwidth_deg", "sidelobe_db")}
     else:
-        codebook, config = _build_codebook(config)
-    return TraceChannel(config, trace, codebook), config
-
-
-def _build_codebook(config: EnvConfig) -> tuple[Codebook, EnvConfig]:
-    scenario = SCENARIOS[config.scenario]
-    check_size(config.num_aps, config.num_ues, config.num_beams or 1)
-    config = _fill(
-        config, codebook="horn", tx_power_dbm=scenario.tx_power_dbm, ap_orientation_deg=0.0
+        settings.refuse("unless the codebook is the horn", "horn")
+    if isinstance(spec, Codebook):
+        settings.refuse("with a codebook object", "downtilt_deg")
+    else:
+        shape["downtilt_deg"] = settings["downtilt_deg"]
+    codebook = make_codebook(spec, settings.get("num_beams"), **shape)
+    check_size(*sizes, codebook.num_beams)
+    settings.fix("the codebook", num_beams=codebook.num_beams)
+    orientations_deg = np.broadcast_to(orientation_deg, settings["num_aps"])
+    return Antennas(
+        codebook, settings["tx_power_dbm"], orientations_deg, shape.get("downtilt_deg", 0.0)
     )
-    if isinstance(config.ap_orientation_deg, list):
-        _fix(config, "ap_orientation_deg", num_aps=len(config.ap_orientation_deg))
-    if isinstance(config.codebook, str) and config.codebook.strip().lower() == "horn":
-        config = _fill(config, beamwidth_deg=20.0, sidelobe_db=-30.0)
-    else:
-        _refuse(config, _HORN, "unless the codebook is the horn")
-    if isinstance(config.codebook, Codebook):
-        _refuse(config, ["downtilt_deg"], "with a codebook object")
-    else:
-        config = _fill(config, downtilt_deg=scenario.downtilt_deg)
-    shape = {name: getattr(config, name) for name in ("num_beams", *_HORN, "downtilt_deg")}
-    codebook = make_codebook(config.codebook, **{k: v for k, v in shape.items() if v is not None})
-    check_size(config.num_aps, config.num_ues, codebook.num_beams)
-    return codebook, _fix(config, "the codebook", num_beams=codebook.num_beams)
-
-
-def _fill(config: EnvConfig, **defaults: Any) -> EnvConfig:
-    """Set the values that the user left open."""
-    return replace(config, **{k: v for k, v in defaults.items() if getattr(config, k) is None})
-
-
-def _fix(config: EnvConfig, source: str, **values: Any) -> EnvConfig:
-    """Set values that `source` dictates, and refuse others."""
-    for name, value in values.items():
-        given = getattr(config, name)
-        if given is not None and not math.isclose(given, value, rel_tol=1e-7):
-            raise InputError(f"{name} is {given:g}, but {source} has {value:g}; make them agree")
-    return replace(config, **values)
-
-
-def _refuse(config: EnvConfig, names: Iterable[str], reason: str) -> None:
-    for name in names:
-        if getattr(config, name) is not None and getattr(config, name) is not False:
-            raise InputError(f"{name} has no effect {reason}; leave it out")

@@ -1,15 +1,17 @@
-"""The env's arguments: their meaning, defaults and valid ranges."""
+"""The env's arguments. Each is declared once, with its check, its default and its help."""
 
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from mmw_gym.channels.nyu.scenarios import SCENARIOS
 from mmw_gym.channels.protocols import Channel, Mobility
+from mmw_gym.channels.traces import Trace
+from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.radio import Radio
 from mmw_gym.env.weights import WEIGHT_RULES, WeightRule
 from mmw_gym.support.checks import (
@@ -20,94 +22,29 @@ from mmw_gym.support.checks import (
     check_int,
     check_real_array,
 )
-from mmw_gym.support.errors import InputError
+from mmw_gym.support.errors import InputError, UnknownArgumentError
 
-Auto = Any
-"""None until the scenario, the trace or the codebook settles it; None for good if it has no use."""
+Check = Callable[[str, Any], Any]
+"""From an argument's name and value to the value in its one canonical form."""
+BY_SCENARIO = "by scenario"
 
 
-@dataclass(frozen=True)
-class EnvConfig:
-    """Every argument of `MmwSel-v0`; docs/environment.md describes them.
+class Argument(NamedTuple):
+    """All that is known of one argument. The command's flag is made from this too.
 
-    `env.unwrapped.config` has the values in force, and its `to_dict()` builds the same env again.
+    Attributes:
+        part: The part of the env that reads it. Without that part, it is refused.
+        usual: What None becomes where that part is in use.
     """
 
-    scenario: str = "UMi"
-    num_aps: Auto = None
-    num_ues: Auto = None
-    num_beams: Auto = None
+    part: str
+    check: Check
+    help: str
+    usual: Any = None
 
-    carrier_ghz: Auto = None
-    bandwidth_hz: float = 800e6
-    noise_figure_db: float = 7.0
-    rss_threshold_dbm: float | None = -90.0
-    tx_power_dbm: Auto = None
 
-    ap_spacing_m: Auto = None
-    ap_positions_m: list[list[float]] | None = None
-    ap_height_m: Auto = None
-    ue_height_m: Auto = None
-    ue_speed_mps: Auto = None
-    blockage: bool = False
-
-    codebook: Auto = None
-    beamwidth_deg: Auto = None
-    sidelobe_db: Auto = None
-    downtilt_deg: Auto = None
-    ap_orientation_deg: Auto = None
-
-    num_slots: int = 2000
-    schedules_per_slot: int = 1
-    slot_s: float = 0.1
-    independent_drops: bool = False
-
-    weights: Any = "proportional_fair"
-    arrival_bps: Auto = None
-    packet_bits: Auto = None
-    buffer_bits: Auto = None
-
-    trace: Any = None
-    trace_points: list[int] | None = None
-    random_start: bool = False
-
-    channel: Channel | None = None
-    mobility: Mobility | None = None
-
-    def __post_init__(self) -> None:
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if value is not None or (field.default is not None and field.name not in _NULLABLE):
-                object.__setattr__(self, field.name, _CHECKS[field.name](field.name, value))
-
-    @classmethod
-    def from_arguments(cls, arguments: dict[str, Any]) -> "EnvConfig":
-        """Like the constructor, but a misspelt name gets the list of valid ones."""
-        return cls(**{check_choice("argument", name, _CHECKS): v for name, v in arguments.items()})
-
-    @cached_property
-    def radio(self) -> Radio:
-        return Radio.thermal(self.bandwidth_hz, self.noise_figure_db, self.rss_threshold_dbm)
-
-    @property
-    def noise_dbm(self) -> float:
-        """Thermal noise at 290 K over the band, plus the noise figure."""
-        return self.radio.noise_dbm
-
-    @property
-    def num_steps(self) -> int:
-        """Steps in an episode."""
-        return self.num_slots * self.schedules_per_slot
-
-    @property
-    def step_s(self) -> float:
-        """How long one schedule lasts."""
-        return self.slot_s / self.schedules_per_slot
-
-    def to_dict(self) -> dict[str, Any]:
-        """The arguments that are in use. They are JSON values unless objects were passed."""
-        values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return {name: v for name, v in values.items() if v is not None or name in _NULLABLE}
+def _argument(part: str, check: Check, help: str, default: Any = None, usual: Any = None) -> Any:
+    return field(default=default, metadata={"argument": Argument(part, check, help, usual)})
 
 
 def _check_positions(name: str, value: Any) -> list[list[float]]:
@@ -131,62 +68,155 @@ def _check_points(name: str, value: Any) -> list[int]:
 
 
 def _check_weights(name: str, value: Any) -> Any:
-    if isinstance(value, WeightRule):
-        return value
     if isinstance(value, list | tuple | np.ndarray):
         return check_real_array(name, value).astype(np.float64).tolist()
+    if isinstance(value, WeightRule):
+        return _object_of(WeightRule)(name, value)
     return check_choice("weights rule", value, WEIGHT_RULES)
 
 
-def _check_protocol(name: str, value: Any, protocol: Any) -> Any:
-    if not isinstance(value, protocol) or isinstance(value, type):
-        members = ", ".join(member for member in vars(protocol) if not member.startswith("_"))
-        raise InputError(f"{name} must be an object with {members}, got {value!r}")
-    return value
+def _object_of(protocol: Any) -> Check:
+    def check(name: str, value: Any) -> Any:
+        if isinstance(value, type):
+            raise InputError(f"{name} is a class; pass an object of it, as in {value.__name__}()")
+        if not isinstance(value, protocol):
+            members = ", ".join(member for member in vars(protocol) if not member.startswith("_"))
+            raise InputError(f"{name} must be an object with {members}, got {value!r}")
+        return value
+
+    return check
 
 
 def _path_as_text(name: str, value: Any) -> Any:
     return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
-def _between(low: float, high: float) -> Callable[[str, Any], float]:
+def _between(low: float, high: float) -> Check:
     return partial(check_float, low=low, high=high)
 
 
 _positive = partial(check_float, positive=True)
-_NULLABLE = {"rss_threshold_dbm"}
-_CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "scenario": partial(check_choice, choices=SCENARIOS),
-    "num_aps": check_int,
-    "num_ues": check_int,
-    "num_beams": check_int,
-    "carrier_ghz": _positive,
-    "bandwidth_hz": _between(1, 1e12),
-    "noise_figure_db": _between(0, 100),
-    "rss_threshold_dbm": check_float,
-    "tx_power_dbm": _between(-100, 100),
-    "ap_spacing_m": _between(0.1, 1e5),
-    "ap_positions_m": _check_positions,
-    "ap_height_m": _between(0, 150),
-    "ue_height_m": _between(0, 150),
-    "ue_speed_mps": _between(0, 1000),
-    "blockage": check_bool,
-    "codebook": _path_as_text,
-    "beamwidth_deg": _between(1, 360),
-    "sidelobe_db": _between(-200, 0),
-    "downtilt_deg": _between(-90, 90),
-    "ap_orientation_deg": _check_orientation,
-    "num_slots": check_int,
-    "schedules_per_slot": check_int,
-    "slot_s": partial(check_float, high=3600, positive=True),
-    "independent_drops": check_bool,
-    "weights": _check_weights,
-    "arrival_bps": _between(0, 1e15),
-    "packet_bits": _between(1, 1e15),
-    "buffer_bits": _positive,
-    "trace": _path_as_text,
-    "trace_points": _check_points,
-    "random_start": check_bool,
-    "channel": partial(_check_protocol, protocol=Channel),
-    "mobility": partial(_check_protocol, protocol=Mobility),
-}
+
+
+@dataclass(frozen=True)
+class EnvConfig:
+    """Every argument of `MmwSel-v0`; docs/environment.md describes them.
+
+    None leaves a value to the scenario, the trace or the codebook. `env.unwrapped.config` has the
+    values in force, and its `to_dict()` builds the same env again.
+    """
+
+    # fmt: off
+    scenario: str = _argument(
+        "network", partial(check_choice, choices=SCENARIOS), "InH, UMi, UMa or RMa.", "UMi")
+    num_aps: int | None = _argument("network", check_int, "Access points.", usual=9)
+    num_ues: int | None = _argument("network", check_int, "Users.", usual=25)
+    num_beams: int | None = _argument("network", check_int, "Per AP. The horn has 36.")
+
+    carrier_ghz: float | None = _argument("radio", _positive, "20 to 100.", usual=60.0)
+    bandwidth_hz: float = _argument("radio", _between(1, 1e12), "Of the band.", 800e6)
+    noise_figure_db: float = _argument("radio", _between(0, 100), "Over thermal noise.", 7.0)
+    rss_threshold_dbm: float | None = _argument(
+        "radio", check_float, "Weaker links cannot serve; 'none' for off.", -90.0)
+    tx_power_dbm: float | None = _argument(
+        "antennas", _between(-100, 100), "Of each AP.", usual=BY_SCENARIO)
+
+    ap_spacing_m: float | None = _argument(
+        "layout", _between(0.1, 1e5), "Between neighbouring APs.", usual=BY_SCENARIO)
+    ap_positions_m: list[list[float]] | None = _argument(
+        "layout", _check_positions, "In place of the grid, as in '[[0,0],[80,20]]'.")
+    ap_height_m: float | None = _argument("layout", _between(0, 150), "", usual=BY_SCENARIO)
+    ue_height_m: float | None = _argument("layout", _between(0, 150), "", usual=1.5)
+    ue_speed_mps: float | None = _argument("layout", _between(0, 1000), "", usual=1.0)
+    blockage: bool = _argument("layout", check_bool, "Add human blockage.", False)
+
+    codebook: str | Codebook | None = _argument(
+        "antennas", _path_as_text, "horn, ula:16, upa:4x8, or patterns' path.", usual="horn")
+    beamwidth_deg: float | None = _argument("horn", _between(1, 360), "Of the horn.", usual=20.0)
+    sidelobe_db: float | None = _argument("horn", _between(-200, 0), "Of the horn.", usual=-30.0)
+    downtilt_deg: float | None = _argument("antennas", _between(-90, 90), "", usual=BY_SCENARIO)
+    ap_orientation_deg: float | list[float] | None = _argument(
+        "antennas", _check_orientation, "The azimuth APs face: one, or as in 0,90.", usual=0.0)
+
+    num_slots: int = _argument("time", check_int, "Per episode.", 2000)
+    schedules_per_slot: int = _argument("time", check_int, "Steps while the channel holds.", 1)
+    slot_s: float = _argument("time", partial(_positive, high=3600), "A slot's length.", 0.1)
+    independent_drops: bool = _argument(
+        "time", check_bool, "Drop the UEs afresh in every slot.", False)
+
+    weights: str | list[float] | WeightRule = _argument(
+        "weights", _check_weights, f"{', '.join(WEIGHT_RULES)}, or as in 1,2,1.", WEIGHT_RULES[0])
+    arrival_bps: float | None = _argument("queues", _between(0, 1e15), "Load per UE.", usual=1e9)
+    packet_bits: float | None = _argument("queues", _between(1, 1e15), "An arrival.", usual=1e7)
+    buffer_bits: float | None = _argument("queues", _positive, "Room per UE.", usual=2e9)
+
+    trace: str | Trace | np.ndarray | None = _argument(
+        "replay", _path_as_text, "Replay 'munich' or a trace file, not the statistical channel.")
+    trace_points: list[int] | None = _argument(
+        "replay", _check_points, "Draw UEs from these points only, as in 0,4,7.")
+    random_start: bool = _argument("replay", check_bool, "Start a trace at a random slot.", False)
+
+    channel: Channel | None = _argument("network", _object_of(Channel), "")
+    mobility: Mobility | None = _argument("layout", _object_of(Mobility), "")
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for name, argument in ARGUMENTS.items():
+            value = getattr(self, name)
+            if value is not None or (getattr(EnvConfig, name) is not None and name not in NULLABLE):
+                object.__setattr__(self, name, argument.check(name, value))
+
+    @classmethod
+    def from_arguments(cls, arguments: Mapping[str, Any]) -> "EnvConfig":
+        """Like the constructor, but a misspelt name gets the list of valid ones."""
+        return cls(**{argument_name(name): value for name, value in arguments.items()})
+
+    @cached_property
+    def radio(self) -> Radio:
+        return Radio.thermal(self.bandwidth_hz, self.noise_figure_db, self.rss_threshold_dbm)
+
+    @property
+    def noise_dbm(self) -> float:
+        """Thermal noise at 290 K over the band, plus the noise figure."""
+        return self.radio.noise_dbm
+
+    @property
+    def num_steps(self) -> int:
+        """Steps in an episode."""
+        return self.num_slots * self.schedules_per_slot
+
+    @property
+    def step_s(self) -> float:
+        """How long one schedule lasts."""
+        return self.slot_s / self.schedules_per_slot
+
+    def to_dict(self) -> dict[str, Any]:
+        """The arguments that are in use. They are JSON values unless objects were passed."""
+        values = {name: getattr(self, name) for name in ARGUMENTS}
+        return {name: v for name, v in values.items() if v is not None or name in NULLABLE}
+
+
+ARGUMENTS: dict[str, Argument] = {f.name: f.metadata["argument"] for f in fields(EnvConfig)}
+NULLABLE = {"rss_threshold_dbm"}
+"""The arguments for which None is a value of its own."""
+
+if TYPE_CHECKING:
+
+    class SettledConfig(EnvConfig):
+        """The configuration of a built env, whose sizes are known."""
+
+        num_aps: int
+        num_ues: int
+        num_beams: int
+
+else:
+    SettledConfig = EnvConfig
+
+
+def argument_name(name: str) -> str:
+    """The argument that `name` spells, in any letter case."""
+    try:
+        return check_choice("argument", name, ARGUMENTS)
+    except InputError as error:
+        # Python's own wording, which TorchRL looks for before it tries again without a keyword.
+        raise UnknownArgumentError(f"unexpected keyword argument {name!r}: {error}") from None

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.codebooks.combine import direct_gain_db
+from mmw_gym.channels.protocols import Beamformed, Channel, Located
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.core.problem import Schedule
-from mmw_gym.env.network import Network
+from mmw_gym.env.actions import Outcome
 
 _AZIMUTHS_DEG = np.arange(0.0, 361.0)
 _LOBE_RANGE_DB = 20.0
@@ -33,27 +33,21 @@ class Scene:
     step_index: int
 
     @classmethod
-    def capture(cls, network: Network, schedule: Schedule, rates_bps: np.ndarray) -> "Scene":
-        config, channel = network.config, network.channel
-        ap_pos_m: Any = getattr(channel, "ap_pos_m", None)
-        ue_pos_m: Any = getattr(channel, "ue_pos_m", None)
-        is_to_scale = ap_pos_m is not None and ue_pos_m is not None
-        if not is_to_scale:
-            ap_pos_m, ue_pos_m = _schematic(config.num_aps, config.num_ues)
+    def capture(cls, channel: Channel, outcome: Outcome, step_index: int) -> "Scene":
+        schedule, rates_bps = outcome.schedule, outcome.rates_bps.copy()
+        located = channel if isinstance(channel, Located) else None
+        if located is None or located.ap_pos_m is None or located.ue_pos_m is None:
+            return cls(*_schematic(*channel.shape[:2]), False, schedule, rates_bps, {}, step_index)
         lobes = {}
-        codebook = getattr(channel, "codebook", None)
-        if codebook is not None and is_to_scale and schedule.active.any():
-            orientation_deg = np.broadcast_to(config.ap_orientation_deg or 0.0, config.num_aps)
-            az_deg = np.tile(_AZIMUTHS_DEG, (config.num_aps, 1))
-            el_deg = np.full_like(az_deg, -(config.downtilt_deg or 0.0))
-            gain_db = direct_gain_db(codebook, az_deg, el_deg, orientation_deg)
+        if isinstance(channel, Beamformed) and channel.antennas and schedule.active.any():
+            az_deg = np.tile(_AZIMUTHS_DEG, (len(schedule.ue), 1))
+            el_deg = np.full_like(az_deg, -channel.antennas.downtilt_deg)
+            radiated_dbm = channel.antennas.radiated_dbm(az_deg, el_deg)
             for ap in np.flatnonzero(schedule.active):
-                beam_db = gain_db[ap, :, schedule.beam[ap]]
-                lobes[int(ap)] = np.maximum(1 + (beam_db - beam_db.max()) / _LOBE_RANGE_DB, 0)
-        ap_xy_m, ue_xy_m = np.array(ap_pos_m)[:, :2], np.array(ue_pos_m)[:, :2]
-        return cls(
-            ap_xy_m, ue_xy_m, is_to_scale, schedule, rates_bps.copy(), lobes, network.step_index
-        )
+                beam_dbm = radiated_dbm[ap, :, schedule.beam[ap]]
+                lobes[int(ap)] = np.maximum(1 + (beam_dbm - beam_dbm.max()) / _LOBE_RANGE_DB, 0)
+        ap_xy_m, ue_xy_m = np.array(located.ap_pos_m)[:, :2], np.array(located.ue_pos_m)[:, :2]
+        return cls(ap_xy_m, ue_xy_m, True, schedule, rates_bps, lobes, step_index)
 
 
 class Renderer:

@@ -1,16 +1,23 @@
-"""The Gymnasium environment."""
+"""The Gymnasium environment: the one step, and the one way to observe."""
 
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from mmw_gym.core.problem import Problem, Schedule
-from mmw_gym.env import actions
+from mmw_gym.core.problem import Problem, Schedule, check_rss_dbm
+from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
+from mmw_gym.env import actions, assembly
+from mmw_gym.env.actions import Outcome
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.env.network import Network
 from mmw_gym.env.render import Renderer, Scene
+from mmw_gym.env.rewards import Reward, WeightedSumRate
+from mmw_gym.env.sensing import ExactSensor, Sensor
+from mmw_gym.env.views import View
+from mmw_gym.env.weights import Informing, check_env_weights
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import InputError
+from mmw_gym.support.jit import kernel
 
 Observation = dict[str, np.ndarray]
 
@@ -33,6 +40,10 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     Args:
         render_mode: None, "rgb_array" or "human".
         arguments: The fields of `EnvConfig`.
+
+    Attributes:
+        step_index: Steps since the reset; -1 before the first.
+        outcome: What the last action came to.
     """
 
     metadata = {"render_modes": ["human", "rgb_array"], "render_fps": 10}  # noqa: RUF012
@@ -41,11 +52,20 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if render_mode is not None:
             render_mode = check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        self._network = Network(EnvConfig.from_arguments(arguments))
-        self.config = self._network.config
-        self.channel = self._network.channel
-        self.observation_space = self._network.observation_space()
-        self.action_space = actions.make_action_space(self.config)
+        settings = assembly.Settings(EnvConfig.from_arguments(arguments))
+        self.channel = assembly.build_channel(settings)
+        self._weight_rule = assembly.build_weight_rule(settings)
+        self._sensor: Sensor = ExactSensor()
+        self._reward: Reward = WeightedSumRate()
+        self.config = config = settings.config()
+        self.observation_space: gym.Space[Any] = View.of(config).observation_space()
+        self.action_space = View.of(config).action_space()
+
+        self.step_index = -1
+        self._rss_dbm = np.zeros((config.num_aps, config.num_ues, config.num_beams), np.float32)
+        self._weights = np.zeros(config.num_ues, np.float32)
+        self._has_own_rule = not isinstance(config.weights, str | list)
+        self._informing = [part for part in [self._weight_rule] if isinstance(part, Informing)]
         self._problem: Problem | None = None
         self._scene: Scene | None = None
         self._renderer = Renderer(on_screen=render_mode == "human")
@@ -53,14 +73,11 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     @property
     def problem(self) -> Problem:
         """The instance that the next action answers."""
+        if self.step_index < 0:
+            raise RuntimeError("there is no problem before the first reset(); call it first")
         if self._problem is None:
-            self._problem = self._network.problem
+            self._problem = Problem(self._rss_dbm, self._weights, **self.config.radio.to_dict())
         return self._problem
-
-    @property
-    def step_index(self) -> int:
-        """Steps since the reset."""
-        return self._network.step_index
 
     def encode(self, schedule: Schedule) -> np.ndarray:
         """The action that asks for `schedule`."""
@@ -68,29 +85,60 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     def decode(self, action: np.ndarray) -> Schedule:
         """The feasible schedule that `action` would lead to now."""
-        action = actions.check_actions(action, self.config)
-        return self._play(action).schedule
+        return self._play(actions.check_actions(action, self.config)).schedule
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
-        self._network.reset(self.np_random)
-        rates_bps = np.zeros(self.config.num_ues)
-        idle = np.full(self.config.num_aps, -1)
-        self._show(idle, idle, rates_bps)
-        return self._observe(), self._info(rates_bps, 0, 0)
+        # A stream for each part, so that no action and no other part can change what it draws.
+        self._channel_rng, rng = map(np.random.default_rng, self.np_random.integers(2**63, size=2))
+        self._drop()
+        self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
+        self.step_index = 0
+        self._note(Outcome.idle(self.config.num_aps, self.config.num_ues))
+        return self.observe(), self._info()
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        action = actions.check_actions(action, self.config)
-        ue, _, rates_bps, value_bps, num_below_threshold, num_conflicts = self._play(action)
-        reward = value_bps / actions.BPS_PER_GBPS
-        self._show(ue, action[1::2], rates_bps)
-        if self._network.serve(rates_bps):
-            self._network.next_slot()
-        truncated = self._network.step_index >= self.config.num_steps
-        info = self._info(rates_bps, num_below_threshold, num_conflicts)
-        return self._observe(), reward, False, truncated, info
+        reward = self.serve(actions.check_actions(action, self.config))
+        if self.has_slot_ended:
+            self.next_slot()
+        return self.observe(), reward, False, self.step_index >= self.config.num_steps, self._info()
+
+    def serve(self, action: np.ndarray) -> float:
+        """The first half of a step: play a checked action, and return its reward."""
+        self._note(self._play(action))
+        rates_bps = self.outcome.rates_bps
+        weights = self._weight_rule.update(rates_bps.copy() if self._has_own_rule else rates_bps)
+        self._set_weights(weights)
+        self.step_index += 1
+        return self._reward.pay(self.outcome)
+
+    @property
+    def has_slot_ended(self) -> bool:
+        return self.step_index % self.config.schedules_per_slot == 0
+
+    def next_slot(self, moved_dbm: np.ndarray | None = None) -> None:
+        """The second half: move the channel on, unless a batch did and gave `moved_dbm`."""
+        if self.config.independent_drops:
+            self._drop()
+            return
+        if moved_dbm is None:
+            self._set_rss(self.channel.advance())
+        else:
+            self._rss_dbm = moved_dbm
+        self._readings = self._sensor.advance(self._rss_dbm)
+
+    def observe(self, copy: bool = True) -> Observation:
+        """The present observation. Without `copy`, the next step may change its arrays."""
+        if self.step_index < 0:
+            raise gym.error.ResetNeeded("there is no observation before the first reset()")
+        views = {**self._readings, "weights": self._weights}
+        return {key: view.copy() for key, view in views.items()} if copy else views
+
+    def parts_info(self) -> dict[str, Any]:
+        """What the parts add to `info`."""
+        return {key: value for part in self._informing for key, value in part.info().items()}
 
     def render(self) -> Any:
         """Draw the last schedule where it was played: a uint8 `[height, width, 3]` or a window."""
@@ -104,20 +152,45 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def close(self) -> None:
         self._renderer.close()
 
-    def _play(self, action: np.ndarray) -> actions.Outcome:
-        if self._network.step_index < 0:
+    def _play(self, action: np.ndarray) -> Outcome:
+        if self.step_index < 0:
             raise gym.error.ResetNeeded("call reset() before the first action")
-        return actions.play(action, self._network.rss_dbm, self._network.weights, self.config.radio)
+        return actions.play(action, self._rss_dbm, self._weights, self.config.radio)
 
-    def _show(self, ue: np.ndarray, beam: np.ndarray, rates_bps: np.ndarray) -> None:
+    def _note(self, outcome: Outcome) -> None:
+        self.outcome, self._problem = outcome, None
         if self.render_mode is not None:
-            self._scene = Scene.capture(self._network, Schedule(ue, beam), rates_bps)
+            self._scene = Scene.capture(self.channel, outcome, self.step_index)
         if self.render_mode == "human":
             self.render()
 
-    def _observe(self) -> Observation:
-        self._problem = None
-        return {"rss": self._network.rss_dbm.copy(), "weights": self._network.weights.copy()}
+    def _info(self) -> dict[str, Any]:
+        return {key: getattr(self.outcome, key) for key in actions.INFO_KEYS} | self.parts_info()
 
-    def _info(self, *outcome: Any) -> dict[str, Any]:
-        return dict(zip(actions.INFO_KEYS, outcome, strict=True), **self._network.rule_info())
+    def _drop(self) -> None:
+        self._set_rss(self.channel.reset(self._channel_rng))
+        self._readings = self._sensor.reset(self._rss_dbm)
+
+    def _set_rss(self, rss_dbm: np.ndarray) -> None:
+        rss_dbm = np.ascontiguousarray(rss_dbm, np.float32)
+        if rss_dbm.shape != self._rss_dbm.shape:
+            raise InputError(f"the channel gave shape {rss_dbm.shape}, not {self._rss_dbm.shape}")
+        if not _copy_floored(rss_dbm.reshape(-1), self._rss_dbm.reshape(-1)):
+            check_rss_dbm(rss_dbm)
+
+    def _set_weights(self, weights: np.ndarray) -> None:
+        if self._has_own_rule:
+            weights = check_env_weights(weights, self.config.num_ues)
+        self._weights[:] = weights
+
+
+@kernel
+def _copy_floored(rss_dbm: np.ndarray, floored_dbm: np.ndarray) -> bool:
+    """Copy flat float32 RSS, raised to the floor. Returns whether every value was a valid power."""
+    floor_dbm, ceiling_dbm = np.float32(RSS_FLOOR_DBM), np.float32(MAX_POWER_DBM)
+    is_valid = True
+    for index in range(len(rss_dbm)):
+        power_dbm = rss_dbm[index]
+        is_valid &= power_dbm <= ceiling_dbm
+        floored_dbm[index] = power_dbm if power_dbm > floor_dbm else floor_dbm
+    return is_valid

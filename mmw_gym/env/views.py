@@ -10,7 +10,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM, Radio
-from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.config import SettledConfig
 from mmw_gym.env.weights import MAX_WEIGHT
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -47,14 +47,15 @@ class View:
             object.__setattr__(self, name, check_choice(name, getattr(self, name), views))
 
     @classmethod
-    def of(cls, config: EnvConfig, observation: str = "raw", action: str = "raw") -> "View":
+    def of(cls, config: SettledConfig, observation: str = "raw", action: str = "raw") -> "View":
         shape = config.num_aps, config.num_ues, config.num_beams
         return cls(shape, config.radio, observation, action)
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""
         num_ues = self.shape[1]
-        shape = self.shape[0 if ap_axis else 1 : 2 if self.observation == "compact" else 3]
+        with_aps = self.shape[:2] if self.observation == "compact" else self.shape
+        shape = with_aps if ap_axis else with_aps[1:]
         if self.observation == "raw":
             return spaces.Dict(
                 rss=spaces.Box(RSS_FLOOR_DBM, MAX_POWER_DBM, shape, np.float32),

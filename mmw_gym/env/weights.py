@@ -20,13 +20,20 @@ _LOG_NORMAL_SIGMA = 0.5
 
 @runtime_checkable
 class WeightRule(Protocol):
-    """Sets the UEs' weights. It may also have `info()`, whose dict joins the env's `info`."""
+    """Sets the UEs' weights. Pass one of your own as `weights=`; it may be `Informing` too."""
 
     def reset(self, num_ues: int, rng: np.random.Generator) -> np.ndarray:
         """Weights `[UE]` for the first schedule."""
 
     def update(self, rates_bps: np.ndarray) -> np.ndarray:
         """Weights `[UE]` for the next schedule, given the rates `[UE]` of the last."""
+
+
+@runtime_checkable
+class Informing(Protocol):
+    """A part of the env that adds to each step's `info`."""
+
+    def info(self) -> dict[str, Any]: ...
 
 
 class Fixed:
@@ -65,13 +72,14 @@ class ProportionalFair:
 
     def reset(self, num_ues: int, rng: np.random.Generator) -> np.ndarray:
         self._average_bps = np.full(num_ues, self.bandwidth_hz)
-        self._window = 1
-        return np.ones(num_ues)
+        self._window, self._weights = 1, np.ones(num_ues)
+        return self._weights
 
     def update(self, rates_bps: np.ndarray) -> np.ndarray:
         floor_bps = _FAIRNESS_FLOOR_BPS_PER_HZ * self.bandwidth_hz
         self._window = min(self._window + 1, _FAIRNESS_WINDOW_STEPS)
-        return _fair_weights(self._average_bps, rates_bps, self._window, floor_bps)
+        _fair_weights(self._average_bps, rates_bps, self._window, floor_bps, self._weights)
+        return self._weights
 
 
 class Queues:
@@ -127,9 +135,12 @@ def _to_mean_one(values: np.ndarray) -> np.ndarray:
 
 @kernel
 def _fair_weights(
-    average_bps: np.ndarray, rates_bps: np.ndarray, window: int, floor_bps: float
-) -> np.ndarray:
-    weights = np.empty(len(rates_bps))
+    average_bps: np.ndarray,
+    rates_bps: np.ndarray,
+    window: int,
+    floor_bps: float,
+    weights: np.ndarray,
+) -> None:
     total = 0.0
     for ue in range(len(rates_bps)):
         average_bps[ue] += (rates_bps[ue] - average_bps[ue]) / window
@@ -137,4 +148,3 @@ def _fair_weights(
         total += weights[ue]
     for ue in range(len(rates_bps)):
         weights[ue] *= len(rates_bps) / total
-    return weights

@@ -9,8 +9,7 @@ import numpy as np
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import Problem
-from mmw_gym.env.assembly import build_channel
-from mmw_gym.env.config import EnvConfig
+from mmw_gym.env import MmwSelEnv
 from mmw_gym.importers.options import Options
 from mmw_gym.importers.reading import Reading
 from mmw_gym.importers.sources import read_source
@@ -103,7 +102,8 @@ def _apply_beams(
     paths = {name: trace.contents()[name] for name in ("path_gain", "aod_az", "aod_el")}
     still = Trace(**{name: values.reshape(trace.shape)[slot] for name, values in paths.items()})
     radio: dict[str, Any] = {"codebook": codebook, "tx_power_dbm": tx_power_dbm}
-    channel, config = build_channel(EnvConfig(trace=still, num_ues=trace.shape[2], **radio))
+    env = MmwSelEnv(trace=still, num_ues=trace.shape[2], **radio)
+    channel, config = env.channel, env.config
     tilt = "" if config.downtilt_deg is None else f", tilted down {config.downtilt_deg:g} degrees"
     options.report(
         f"Beams: {config.num_beams} of {config.codebook}{tilt}, at {config.tx_power_dbm:g} dBm; "

@@ -13,7 +13,7 @@ SMALL = "--num-aps", 2, "--num_ues", 3, "--num-slots", 4, "--runs", 2, "--worker
 
 def test_every_json_argument_of_the_env_is_a_flag():
     names = {field.name for field in fields(EnvConfig)} - {"channel", "mobility"}
-    assert set(env_flags._FLAGS) == names
+    assert {option.name for option in env_flags._options()} == names
 
 
 def test_flags_reach_the_env(mmw):
@@ -97,3 +97,11 @@ def test_nothing_is_a_share_of_zero(mmw, recwarn):
     assert "There are no shares" in table
     assert "100" not in table
     assert "nan" not in table
+
+
+def test_a_switch_has_a_no_form_and_an_idle_setting_gets_one_line(mmw):
+    flags = *SMALL, "--agents", "ngub1", "--json", "--ue-speed-mps", 5
+    assert "mmw: warning: ue_speed_mps" in mmw("bench", *flags, "--independent-drops").err
+    printed = mmw("bench", *flags, "--no-independent-drops")
+    assert json.loads(printed.out)["env"]["independent_drops"] is False
+    assert "ue_speed_mps" not in printed.err

@@ -73,3 +73,13 @@ def test_renders_a_frame_for_each_env():
     first, second = env.render()
     assert first.shape == (640, 640, 3)
     assert (first != second).any()
+
+
+def test_a_step_limit_seeds_and_calls_work_as_in_gymnasium():
+    native, sync = twins(AutoresetMode.NEXT_STEP, max_episode_steps=2)
+    native.reset(seed=4), sync.reset(seed=4)
+    assert_same_steps(native, sync, 7)
+    assert native.np_random.random() == gym.utils.seeding.np_random(4)[0].random()
+    assert native.get_attr("step_index") == sync.get_attr("step_index") == (1, 1, 1)
+    action = native.single_action_space.sample()
+    assert native.call("decode", action) == sync.call("decode", action)

@@ -141,3 +141,45 @@ def test_there_is_no_share_where_nothing_can_be_earned_nor_at_a_reset():
         info = env.step([0, 0, 1, 0])[4]
     assert {key: type(first[key]) for key in first} == {key: type(info[key]) for key in info}
     assert np.isnan([first["share_of_optimum"], info["share_of_optimum"]]).all()
+
+    env.reset()
+    assert env.step([0, 0, 1, 0])[4]["share_of_optimum"] == 1
+
+
+@pytest.mark.parametrize(
+    ("threshold_dbm", "serving"),
+    [
+        (None, [0, 1, 1, 1, 1]),
+        (-300, [0, 1, 1, 1, 1]),
+        (-90, [0, 0, 1, 1, 1]),
+        (-89.9, [0, 0, 0, 0, 1]),
+    ],
+)
+def test_the_mask_the_env_and_the_problem_agree_on_what_may_serve(threshold_dbm, serving):
+    # As float32, -89.9 lies just below that threshold.
+    rss_dbm = np.array([[[-np.inf, -199, -90, -89.9, -60]]])
+    env = ActionMasks(
+        JointActions(gym.make("MmwSel-v0", trace=rss_dbm, rss_threshold_dbm=threshold_dbm))
+    )
+    env.reset()
+    assert (
+        env.action_masks()[:-1].tolist() == env.unwrapped.problem.usable[0, 0].tolist() == serving
+    )
+    assert [1 - env.step([beam])[4]["num_below_threshold"] for beam in range(5)] == serving
+
+
+@pytest.mark.parametrize("seeing", [lambda env: env, CompactObservation])
+def test_wrappers_know_only_what_the_observation_shows(seeing):
+    def hide_beam_1(observation):
+        return observation | {"rss": np.where([True, False], observation["rss"], np.float32(-200))}
+
+    plain = by_hand()
+    hidden = gym.wrappers.TransformObservation(by_hand(), hide_beam_1, plain.observation_space)
+    env = ActionMasks(UeActions(seeing(hidden)))
+    env.reset(), plain.reset()
+    assert env.step([0, 3])[1] == plain.step([0, 0, 3, 0])[1] < plain.step([0, 1, 3, 0])[1]
+
+
+def test_masks_inside_an_action_wrapper_are_named():
+    with pytest.raises(InputError, match=r"ActionMasks\(UeActions\(env\)\)"):
+        UeActions(ActionMasks(by_hand()))

@@ -13,6 +13,7 @@ from mmw_datasets.splits import divide_points
 from mmw_datasets.storage import sources
 from mmw_datasets.storage.manifest import Manifest, describe_columns
 from mmw_gym import EnvConfig, MmwSelEnv, load_trace
+from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.checks import check_choice, check_int
 from mmw_gym.support.errors import InputError
 
@@ -112,7 +113,7 @@ def _check_drops(config: EnvConfig, has_time: bool) -> None:
         raise InputError("without random_start, every drop would come from the trace's first slot")
 
 
-def _divide(config: EnvConfig, fractions: Any) -> dict[str, Any]:
+def _divide(config: SettledConfig, fractions: Any) -> dict[str, Any]:
     if config.trace is None:
         raise InputError("split_points divides the points of a trace; give a trace, or omit it")
     points = config.trace_points or range(load_trace(config.trace).shape[2])

@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.mobility import walk
-from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.channels.nyu.links import move_links, write_rss
-from mmw_gym.codebooks.horn import Horn, horn_gains
+from mmw_gym.codebooks.horn import horn_gains
 from mmw_gym.support.jit import kernel
 
 
@@ -28,27 +27,18 @@ class ChannelBatch:
                 for name in ("stream", "ue_xy_m", "links", "paths", "num_paths", "gain_db")
             ),
         )
+        self.rss_dbm = np.zeros((len(channels), *self._first.shape), np.float32)
 
-    @staticmethod
-    def suits(channel: Any) -> bool:
-        """Whether every part of the channel's step is compiled."""
-        return (
-            type(channel) is NyuChannel
-            and type(channel.codebook) is Horn
-            and channel.config.mobility is None
-            and not channel.config.blockage
-        )
-
-    def advance(self, rows: np.ndarray, floor_dbm: float, rss_dbm: np.ndarray) -> None:
-        """Move the channels `rows` on by a slot, into float32 `rss_dbm` `[N, AP, UE, beam]`."""
-        first, config = self._first, self._first.config
+    def advance(self, rows: np.ndarray) -> None:
+        """Move the channels `rows` on by a slot."""
+        first = self._first
+        tx_power_dbm = first.antennas.tx_power_dbm
         _advance(
             rows,
             self._state,
             (first.area_m, first.models, first.sites, first.codebook.lobe),
-            (config.ue_speed_mps, config.slot_s, first.min_aim_cosine, config.tx_power_dbm),
-            np.float32(floor_dbm),
-            rss_dbm.reshape(len(rss_dbm), -1, config.num_beams),
+            (float(first.mobility.speed_mps), first.slot_s, first.min_aim_cosine, tx_power_dbm),
+            self.rss_dbm.reshape(len(self.rss_dbm), -1, first.shape[2]),
         )
 
 
@@ -65,7 +55,6 @@ def _advance(
     state: tuple[np.ndarray, ...],
     layout: tuple[Any, ...],
     settings: tuple[float, ...],
-    floor_dbm: np.float32,
     rss_dbm: np.ndarray,
 ) -> None:
     """The steps of `NyuChannel.advance`, for each row."""
@@ -89,6 +78,3 @@ def _advance(
         )
         gain = horn_gains(lobe, gain_db.shape[2], paths[row], num_paths[row], changed)
         write_rss(tx_power_dbm, links[row], changed, gain, gain_db[row], rss_dbm[row])
-        flat_dbm = rss_dbm[row].ravel()
-        for index in range(len(flat_dbm)):
-            flat_dbm[index] = max(flat_dbm[index], floor_dbm)

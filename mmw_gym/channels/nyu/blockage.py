@@ -2,6 +2,7 @@
 
 A blocker cycles through clear, decaying, shadowed and rising, with exponential stays. Its loss
 ramps up to its depth, holds, and ramps back; the losses of a pair's one to five blockers add in dB.
+The rates of the four transitions and the depth are NYUSIM 3.0's (`getMarkovTrace_default.m`).
 """
 
 import math

@@ -1,28 +1,27 @@
 """The statistical channel as a source of RSS."""
 
-import copy
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from mmw_gym.channels.antennas import Antennas
+from mmw_gym.channels.layout import Layout
 from mmw_gym.channels.mobility import RandomWalk
+from mmw_gym.channels.nyu.batch import ChannelBatch
 from mmw_gym.channels.nyu.blockage import Blockage
 from mmw_gym.channels.nyu.clusters import MAX_PATHS
 from mmw_gym.channels.nyu.links import LINK, SITE, move_links, write_rss
 from mmw_gym.channels.nyu.multipath import Multipath, draw_multipath, place
 from mmw_gym.channels.nyu.pathloss import mean_path_losses_db
-from mmw_gym.channels.nyu.scenarios import model_parameters
 from mmw_gym.channels.protocols import Mobility
-from mmw_gym.codebooks.combine import beam_gains, direct_gain_db, narrowest_beam_deg
-from mmw_gym.codebooks.protocol import Codebook
+from mmw_gym.codebooks.combine import beam_gains, narrowest_beam_deg
+from mmw_gym.codebooks.horn import Horn
 from mmw_gym.core import geometry
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.streams import new_stream
-
-if TYPE_CHECKING:
-    from mmw_gym.env.config import EnvConfig
 
 
 class NyuChannel:
@@ -32,31 +31,33 @@ class NyuChannel:
     over the link's subpaths. The arrays `stream` to `gain_db` are its state, and change in place.
     """
 
-    def __init__(self, config: "EnvConfig", codebook: Codebook) -> None:
-        self.config, self.codebook = config, codebook
-        self.shape = (config.num_aps, config.num_ues, codebook.num_beams)
-        self.mobility: Mobility = copy.deepcopy(config.mobility) or RandomWalk(config.ue_speed_mps)
-        self.models = model_parameters(config.scenario, config.carrier_ghz, config.ap_height_m)
-
-        if config.ap_positions_m is None:
-            ap_xy_m = geometry.grid_m(config.num_aps, config.ap_spacing_m)
-        else:
-            ap_xy_m = np.array(config.ap_positions_m, np.float64)
-        self.ap_pos_m = geometry.at_height(ap_xy_m, config.ap_height_m)
-        margin_m = config.ap_spacing_m / 2
-        self.area_m = np.array([ap_xy_m.min(axis=0) - margin_m, ap_xy_m.max(axis=0) + margin_m])
-        self.sites = np.zeros(config.num_aps, SITE)
-        self.sites["x_m"], self.sites["y_m"] = ap_xy_m.T
-        self.sites["orientation_deg"] = config.ap_orientation_deg
-        self.sites["drop_m"] = config.ap_height_m - config.ue_height_m
-        self.sites["ue_height_m"] = config.ue_height_m
+    def __init__(
+        self,
+        models: np.ndarray,
+        layout: Layout,
+        antennas: Antennas,
+        mobility: Mobility,
+        slot_s: float,
+        has_blockage: bool,
+    ) -> None:
+        self.models, self.layout, self.antennas, self.mobility = models, layout, antennas, mobility
+        self.slot_s, self.has_blockage = slot_s, has_blockage
+        self.codebook = codebook = antennas.codebook
+        self.shape = (len(layout.ap_xy_m), layout.num_ues, codebook.num_beams)
+        self.ap_pos_m = geometry.at_height(layout.ap_xy_m, layout.ap_height_m)
+        self.area_m = layout.area_m
+        self.sites = np.zeros(len(layout.ap_xy_m), SITE)
+        self.sites["x_m"], self.sites["y_m"] = layout.ap_xy_m.T
+        self.sites["orientation_deg"] = antennas.orientation_deg
+        self.sites["above_ues_m"] = layout.ap_height_m - layout.ue_height_m
+        self.sites["ue_height_m"] = layout.ue_height_m
         # Beam gains are summed again once a UE has moved a twentieth of a beam's width.
-        width_deg = narrowest_beam_deg(codebook, -(config.downtilt_deg or 0.0))
+        width_deg = narrowest_beam_deg(codebook, -antennas.downtilt_deg)
         self.min_aim_cosine = math.cos(math.radians(min(1, width_deg / 20)))
 
-        num_links = config.num_aps * config.num_ues
+        num_links = len(layout.ap_xy_m) * layout.num_ues
         self.stream = np.zeros(1, np.uint64)
-        self.ue_xy_m = np.zeros((config.num_ues, 2))
+        self.ue_xy_m = np.zeros((layout.num_ues, 2))
         self.links = np.zeros(num_links, LINK)
         self.paths = np.zeros((num_links, 3, MAX_PATHS), np.float32)
         self.num_paths = np.zeros(num_links, np.int64)
@@ -66,7 +67,7 @@ class NyuChannel:
     @property
     def ue_pos_m(self) -> np.ndarray:
         """`[UE, 3]`."""
-        return geometry.at_height(self.ue_xy_m, self.config.ue_height_m)
+        return geometry.at_height(self.ue_xy_m, self.layout.ue_height_m)
 
     @property
     def is_los(self) -> np.ndarray:
@@ -80,13 +81,13 @@ class NyuChannel:
 
     def reset(self, rng: np.random.Generator) -> np.ndarray:
         self.stream[:] = new_stream(rng)
-        positions_m = self.mobility.reset(self.config.num_ues, self.area_m, rng)
-        if self.config.blockage:
+        positions_m = self.mobility.reset(self.layout.num_ues, self.area_m, rng)
+        if self.has_blockage:
             self._blockage = Blockage(len(self.links), rng)
         return self._update(positions_m, is_new_drop=True)
 
     def advance(self) -> np.ndarray:
-        return self._update(self.mobility.advance(self.config.slot_s), is_new_drop=False)
+        return self._update(self.mobility.advance(self.slot_s), is_new_drop=False)
 
     def multipath(self, ap: int, ue: int) -> Multipath:
         """The subpaths of one link in this slot, before any blockage."""
@@ -101,11 +102,15 @@ class NyuChannel:
         """RSS `[AP, UE, beam]` as positions alone predict it: one ray with mean LOS path loss."""
         az_deg, el_deg, distance_m = geometry.directions(self.ap_pos_m, self.ue_pos_m)
         loss_db = mean_path_losses_db(self.models[1], distance_m.ravel())
-        gain_db = direct_gain_db(self.codebook, az_deg, el_deg, self.sites["orientation_deg"])
-        return self.config.tx_power_dbm - np.reshape(loss_db, (*self.shape[:2], 1)) + gain_db
+        return self.antennas.radiated_dbm(az_deg, el_deg) - loss_db.reshape(*self.shape[:2], 1)
+
+    def batch(self, channels: Sequence[Any]) -> ChannelBatch | None:
+        parts = type(self), type(self.codebook), type(self.mobility)
+        is_compiled = parts == (NyuChannel, Horn, RandomWalk) and not self.has_blockage
+        return ChannelBatch(channels) if is_compiled else None
 
     def _update(self, positions_m: np.ndarray, is_new_drop: bool) -> np.ndarray:
-        if self.config.mobility is not None:
+        if type(self.mobility) is not RandomWalk:
             self._check_positions(positions_m)
         self.ue_xy_m[:] = positions_m
         changed = move_links(
@@ -123,11 +128,11 @@ class NyuChannel:
         if self._blockage is not None:
             changed = np.arange(len(self.links))
             paths = self._blockage.attenuate(
-                self.models, self.links, paths, self.num_paths, self.config.slot_s
+                self.models, self.links, paths, self.num_paths, self.slot_s
             )
         gain = beam_gains(self.codebook, paths, self.num_paths, changed)
         rss_dbm = np.empty_like(self.gain_db)
-        write_rss(self.config.tx_power_dbm, self.links, changed, gain, self.gain_db, rss_dbm)
+        write_rss(self.antennas.tx_power_dbm, self.links, changed, gain, self.gain_db, rss_dbm)
         return rss_dbm.reshape(self.shape)
 
     def _check_positions(self, positions_m: np.ndarray) -> None:

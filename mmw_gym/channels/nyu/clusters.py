@@ -2,6 +2,7 @@
 
 A draw fills a float64 table `[row, path]` whose rows the constants below name. It is a pure
 function of the stream's state, so a link keeps only its seed and can draw its paths again.
+The steps and their constants are those of NYUSIM 3.0; docs/channel.md lists the differences.
 """
 
 import math

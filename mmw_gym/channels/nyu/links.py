@@ -11,14 +11,20 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.nyu import clusters
-from mmw_gym.channels.nyu.pathloss import los_probability, mean_path_loss_db
-from mmw_gym.support.jit import kernel
+from mmw_gym.channels.nyu.pathloss import (
+    LOS_JUMP,
+    LOS_SLOPE_PER_M,
+    los_probability,
+    mean_path_loss_db,
+)
+from mmw_gym.core.radio import RSS_FLOOR_DBM
+from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel, kernel
 from mmw_gym.support.streams import bits, normal, uniform
 
 SITE = np.dtype(
-    [(name, np.float64) for name in ("x_m", "y_m", "orientation_deg", "drop_m", "ue_height_m")]
+    [(name, np.float64) for name in ("x_m", "y_m", "orientation_deg", "above_ues_m", "ue_height_m")]
 )
-"""An AP. `drop_m` is its height above the UEs."""
+"""An AP."""
 
 LINK = np.dtype(
     [
@@ -26,6 +32,7 @@ LINK = np.dtype(
         ("is_los", np.int64),
         ("los_field", np.float64),  # standard normal, fixed within a segment
         ("los_quantile", np.float64),  # of that field: LOS holds while it is below P(LOS)
+        ("los_slack_m", np.float64),  # how far the UE can move without P(LOS) crossing that
         ("shadow", np.float64),  # standard normal
         ("segment_left_m", np.float64),
         ("loss_db", np.float64),
@@ -61,14 +68,13 @@ def move_links(
             continue
         link["offset_m"][0], link["offset_m"][1] = x_m, y_m
         ground_m = math.sqrt(x_m * x_m + y_m * y_m)
-        distance_m = max(math.sqrt(ground_m**2 + site["drop_m"] ** 2), 1e-9)
+        distance_m = max(math.sqrt(ground_m**2 + site["above_ues_m"] ** 2), 1e-9)
 
-        chance = los_probability(models[0]["kind"], ground_m, site["ue_height_m"])
-        needs_paths = _evolve(stream, models, link, moved_m, chance, is_new_drop)
+        needs_paths = _evolve(stream, models, link, site, moved_m, ground_m, is_new_drop)
         model = models[link["is_los"]]
         link["loss_db"] = mean_path_loss_db(model, distance_m) + model["shadow_db"] * link["shadow"]
 
-        aim = x_m / distance_m, y_m / distance_m, -site["drop_m"] / distance_m
+        aim = x_m / distance_m, y_m / distance_m, -site["above_ues_m"] / distance_m
         cosine = aim[0] * link["aim"][0] + aim[1] * link["aim"][1] + aim[2] * link["aim"][2]
         if needs_paths:
             num_paths[index] = _redraw(stream, model, link, table, paths[index])
@@ -79,13 +85,14 @@ def move_links(
     return changed[:num_changed]
 
 
-@kernel(forceinline=True, _nrt=False)  # reference counting would cost a third of the step
+@inlined_kernel  # reference counting would cost a third of the step
 def _evolve(
     stream: np.ndarray,
     models: np.ndarray,
     link: Any,
+    site: Any,
     moved_m: float,
-    los_chance: float,
+    ground_m: float,
     is_new_drop: bool,
 ) -> bool:
     """Step the LOS state and the shadowing. Returns whether the link needs new multipath."""
@@ -105,7 +112,12 @@ def _evolve(
     if is_new_segment:
         link["los_quantile"] = 0.5 * math.erfc(-link["los_field"] / math.sqrt(2.0))
 
-    is_los = int(link["los_quantile"] < los_chance)
+    is_los = link["is_los"]
+    link["los_slack_m"] -= moved_m
+    if is_new_segment or link["los_slack_m"] <= 0.0:
+        chance = los_probability(models[0]["kind"], ground_m, site["ue_height_m"])
+        is_los = int(link["los_quantile"] < chance)
+        link["los_slack_m"] = (abs(chance - link["los_quantile"]) - LOS_JUMP) / LOS_SLOPE_PER_M
     is_new_state = is_new_drop or is_los != link["is_los"]
     link["is_los"] = is_los
     if is_new_state:
@@ -116,7 +128,7 @@ def _evolve(
     return is_new_segment or is_new_state
 
 
-@kernel
+@inlined_kernel
 def _gauss_markov(value: float, decay: float, noise: float) -> float:
     """A standard normal whose correlation with `value` is `exp(-decay)`."""
     correlation = math.exp(-decay)
@@ -139,7 +151,7 @@ def _redraw(stream: np.ndarray, model: Any, link: Any, table: np.ndarray, paths:
     return count
 
 
-@kernel
+@inner_kernel
 def _turn(
     link: Any,
     aim: tuple[float, float, float],
@@ -153,12 +165,13 @@ def _turn(
     az_change_deg, el_change_deg = az_deg - link["turn_deg"][0], el_deg - link["turn_deg"][1]
     for path in range(count):
         paths[1, path] += az_change_deg
+    for path in range(count if el_change_deg else 0):
         paths[2, path] += el_change_deg
     link["turn_deg"][0], link["turn_deg"][1] = az_deg, el_deg
     link["aim"][0], link["aim"][1], link["aim"][2] = aim
 
 
-@kernel
+@in_place_kernel
 def write_rss(
     tx_power_dbm: float,
     links: np.ndarray,
@@ -168,7 +181,7 @@ def write_rss(
     rss_dbm: np.ndarray,
 ) -> None:
     """Store the linear `changed_gain` `[changed, beam]`, then fill `rss_dbm` `[link, beam]`."""
-    num_beams = gain_db.shape[1]
+    num_beams, floor_dbm = gain_db.shape[1], np.float32(RSS_FLOOR_DBM)
     for row in range(len(changed)):
         last_gain, last_db = -1.0, 0.0
         for beam in range(num_beams):
@@ -179,4 +192,4 @@ def write_rss(
     for index in range(len(links)):
         isotropic_dbm = np.float32(tx_power_dbm - links[index]["loss_db"])
         for beam in range(num_beams):
-            rss_dbm[index, beam] = isotropic_dbm + gain_db[index, beam]
+            rss_dbm[index, beam] = max(isotropic_dbm + gain_db[index, beam], floor_dbm)

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.nyu import clusters
-from mmw_gym.channels.nyu.pathloss import LIGHT_M_PER_NS
-from mmw_gym.core.geometry import wrap_deg
+from mmw_gym.core.geometry import LIGHT_M_PER_NS, wrap_deg
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,18 @@ import numpy as np
 from mmw_gym.support.jit import kernel
 
 INH, UMI, UMA, RMA = range(4)
-LIGHT_M_PER_NS = 0.3  # rounded, as NYUSIM has it
 CARRIER_RANGE_GHZ = (20.0, 100.0)
+LOS_JUMP, LOS_SLOPE_PER_M = 0.005, 0.22
+"""Over any distance, `los_probability` changes by at most the jump plus the slope times it."""
 
 
 @kernel
 def los_probability(kind: int, ground_m: float, ue_height_m: float) -> float:
-    """Chance of line of sight at a horizontal distance."""
+    """Chance of line of sight at a horizontal distance.
+
+    UMi is NYUSIM 3.0's (`getLosMap.m`), as is RMa, which it takes from 3GPP TR 38.901. InH and UMa
+    are those of NYU's ns-3 port (`nyu-channel-condition-model.cc`), with NYUSIM's height term.
+    """
     if kind == INH:
         if ground_m < 6.5:
             return min(1.0, math.exp(-(ground_m - 1.2) / 4.7))
@@ -47,11 +52,6 @@ def mean_path_losses_db(model: Any, distances_m: np.ndarray) -> np.ndarray:
     for index in range(len(distances_m)):
         losses_db[index] = mean_path_loss_db(model, distances_m[index])
     return losses_db
-
-
-def free_space_db(carrier_ghz: float) -> float:
-    """Free-space path loss over the first metre."""
-    return 20 * math.log10(4 * math.pi * carrier_ghz / LIGHT_M_PER_NS)
 
 
 def atmosphere_db_per_km(carrier_ghz: float) -> float:

@@ -1,4 +1,10 @@
-"""The parameters of the four scenarios."""
+"""The parameters of the four scenarios.
+
+Multipath, angles and path loss are those of NYUSIM 3.0 (`MainCode_drop_v3.m`, `calPar.m`).
+Correlation distances of shadowing are 3GPP TR 38.901's, as NYU's ns-3 port has them; those of the
+LOS state are from `MainCode_sc_v3.m`, but for InH, where 10 m is our choice. Spacings are the
+paper's. Powers, heights and downtilts are our choices; docs/departures.md lists them.
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +12,7 @@ import numpy as np
 
 from mmw_gym.channels.nyu import pathloss
 from mmw_gym.channels.nyu.pathloss import INH, RMA, UMA, UMI
+from mmw_gym.core.geometry import free_space_db
 
 
 class Scenario(NamedTuple):
@@ -86,7 +93,7 @@ def model_parameters(scenario: str, carrier_ghz: float, ap_height_m: float) -> n
 
     models = np.zeros(2, MODEL)
     models["kind"], models["is_los"] = kind, (0, 1)
-    models["free_space_db"] = pathloss.free_space_db(carrier_ghz)
+    models["free_space_db"] = free_space_db(carrier_ghz)
     models["atmosphere_db_per_m"] = pathloss.atmosphere_db_per_km(carrier_ghz) / 1000
     for name, by_kind in _LARGE_SCALE.items():
         models[name] = at_carrier(by_kind[kind])

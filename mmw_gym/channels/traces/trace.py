@@ -24,6 +24,8 @@ from mmw_gym.support.errors import InputError
 class Trace:
     """Either RSS or departure paths from APs to a set of points, with an optional time axis.
 
+    Its arrays are read-only; `dataclasses.replace` makes a changed trace.
+
     Attributes:
         rss_dbm: `[(slot,) AP, point, beam]`; `-inf` is no signal.
         path_gain: `[(slot,) AP, point, path]`, linear, between isotropic antennas; 0 is no path.
@@ -95,6 +97,8 @@ class Trace:
             array = check_real_array(name, getattr(self, name)).astype(np.float32, copy=False)
         if array.shape not in shapes:
             raise InputError(f"{name} must have shape {shapes[0]}, got {array.shape}")
+        array = array.view()
+        array.flags.writeable = False  # envs share a loaded trace
         object.__setattr__(self, name, array)
         return array
 

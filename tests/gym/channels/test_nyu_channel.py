@@ -21,7 +21,7 @@ def channel_of(seed=0, **arguments):
 def plain_rss_dbm(channel, ap, ue, orientation_deg):
     paths = channel.multipath(ap, ue)
     gain = paths.share @ channel.codebook.gain(paths.aod_az_deg - orientation_deg, paths.aod_el_deg)
-    return channel.config.tx_power_dbm - channel.path_loss_db[ap, ue] + 10 * np.log10(gain)
+    return channel.antennas.tx_power_dbm - channel.path_loss_db[ap, ue] + 10 * np.log10(gain)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)

@@ -63,3 +63,11 @@ def test_a_table_or_a_folder_points_to_the_importer(tmp_path):
     for path in (write(tmp_path / "a.csv", LONG), tmp_path):
         with pytest.raises(InputError, match="mmw import"):
             load_trace(path)
+
+
+def test_a_loaded_trace_cannot_be_changed_under_other_envs():
+    for name, values in load_trace("munich").contents().items():
+        assert not isinstance(values, np.ndarray) or not values.flags.writeable, name
+    own = np.zeros((1, 1, 1), np.float32)
+    assert not Trace(rss_dbm=own).rss_dbm.flags.writeable
+    assert own.flags.writeable

@@ -12,6 +12,7 @@ from support import plain_value_bps
 import mmw_gym
 from mmw_gym import InputError, Schedule
 from mmw_gym.core.geometry import grid_m
+from mmw_gym.env.weights import LogNormal
 
 VARIANTS = [{}, {"blockage": True, "weights": "queue"}, {"trace": "munich", "weights": "random"}]
 
@@ -55,13 +56,15 @@ def test_a_copy_carries_on_alike(arguments, clone):
 
 
 def test_runs_in_worker_processes():
-    expected, _ = gym.make("MmwSel-4x10-v0").reset(seed=1)
+    single = gym.make("MmwSel-4x10-v0", rss_threshold_dbm=None)
+    expected, _ = single.reset(seed=1)
     options = {"context": "spawn"}
-    envs = gym.make_vec("mmw_gym:MmwSel-4x10-v0", 2, "async", vector_kwargs=options)
+    envs = gym.make_vec("mmw_gym:MmwSel-4x10-v0", 2, "async", options, rss_threshold_dbm=None)
     try:
         observation, _ = envs.reset(seed=0)
         assert np.array_equal(observation["rss"][1], expected["rss"])
-        assert (envs.step(envs.action_space.sample())[1] >= 0).all()
+        actions = np.tile([0, 0, 1, 9, 2, 18, 3, 27], (2, 1))
+        assert envs.step(actions)[1][1] == single.step(actions[1])[1] > 0
     finally:
         envs.close()
 
@@ -146,6 +149,8 @@ def test_aps_stand_on_a_grid(count, columns, rows):
         ({"num_aps": 10**6, "num_ues": 10**6}, "size limit"),
         ({"num_beams": 10**9}, "size limit"),
         ({"mobility": "walk"}, "reset, advance"),
+        ({"weights": LogNormal}, r"is a class.*LogNormal\(\)"),
+        ({"mobility": LogNormal}, "is a class"),
         ({"random_start": True}, "without a trace"),
     ],
 )
@@ -246,3 +251,17 @@ def test_released_dynamics_are_unchanged(env_id, pinned):
         observation, reward, *_ = env.step(action)
         total += reward
     assert (total, observation["rss"].mean(dtype=float)) == pytest.approx(pinned, rel=1e-5)
+
+
+def test_an_unknown_keyword_is_also_the_type_error_that_torchrl_looks_for():
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as caught:
+        gym.make("MmwSel-v0", frameskip=1)
+    assert isinstance(caught.value, ValueError)
+
+
+def test_a_speed_that_does_nothing_is_warned_of():
+    with pytest.warns(UserWarning, match="ue_speed_mps has no effect"):
+        gym.make("MmwSel-v0", independent_drops=True, ue_speed_mps=5)
+    with warnings.catch_warnings(action="error"):
+        settled = gym.make("MmwSel-v0", independent_drops=True).unwrapped.config
+        gym.make("MmwSel-v0", **settled.to_dict())
