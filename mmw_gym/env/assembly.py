@@ -22,6 +22,7 @@ from mmw_gym.channels.traces import load_trace
 from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.codebooks import make_codebook
 from mmw_gym.codebooks.protocol import Codebook
+from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.env import weights
 from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, EnvConfig, SettledConfig
@@ -148,7 +149,7 @@ def _build_antennas(settings: Settings) -> Antennas:
     if isinstance(orientation_deg := settings["ap_orientation_deg"], list):
         settings.fix("ap_orientation_deg", num_aps=len(orientation_deg))
     spec, shape = settings["codebook"], {}
-    if isinstance(spec, str) and spec.strip().lower() == "horn":
+    if isinstance(spec, str) and parse_spec(spec).is_horn:
         shape = {name: settings[name] for name in ("beamwidth_deg", "sidelobe_db")}
     else:
         settings.refuse("unless the codebook is the horn", "horn")
