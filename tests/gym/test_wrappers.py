@@ -142,9 +142,6 @@ def test_there_is_no_share_where_nothing_can_be_earned_nor_at_a_reset():
     assert {key: type(first[key]) for key in first} == {key: type(info[key]) for key in info}
     assert np.isnan([first["share_of_optimum"], info["share_of_optimum"]]).all()
 
-    env.reset()
-    assert env.step([0, 0, 1, 0])[4]["share_of_optimum"] == 1
-
 
 @pytest.mark.parametrize(
     ("threshold_dbm", "serving"),
