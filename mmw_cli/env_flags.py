@@ -47,7 +47,7 @@ def _options() -> list[Any]:
 
     names = [name for name in ARGUMENTS if _kinds(name) & {bool, int, float, str, list}]
     app = typer.Typer(add_completion=False)
-    app.command()(_declare(lambda: None, [_parameter(name) for name in names]))
+    app.command()(_declare(lambda: None, [_task_parameter(), *map(_parameter, names)]))
     return typer.main.get_command(app).params
 
 
@@ -55,8 +55,22 @@ def _kinds(name: str) -> set[Any]:
     """The types that the argument may have."""
     from mmw_gym import EnvConfig
 
-    declared = EnvConfig.__annotations__[name]
+    declared = EnvConfig.__annotations__.get(name, str)
     return {get_origin(kind) or kind for kind in get_args(declared) or [declared]}
+
+
+def _task_parameter() -> inspect.Parameter:
+    from mmw_gym import ENV_IDS
+
+    text = f"The task, whose settings the other flags change: {', '.join(ENV_IDS)}."
+    return _keyword("task", str, typer.Option("--env", help=text, show_default=False))
+
+
+def _keyword(name: str, kind: type, option: Any) -> inspect.Parameter:
+    annotation: Any = Annotated[kind | None, option]
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
+    )
 
 
 def _parameter(name: str) -> inspect.Parameter:
@@ -74,10 +88,7 @@ def _parameter(name: str) -> inspect.Parameter:
         rich_help_panel=f"Env: {_PANELS.get(argument.part, argument.part)}",
         show_default=False,
     )
-    annotation: Any = Annotated[kind | None, option]
-    return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
-    )
+    return _keyword(name, kind, option)
 
 
 def _parse(name: str, value: Any) -> Any:
@@ -85,7 +96,7 @@ def _parse(name: str, value: Any) -> Any:
     from mmw_gym.env.config import NULLABLE
 
     kinds = _kinds(name)
-    if not isinstance(value, str) or not kinds & {float, list}:
+    if not isinstance(value, str) or not kinds & {int, float, list}:
         return value
     if name in NULLABLE and value.lower() in ("none", "null"):
         return None
@@ -95,4 +106,4 @@ def _parse(name: str, value: Any) -> Any:
         numbers = [int(p) if p.strip().isdigit() else float(p) for p in value.split(",")]
     except ValueError:
         return value
-    return numbers[0] if len(numbers) == 1 and float in kinds else numbers
+    return numbers[0] if len(numbers) == 1 and kinds & {int, float} else numbers

@@ -10,7 +10,10 @@ from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import IDLE, Problem, Schedule
 from mmw_gym.core.radio import Radio
 from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.knowledge import ObservedProblem
+from mmw_gym.env.sensing import Sensor
 from mmw_gym.env.single import MmwSelEnv
+from mmw_gym.env.tasks import TASKS
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.errors import InputError
 
@@ -24,26 +27,24 @@ __all__ = [
     "InputError",
     "MmwSelEnv",
     "Mobility",
+    "ObservedProblem",
     "Problem",
     "Radio",
     "Schedule",
+    "Sensor",
     "Trace",
     "WeightRule",
     "load_trace",
     "save_trace",
 ]
 
-_ARGUMENTS_BY_ID = {
-    "MmwSel-v0": {},
-    "MmwSel-4x10-v0": {"num_aps": 4, "num_ues": 10},
-    "MmwSel-16x40-v0": {"num_aps": 16, "num_ues": 40},
-}
-ENV_IDS = tuple(_ARGUMENTS_BY_ID)
+ENV_IDS = tuple(TASKS)
 
-for _env_id, _arguments in _ARGUMENTS_BY_ID.items():
+for _env_id, _presets in TASKS.items():
     gym.register(
         _env_id,
         entry_point="mmw_gym.env:MmwSelEnv",
         vector_entry_point="mmw_gym.vector:MmwSelVectorEnv",
-        kwargs=_arguments,
+        # By name, presets can give way to the user's arguments. Plain sizes need not.
+        kwargs=_presets if _presets.keys() <= {"num_aps", "num_ues"} else {"task": _env_id},
     )

@@ -33,7 +33,7 @@ class MmwSelParallelEnv(ParallelEnv):
         action: One `Discrete` per AP: "joint" for `ue * num_beams + beam`, or "ue" for a UE on
             its strongest beam. The last choice idles.
         reward: "shared" pays every AP the weighted sum rate in Gbit/s; "own" pays its own term.
-        arguments: As for `MmwSel-v0`.
+        arguments: As for `MmwSel-v0`; `task="MmwSel-Track-v0"` chooses another id.
     """
 
     metadata = {**MmwSelEnv.metadata, "name": "mmw_sel_v0"}  # noqa: RUF012
@@ -114,9 +114,12 @@ class MmwSelParallelEnv(ParallelEnv):
         self.env.close()
 
     def _observations(self) -> dict[str, Observation]:
-        (key, links), (_, weights) = self._view.observe(self._raw).items()
-        parts = links if self._is_local else [links] * len(links)
-        return self._by_agent({key: part.copy(), "weights": weights.copy()} for part in parts)
+        seen = self._view.observe(self._raw)
+        by_ap = seen.keys() - {"weights"} if self._is_local else set()
+        return self._by_agent(
+            {key: (part[ap] if key in by_ap else part).copy() for key, part in seen.items()}
+            for ap in range(len(self.possible_agents))
+        )
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
         masks = self._view.action_masks(self._raw["rss"]).reshape(len(self.possible_agents), -1)

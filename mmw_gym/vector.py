@@ -32,7 +32,7 @@ class MmwSelVectorEnv(VectorEnv):
         num_threads: Most threads that share the channel's work. Default: one per core.
         render_mode: None or "rgb_array".
         max_episode_steps: Truncate episodes after this many steps, if that is sooner.
-        arguments: The fields of `EnvConfig`.
+        arguments: As for `MmwSelEnv`.
 
     Attributes:
         envs: The single envs.
@@ -77,8 +77,13 @@ class MmwSelVectorEnv(VectorEnv):
 
     @property
     def problems(self) -> list[Problem]:
-        """The instances that the next actions answer."""
+        """The true instances that the next actions answer."""
         return [env.problem for env in self.envs]
+
+    @property
+    def observed_problems(self) -> list[Problem]:
+        """What agents may know of them."""
+        return [env.observed_problem for env in self.envs]
 
     def reset(
         self,

@@ -9,10 +9,12 @@ import gymnasium as gym
 import numpy as np
 
 from mmw_agents.registry import Agent, attach, is_model, make_solver
-from mmw_agents.solution import Follower, LiveEnv, Seed, Solver, check_seed
+from mmw_agents.solution import Follower, Seed, Solver, check_seed
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
+from mmw_gym.env.knowledge import LiveEnv, problem_of
+from mmw_gym.env.views import View
 
 Observation = dict[str, np.ndarray]
 
@@ -40,6 +42,7 @@ class SolverPolicy:
     ) -> None:
         self._solvers, self._envs, self._normalizer = solvers, envs, normalizer
         self._config, self._last_steps = envs[0].config, [np.inf] * len(envs)
+        self._keys = set(View.of(self._config).observation_space())
         self._is_following = isinstance(solvers[0], Follower)
 
     def predict(
@@ -57,11 +60,11 @@ class SolverPolicy:
         """
         config = self._config
         shape = (config.num_aps, config.num_ues, config.num_beams)
-        is_plain = isinstance(observation, dict) and observation.keys() >= {"rss", "weights"}
+        is_plain = isinstance(observation, dict) and observation.keys() >= self._keys
         if not is_plain or np.shape(observation["rss"])[-3:] != shape:
             raise InputError(
                 f"a fixed policy needs the unwrapped observation: rss of shape {shape} in dBm, "
-                "and weights. From reset() it is the first of the two results"
+                "and its other keys. From reset() it is the first of the two results"
             )
         observation = self._undo_normalizer(observation)
         rss_dbm = np.reshape(observation["rss"], (-1, *shape))
@@ -70,9 +73,14 @@ class SolverPolicy:
         if self._is_following:
             self._start_episodes(len(weights), episode_start)
         chosen = []
-        for row, values in enumerate(zip(rss_dbm, weights, strict=True)):
+        batch_axes = np.ndim(observation["rss"]) - 3
+        parts = {k: v for k, v in observation.items() if k in self._keys}
+        rows = {k: np.reshape(v, (-1, *np.shape(v)[batch_axes:])) for k, v in parts.items()}
+        for row in range(len(weights)):
             solver = self._solvers[row % len(self._solvers)]
-            solution = solver.solve(Problem(*values, **config.radio.to_dict()))
+            solution = solver.solve(
+                problem_of({key: part[row] for key, part in rows.items()}, config.radio)
+            )
             chosen.append(actions.encode(solution.schedule, config))
         return np.reshape(chosen, (*np.shape(observation["rss"])[:-3], -1)), state
 
@@ -139,6 +147,10 @@ class _RemoteEnv:
     @property
     def problem(self) -> Problem:
         return self.vector.get_attr("problem")[self.row]
+
+    @property
+    def observed_problem(self) -> Problem:
+        return self.vector.get_attr("observed_problem")[self.row]
 
 
 def _live_envs(env: Any) -> list[LiveEnv]:

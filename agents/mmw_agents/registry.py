@@ -10,10 +10,11 @@ from typing import Any, get_args
 import numpy as np
 
 from mmw_agents.catalog import CATALOG, SOLVER_NAMES
-from mmw_agents.solution import Actor, Follower, LiveEnv, Model, Seed, Solver, check_seed
+from mmw_agents.solution import Actor, Follower, Model, Seed, Solver, check_seed
 from mmw_agents.spec import AgentSpec
 from mmw_agents.user_solvers import SolveFunction, checked, import_object, name_of, naming_faults
 from mmw_gym import InputError
+from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
 
 _LOAD_MODEL, _LOAD_ACTOR = "learning.loading:load_model", "learning.loading:load_actor"
@@ -74,7 +75,7 @@ def is_model(agent: Agent) -> bool:
 def attach(solver: Solver, env: LiveEnv) -> None:
     """Tell a solver that an episode of the unwrapped `env` starts, if it wants to know."""
     if isinstance(solver, Follower):
-        solver.attach(env)
+        solver.attach(shown_to_agents(env))
 
 
 def _adopt(agent: Any, seed: Seed, options: dict[str, Any]) -> Solver:

@@ -8,8 +8,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from gymnasium import Space
 
-from mmw_gym import Channel, InputError, Problem, Schedule
-from mmw_gym.env.config import SettledConfig
+from mmw_gym import InputError, Problem, Schedule
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
 
 BOUND_TOLERANCE = 1e-6
@@ -70,19 +70,6 @@ class Solver(Protocol):
     """Anything that schedules a `Problem`. It may also be a `Follower`."""
 
     def solve(self, problem: Problem) -> Solution: ...
-
-
-class LiveEnv(Protocol):
-    """One running network: an unwrapped `MmwSelEnv`, or one of a vector env's."""
-
-    @property
-    def config(self) -> SettledConfig: ...
-    @property
-    def step_index(self) -> int: ...
-    @property
-    def channel(self) -> Channel: ...
-    @property
-    def problem(self) -> Problem: ...
 
 
 @runtime_checkable

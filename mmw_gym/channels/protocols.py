@@ -5,7 +5,7 @@ only from the `rng` that `reset` receives, so that seeds repeat.
 """
 
 from collections.abc import Sequence
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -44,6 +44,21 @@ class Beamformed(Protocol):
 
     @property
     def antennas(self) -> Antennas | None: ...
+
+
+class Buildings(NamedTuple):
+    """Heights `[y, x]` on a grid of 1 m, whose first cell lies at `origin_m` `(x, y)`."""
+
+    height_m: np.ndarray
+    origin_m: np.ndarray
+
+
+@runtime_checkable
+class Mapped(Protocol):
+    """A channel that knows the buildings around it."""
+
+    @property
+    def buildings(self) -> Buildings | None: ...
 
 
 class Batch(Protocol):

@@ -1,8 +1,8 @@
 """One instance of joint user and beam selection, and a candidate answer to it."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -195,10 +195,12 @@ class Problem:
         )
 
     def __repr__(self) -> str:
-        return f"Problem({self.num_aps} APs, {self.num_ues} UEs, {self.num_beams} beams)"
+        return (
+            f"{type(self).__name__}({self.num_aps} APs, {self.num_ues} UEs, {self.num_beams} beams)"
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, name) for name in self.__dataclass_fields__)
+        return partial(type(self), **{f.name: getattr(self, f.name) for f in fields(self)}), ()
 
 
 def check_rss_dbm(rss_dbm: np.ndarray) -> None:

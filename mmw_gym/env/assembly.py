@@ -18,7 +18,7 @@ from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.channels.nyu.pathloss import CARRIER_RANGE_GHZ
 from mmw_gym.channels.nyu.scenarios import SCENARIOS, model_parameters
 from mmw_gym.channels.protocols import Channel
-from mmw_gym.channels.traces import load_trace
+from mmw_gym.channels.traces import Trace, load_trace
 from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.codebooks import make_codebook
 from mmw_gym.codebooks.protocol import Codebook
@@ -26,6 +26,7 @@ from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.env import weights
 from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, EnvConfig, SettledConfig
+from mmw_gym.env.sensing import NEVER_SWEPT, CheckedSensor, ExactSensor, Sensor, SweepSensor
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
 from mmw_gym.support.errors import InputError
@@ -93,6 +94,33 @@ def build_weight_rule(settings: Settings) -> WeightRule:
     return copy.deepcopy(rule)
 
 
+def build_sensor(settings: Settings) -> Sensor:
+    if "sensor" in settings:
+        settings.refuse("with a sensor of your own", "measurement")
+        return CheckedSensor(copy.deepcopy(settings["sensor"]))
+    if not (config := settings.config()).is_measured:
+        return ExactSensor()
+    sizes = config.num_aps, config.num_ues, config.num_beams
+    every = check_int("sweep_every (at most num_beams)", settings["sweep_every"], 1, sizes[2])
+    count = sizes[2] if settings["report_beams"] == "all" else settings["report_beams"]
+    check_int("report_beams (at most num_beams)", count, 1, sizes[2])
+    is_rotating, delay_slots = settings["sweep"] == "rotating", settings["report_delay_slots"]
+    if (every if is_rotating else 1) + delay_slots > NEVER_SWEPT:
+        raise InputError(
+            f"a reading would be {NEVER_SWEPT} slots old, which rss_age cannot tell from never; "
+            "lower report_delay_slots or sweep_every"
+        )
+    check_size(*sizes, num_slots=delay_slots // every + 1)
+    if delay_slots and config.independent_drops:
+        _warn("report_delay_slots has no effect while independent_drops is on")
+    noise_db = settings["measurement_noise_db"]
+    return SweepSensor(every, is_rotating, noise_db, count, delay_slots, config.noise_dbm)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, stacklevel=1)
+
+
 def _build_statistical(settings: Settings) -> Channel:
     settings.refuse("without a trace", "replay")
     if positions_m := settings.get("ap_positions_m"):
@@ -103,10 +131,9 @@ def _build_statistical(settings: Settings) -> Channel:
     else:
         mobility = RandomWalk(settings["ue_speed_mps"])
         if settings["independent_drops"] and mobility.speed_mps != ARGUMENTS["ue_speed_mps"].usual:
-            warnings.warn(
+            _warn(
                 "ue_speed_mps has no effect while independent_drops is on; turn that off, as with "
-                "--no-independent-drops, to let the UEs move",
-                stacklevel=1,
+                "--no-independent-drops, to let the UEs move"
             )
     carrier_ghz = check_float("carrier_ghz", settings["carrier_ghz"], *CARRIER_RANGE_GHZ)
     if settings["scenario"] == "RMa":
@@ -139,8 +166,25 @@ def _build_replay(settings: Settings) -> Channel:
         reason = "with a trace of RSS, which has power and beams built in"
         settings.refuse(reason, "antennas", "horn")
         settings.fix("the trace", num_beams=depth)
+    if trace.slot_s is not None:
+        settings.fix("the trace", slot_s=trace.slot_s)
     antennas = _build_antennas(settings) if trace.rss_dbm is None else None
-    return TraceChannel(trace, points, num_ues, antennas, carrier_ghz, settings["random_start"])
+    return TraceChannel(trace, points, num_ues, antennas, carrier_ghz, *_playing(settings, trace))
+
+
+def _playing(settings: Settings, trace: Trace) -> tuple[int | None, bool]:
+    """Among how many first slots to draw, if any; and whether the trace loops."""
+    length, needed = trace.shape[0], 1 if settings["independent_drops"] else settings["num_slots"]
+    # A trace that knows its slots' length is a stretch of time, whose end does not join its start.
+    loops = trace.slot_s is None or needed > length
+    num_starts = length if loops else length - needed + 1
+    latest_start = num_starts - 1 if settings["random_start"] else 0
+    if length > 1 and latest_start + needed > length:
+        _warn(
+            f"an episode of {needed} slots can run past the end of the trace's {length}, where the "
+            "channel jumps back to the first; lower num_slots, and leave random_start off"
+        )
+    return num_starts if settings["random_start"] else None, loops
 
 
 def _build_antennas(settings: Settings) -> Antennas:

@@ -13,6 +13,7 @@ from mmw_gym.channels.protocols import Channel, Mobility
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.radio import Radio
+from mmw_gym.env.sensing import SWEEPS, Sensor
 from mmw_gym.env.weights import WEIGHT_RULES, WeightRule
 from mmw_gym.support.checks import (
     check_all,
@@ -73,6 +74,10 @@ def _check_weights(name: str, value: Any) -> Any:
     if isinstance(value, WeightRule):
         return _object_of(WeightRule)(name, value)
     return check_choice("weights rule", value, WEIGHT_RULES)
+
+
+def _check_count(name: str, value: Any) -> int | str:
+    return check_choice(name, value, ["all"]) if isinstance(value, str) else check_int(name, value)
 
 
 def _object_of(protocol: Any) -> Check:
@@ -151,13 +156,25 @@ class EnvConfig:
     buffer_bits: float | None = _argument("queues", _positive, "Room per UE.", usual=2e9)
 
     trace: str | Trace | np.ndarray | None = _argument(
-        "replay", _path_as_text, "Replay 'munich' or a trace file, not the statistical channel.")
+        "replay", _path_as_text, "Replay munich, munich-routes or a trace file.")
     trace_points: list[int] | None = _argument(
         "replay", _check_points, "Draw UEs from these points only, as in 0,4,7.")
     random_start: bool = _argument("replay", check_bool, "Start a trace at a random slot.", False)
 
     channel: Channel | None = _argument("network", _object_of(Channel), "")
     mobility: Mobility | None = _argument("layout", _object_of(Mobility), "")
+
+    sweep_every: int | None = _argument(
+        "measurement", check_int, "Each slot sweeps every n-th beam.", usual=1)
+    sweep: str | None = _argument(
+        "measurement", partial(check_choice, choices=SWEEPS), "fixed or rotating.", usual="fixed")
+    measurement_noise_db: float | None = _argument(
+        "measurement", _between(0, 100), "Gaussian error of a reading.", usual=0.0)
+    report_beams: int | str | None = _argument(
+        "measurement", _check_count, "A pair reports its strongest few, or all.", usual="all")
+    report_delay_slots: int | None = _argument(
+        "measurement", partial(check_int, low=0), "The age of a report on arrival.", usual=0)
+    sensor: Sensor | None = _argument("network", _object_of(Sensor), "")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -179,6 +196,12 @@ class EnvConfig:
     def noise_dbm(self) -> float:
         """Thermal noise at 290 K over the band, plus the noise figure."""
         return self.radio.noise_dbm
+
+    @cached_property
+    def is_measured(self) -> bool:
+        """Whether agents see readings in place of the true RSS."""
+        parts = {ARGUMENTS[name].part for name in self.to_dict()}
+        return self.sensor is not None or "measurement" in parts
 
     @property
     def num_steps(self) -> int:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.channels.protocols import Beamformed, Channel, Located
+from mmw_gym.channels.protocols import Beamformed, Buildings, Channel, Located, Mapped
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.core.problem import Schedule
 from mmw_gym.env.actions import Outcome
@@ -31,6 +31,7 @@ class Scene:
     rates_bps: np.ndarray
     lobes: dict[int, np.ndarray]
     step_index: int
+    buildings: Buildings | None = None
 
     @classmethod
     def capture(cls, channel: Channel, outcome: Outcome, step_index: int) -> "Scene":
@@ -47,7 +48,8 @@ class Scene:
                 beam_dbm = radiated_dbm[ap, :, schedule.beam[ap]]
                 lobes[int(ap)] = np.maximum(1 + (beam_dbm - beam_dbm.max()) / _LOBE_RANGE_DB, 0)
         ap_xy_m, ue_xy_m = np.array(located.ap_pos_m)[:, :2], np.array(located.ue_pos_m)[:, :2]
-        return cls(ap_xy_m, ue_xy_m, True, schedule, rates_bps, lobes, step_index)
+        buildings = channel.buildings if isinstance(channel, Mapped) else None
+        return cls(ap_xy_m, ue_xy_m, True, schedule, rates_bps, lobes, step_index, buildings)
 
 
 class Renderer:
@@ -101,6 +103,8 @@ class Renderer:
 
 def _draw_scene(axes: Any, scene: Scene, extent_m: np.ndarray) -> None:
     axes.clear()
+    if scene.buildings is not None:
+        draw_buildings(axes, scene.buildings)
     size_m = max(float(np.ptp(extent_m, axis=0).max()), 1.0)
     lobe_m = 0.35 * size_m / max(np.sqrt(len(scene.ap_xy_m)), 2)
     outline = np.array([np.cos(np.radians(_AZIMUTHS_DEG)), np.sin(np.radians(_AZIMUTHS_DEG))])
@@ -119,7 +123,7 @@ def _draw_scene(axes: Any, scene: Scene, extent_m: np.ndarray) -> None:
     axes.scatter(*scene.ap_xy_m[active].T, s=70, c="k", marker="^", label="AP", zorder=3)
     axes.scatter(*scene.ap_xy_m[~active].T, s=70, c="w", ec="k", marker="^", label="idle AP")
     axes.scatter(*scene.ue_xy_m[is_served].T, s=30, c="C1", label="served UE", zorder=3)
-    axes.scatter(*scene.ue_xy_m[~is_served].T, s=14, c="0.6", label="waiting UE")
+    axes.scatter(*scene.ue_xy_m[~is_served].T, s=14, c="0.45", label="waiting UE")
     x_limits, y_limits = extent_m.mean(axis=0)[:, None] + 0.6 * size_m * np.array([-1, 1])
     title = f"Step {scene.step_index}: sum rate {scene.rates_bps.sum() / 1e9:.1f} Gbit/s"
     axes.set(xlim=x_limits, ylim=y_limits, aspect="equal", title=title)
@@ -128,6 +132,14 @@ def _draw_scene(axes: Any, scene: Scene, extent_m: np.ndarray) -> None:
     else:
         axes.set(xticks=[], yticks=[], xlabel="not to scale: the channel has no positions")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, frameon=False)
+
+
+def draw_buildings(axes: Any, buildings: Buildings) -> None:
+    """In light grey, the darker the taller."""
+    height_m, (x_m, y_m) = buildings.height_m, buildings.origin_m - 0.5
+    extent_m = x_m, x_m + height_m.shape[1], y_m, y_m + height_m.shape[0]
+    shade = np.where(height_m > 0, 0.9 - 0.15 * height_m / max(height_m.max(), 1), 1)
+    axes.imshow(shade, "gray", vmin=0, vmax=1, origin="lower", extent=extent_m, zorder=0)
 
 
 def _schematic(num_aps: int, num_ues: int) -> tuple[np.ndarray, np.ndarray]:

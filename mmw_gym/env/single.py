@@ -7,12 +7,12 @@ import numpy as np
 
 from mmw_gym.core.problem import Problem, Schedule, check_rss_dbm
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
-from mmw_gym.env import actions, assembly
+from mmw_gym.env import actions, assembly, tasks
 from mmw_gym.env.actions import Outcome
 from mmw_gym.env.config import EnvConfig
+from mmw_gym.env.knowledge import problem_of
 from mmw_gym.env.render import Renderer, Scene
 from mmw_gym.env.rewards import Reward, WeightedSumRate
-from mmw_gym.env.sensing import ExactSensor, Sensor
 from mmw_gym.env.views import View
 from mmw_gym.env.weights import Informing, check_env_weights
 from mmw_gym.support.checks import check_choice
@@ -27,11 +27,12 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     Observation:
         `rss`, float32 `[AP, UE, beam]` in dBm, floored at -200; `weights`, float32 `[UE]`.
+        With measurement `rss` holds readings, and `rss_age` `[AP, beam]` their age in slots.
     Action:
         `ue_0, beam_0, ue_1, ...`, where `ue == num_ues` idles. Every action is legal: a link below
         the threshold stays silent, and of APs that name one UE only the strongest transmits.
     Reward:
-        The weighted sum rate in Gbit/s, from exactly the observed values.
+        The weighted sum rate in Gbit/s, on the true channel.
     Info:
         `rates_bps` `[UE]`, `num_below_threshold`, `num_conflicts`, and the queues' state if any.
     End:
@@ -39,7 +40,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     Args:
         render_mode: None, "rgb_array" or "human".
-        arguments: The fields of `EnvConfig`.
+        arguments: The fields of `EnvConfig`, and `task`: the id whose presets fill the others.
 
     Attributes:
         step_index: Steps since the reset; -1 before the first.
@@ -52,10 +53,10 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if render_mode is not None:
             render_mode = check_choice("render_mode", render_mode, self.metadata["render_modes"])
         self.render_mode = render_mode
-        settings = assembly.Settings(EnvConfig.from_arguments(arguments))
+        settings = assembly.Settings(EnvConfig(**tasks.resolve(arguments)))
         self.channel = assembly.build_channel(settings)
         self._weight_rule = assembly.build_weight_rule(settings)
-        self._sensor: Sensor = ExactSensor()
+        self._sensor = assembly.build_sensor(settings)
         self._reward: Reward = WeightedSumRate()
         self.config = config = settings.config()
         self.observation_space: gym.Space[Any] = View.of(config).observation_space()
@@ -72,12 +73,19 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     @property
     def problem(self) -> Problem:
-        """The instance that the next action answers."""
+        """The true instance that the next action answers."""
         if self.step_index < 0:
             raise RuntimeError("there is no problem before the first reset(); call it first")
         if self._problem is None:
             self._problem = Problem(self._rss_dbm, self._weights, **self.config.radio.to_dict())
         return self._problem
+
+    @property
+    def observed_problem(self) -> Problem:
+        """What an agent may know of `problem`: the same, unless the RSS is measured."""
+        if not self.config.is_measured:
+            return self.problem
+        return problem_of(self.observe(copy=False), self.config.radio)
 
     def encode(self, schedule: Schedule) -> np.ndarray:
         """The action that asks for `schedule`."""
@@ -92,7 +100,9 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     ) -> tuple[Observation, dict[str, Any]]:
         super().reset(seed=seed)
         # A stream for each part, so that no action and no other part can change what it draws.
-        self._channel_rng, rng = map(np.random.default_rng, self.np_random.integers(2**63, size=2))
+        seeds = self.np_random.integers(2**63, size=2)
+        self._channel_rng, rng = map(np.random.default_rng, seeds)
+        self._sensor_rng = np.random.default_rng(seeds) if self.config.is_measured else rng
         self._drop()
         self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
         self.step_index = 0
@@ -169,7 +179,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     def _drop(self) -> None:
         self._set_rss(self.channel.reset(self._channel_rng))
-        self._readings = self._sensor.reset(self._rss_dbm)
+        self._readings = self._sensor.reset(self._rss_dbm, self._sensor_rng)
 
     def _set_rss(self, rss_dbm: np.ndarray) -> None:
         rss_dbm = np.ascontiguousarray(rss_dbm, np.float32)

@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM, Radio
 from mmw_gym.env.config import SettledConfig
+from mmw_gym.env.sensing import NEVER_SWEPT
 from mmw_gym.env.weights import MAX_WEIGHT
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -22,6 +23,7 @@ Shape = tuple[int, int, int]
 """APs, UEs, beams."""
 
 _SNR_UNIT_DB = 20.0
+_AGE_UNIT_SLOTS = 10.0
 _SCALED_SNR_RANGE = (-1.0, 4.0)
 
 
@@ -35,12 +37,15 @@ class View:
             link's strongest beam only: `snr` is `[AP, UE]`.
         action: "raw" is the env's own. "ue" has one UE per AP, served on its strongest beam.
             "joint" has one `ue * num_beams + beam` per AP. The last choice always idles.
+        is_measured: The observation has `rss_age` `[AP, beam]` too. "scaled" has it in units of 10
+            slots, clipped to 1, and "compact" has that of each link's strongest beam, `[AP, UE]`.
     """
 
     shape: Shape
     radio: Radio = field(default_factory=Radio)
     observation: str = "raw"
     action: str = "raw"
+    is_measured: bool = False
 
     def __post_init__(self) -> None:
         for name, views in (("observation", OBSERVATION_VIEWS), ("action", ACTION_VIEWS)):
@@ -49,22 +54,21 @@ class View:
     @classmethod
     def of(cls, config: SettledConfig, observation: str = "raw", action: str = "raw") -> "View":
         shape = config.num_aps, config.num_ues, config.num_beams
-        return cls(shape, config.radio, observation, action)
+        return cls(shape, config.radio, observation, action, config.is_measured)
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""
-        num_ues = self.shape[1]
-        with_aps = self.shape[:2] if self.observation == "compact" else self.shape
-        shape = with_aps if ap_axis else with_aps[1:]
-        if self.observation == "raw":
-            return spaces.Dict(
-                rss=spaces.Box(RSS_FLOOR_DBM, MAX_POWER_DBM, shape, np.float32),
-                weights=spaces.Box(0.0, MAX_WEIGHT, (num_ues,), np.float32),
-            )
-        return spaces.Dict(
-            snr=spaces.Box(*_SCALED_SNR_RANGE, shape, np.float32),
-            weights=spaces.Box(0.0, num_ues, (num_ues,), np.float32),
-        )
+        _, num_ues, num_beams = self.shape
+        aps = self.shape[:1] if ap_axis else ()
+        is_compact, is_raw = self.observation == "compact", self.observation == "raw"
+        links = (*aps, num_ues) if is_compact else (*aps, num_ues, num_beams)
+        bounds = {"rss": (RSS_FLOOR_DBM, MAX_POWER_DBM)} if is_raw else {"snr": _SCALED_SNR_RANGE}
+        parts = {key: spaces.Box(*bound, links) for key, bound in bounds.items()}
+        if self.is_measured:
+            shape = links if is_compact else (*aps, num_beams)
+            parts["rss_age"] = spaces.Box(0.0, NEVER_SWEPT if is_raw else 1.0, shape)
+        parts["weights"] = spaces.Box(0.0, MAX_WEIGHT if is_raw else num_ues, (num_ues,))
+        return spaces.Dict(list(parts.items()))
 
     def action_space(self) -> spaces.MultiDiscrete:
         num_aps, num_ues, num_beams = self.shape
@@ -83,7 +87,12 @@ class View:
         snr = np.clip((rss_dbm - self.radio.noise_dbm) / _SNR_UNIT_DB, *_SCALED_SNR_RANGE)
         total = raw["weights"].sum(axis=-1, keepdims=True)
         weights = raw["weights"] / np.where(total > 0, total, 1) * self.shape[1]
-        return {"snr": snr, "weights": weights}
+        if not self.is_measured:
+            return {"snr": snr, "weights": weights}
+        age = np.minimum(raw["rss_age"] / _AGE_UNIT_SLOTS, 1)
+        if self.observation == "compact":
+            age = np.take_along_axis(age, raw["rss"].argmax(axis=-1), axis=-1)
+        return {"snr": snr, "rss_age": age, "weights": weights}
 
     def to_env_action(self, action: np.ndarray, rss_dbm: np.ndarray) -> np.ndarray:
         """The env's own action `[..., 2 AP]` for this view's, given RSS `[..., AP, UE, beam]`."""

@@ -12,7 +12,9 @@ SMALL = "--num-aps", 2, "--num_ues", 3, "--num-slots", 4, "--runs", 2, "--worker
 
 
 def test_every_json_argument_of_the_env_is_a_flag():
-    names = {field.name for field in fields(EnvConfig)} - {"channel", "mobility"}
+    names = {field.name for field in fields(EnvConfig)} - {"channel", "mobility", "sensor"} | {
+        "task"
+    }
     assert {option.name for option in env_flags._options()} == names
 
 

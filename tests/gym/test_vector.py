@@ -36,6 +36,8 @@ def assert_same_steps(first, second, count):
         {"weights": "queue", "schedules_per_slot": 2, "blockage": True},
         {"trace": "munich"},
         {"tx_power_dbm": -50},
+        {"num_envs": 16, "task": "MmwSel-Track-v0"},
+        {"task": "MmwSel-Sparse-v0"},
     ],
 )
 def test_equal_to_single_envs_step_for_step(mode, arguments):

@@ -8,8 +8,9 @@ import numpy as np
 
 from mmw_agents.evaluation.wrapped import Driver, WrappedModel, Wrappers
 from mmw_agents.registry import Agent, attach, make_actor, make_solver
-from mmw_agents.solution import LiveEnv, Solver
+from mmw_agents.solution import Solver
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
 
 

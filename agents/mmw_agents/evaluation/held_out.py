@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from mmw_agents.evaluation.decisions import Stored, decide_each, first_instances
 from mmw_agents.evaluation.scores import mean, shares, standard_error, warn_of_no_share
-from mmw_agents.solution import LiveEnv, Solver
+from mmw_agents.solution import Solver
 from mmw_gym import InputError, MmwSelEnv, Problem
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.io.atomic import PathLike
 
 REPORT_FILE = "run.json"

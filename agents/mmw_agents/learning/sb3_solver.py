@@ -21,10 +21,11 @@ from torch import Tensor
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.storage import fill, write_tensors
 from mmw_agents.policy import Normalizer
-from mmw_agents.solution import LiveEnv, Model, Solution, Solver
+from mmw_agents.solution import Model, Solution, Solver
 from mmw_gym import Problem, Radio
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env import actions
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.env.views import ACTION_VIEWS, OBSERVATION_VIEWS, Shape, View
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_size

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mmw_gym.channels.antennas import Antennas
+from mmw_gym.channels.protocols import Buildings
 from mmw_gym.channels.traces.trace import Trace
 from mmw_gym.codebooks.combine import beam_gains
 from mmw_gym.core import geometry
@@ -10,7 +11,11 @@ from mmw_gym.support.errors import InputError
 
 
 class TraceChannel:
-    """Each drop draws its UEs from the trace's points. A time axis plays in order, and loops.
+    """Each drop draws its UEs from the trace's points. A time axis plays in order.
+
+    Args:
+        num_starts: A drop begins at one of this many first slots; None always begins at 0.
+        loops: After the last slot comes the first. Otherwise the last one holds.
 
     Attributes:
         points: `[UE]`, the trace's point that each UE is, in rising order.
@@ -24,13 +29,14 @@ class TraceChannel:
         num_ues: int,
         antennas: Antennas | None,
         carrier_ghz: float | None,
-        random_start: bool,
+        num_starts: int | None,
+        loops: bool,
     ) -> None:
         self.trace, self.antennas, self.codebook = trace, antennas, antennas and antennas.codebook
         _, num_aps, _, depth = trace.shape
         self.shape = (num_aps, num_ues, antennas.codebook.num_beams if antennas else depth)
         self._candidates, self._carrier_ghz = candidates, carrier_ghz
-        self._has_random_start = random_start
+        self._num_starts, self._loops = num_starts, loops
         self.points = candidates[:num_ues]
         self.slot = 0
 
@@ -47,15 +53,21 @@ class TraceChannel:
             return None
         return (positions_m[self.slot] if positions_m.ndim == 3 else positions_m)[self.points]
 
+    @property
+    def buildings(self) -> Buildings | None:
+        heights_m, origin_m = self.trace.building_height_m, self.trace.map_origin_m
+        return None if heights_m is None or origin_m is None else Buildings(heights_m, origin_m)
+
     def reset(self, rng: np.random.Generator) -> np.ndarray:
         self.points = np.sort(rng.choice(self._candidates, self.shape[1], replace=False))
-        self.slot = int(rng.integers(self.trace.shape[0])) if self._has_random_start else 0
+        self.slot = int(rng.integers(self._num_starts)) if self._num_starts else 0
         self._rss_dbm = self._play()
         return self._rss_dbm
 
     def advance(self) -> np.ndarray:
-        if self.trace.shape[0] > 1:
-            self.slot = (self.slot + 1) % self.trace.shape[0]
+        length = self.trace.shape[0]
+        if length > 1 and (self._loops or self.slot + 1 < length):
+            self.slot = (self.slot + 1) % length
             self._rss_dbm = self._play()
         return self._rss_dbm
 

@@ -14,7 +14,9 @@ from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.errors import InputError
 
 FORMAT_VERSION = 1
-BUNDLED = {"munich": Path(__file__).parents[2] / "data" / "munich.npz"}
+BUNDLED = {
+    name: Path(__file__).parents[2] / "data" / f"{name}.npz" for name in ("munich", "munich-routes")
+}
 FIELDS = tuple(field.name for field in fields(Trace))
 _CONVERT = "convert it with `mmw import`"
 

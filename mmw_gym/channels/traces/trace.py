@@ -35,6 +35,10 @@ class Trace:
         carrier_hz: The carrier, if known.
         slot_labels, ap_labels, ue_labels, beam_labels: What the source calls each slot, AP, point
             and beam. They change no result.
+        slot_s: The length of a slot, if known. An env then takes it, and fits its episodes into
+            the trace.
+        building_height_m, map_origin_m: A map for rendering: heights `[y, x]` on a grid of 1 m,
+            and the `(x, y)` of its first cell.
     """
 
     rss_dbm: np.ndarray | None = None
@@ -48,6 +52,9 @@ class Trace:
     ap_labels: Sequence[str] | None = None
     ue_labels: Sequence[str] | None = None
     beam_labels: Sequence[str] | None = None
+    slot_s: float | None = None
+    building_height_m: np.ndarray | None = None
+    map_origin_m: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if (self.rss_dbm is None) == (self.path_gain is None):
@@ -84,11 +91,25 @@ class Trace:
         if self.carrier_hz is not None:
             carrier_hz = check_float("carrier_hz", self.carrier_hz, 1e8, 1e13)
             object.__setattr__(self, "carrier_hz", carrier_hz)
+        if self.slot_s is not None:
+            slot_s = check_float("slot_s", self.slot_s, high=3600, positive=True)
+            object.__setattr__(self, "slot_s", slot_s)
+        if self.building_height_m is not None or self.map_origin_m is not None:
+            self._store_map()
         if self.path_gain is not None and self.beam_labels is not None:
             raise InputError("a trace of paths has no beams, so it takes no beam_labels")
         for axis, count in zip(AXES, self.shape, strict=True):
             if (labels := getattr(self, name := f"{axis}_labels")) is not None:
                 object.__setattr__(self, name, _check_labels(name, labels, count))
+
+    def _store_map(self) -> None:
+        heights_m, origin_m = self.building_height_m, self.map_origin_m
+        shape = () if heights_m is None else check_real_array("building_height_m", heights_m).shape
+        if len(shape) != 2 or 0 in shape or origin_m is None:
+            raise InputError("a map needs both building_height_m [y, x] and map_origin_m (x, y)")
+        for name, own_shape in (("building_height_m", shape), ("map_origin_m", (2,))):
+            values = self._store(name, own_shape)
+            check_all(name, values, np.isfinite(values), "it must be finite")
 
     def _store(self, name: str, *shapes: tuple[int, ...]) -> np.ndarray:
         if getattr(self, name) is None:

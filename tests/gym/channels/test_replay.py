@@ -41,6 +41,7 @@ def test_the_full_file_replays_like_the_bundled_cut():
     assert np.array_equal(cut["rss"], full["rss"])
 
 
+@pytest.mark.filterwarnings("ignore:an episode of")
 def test_a_time_axis_plays_in_order_and_loops(tmp_path):
     rss_dbm = np.random.default_rng(0).uniform(-90, -50, (3, 2, 5, 4)).astype(np.float32)
     np.save(tmp_path / "walk.npy", rss_dbm)

@@ -14,7 +14,12 @@ from mmw_gym import InputError, Schedule
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.env.weights import LogNormal
 
-VARIANTS = [{}, {"blockage": True, "weights": "queue"}, {"trace": "munich", "weights": "random"}]
+VARIANTS = [
+    {},
+    {"blockage": True, "weights": "queue"},
+    {"trace": "munich", "weights": "random"},
+    {"task": "MmwSel-Track-v0", "trace": "munich-routes"},
+]
 
 
 def rollout(env, seed, action_seed=0, steps=30):

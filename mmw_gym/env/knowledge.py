@@ -1,0 +1,99 @@
+"""What an agent may know, where that is less than the truth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmw_gym.channels.protocols import Channel
+from mmw_gym.core.problem import Problem, Schedule
+from mmw_gym.core.radio import Radio
+from mmw_gym.env import actions
+from mmw_gym.env.config import SettledConfig
+from mmw_gym.support.errors import InputError
+
+_GEOMETRY = ("shape", "ap_pos_m", "ue_pos_m", "antennas", "codebook", "predicted_rss_dbm")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class ObservedProblem(Problem):
+    """A `Problem` whose `rss_dbm` holds readings, with -200 where there is none.
+
+    Attributes:
+        rss_age: Read-only `[AP, beam]`: how many slots ago each beam's last sweep was made.
+    """
+
+    rss_age: np.ndarray
+
+    def __init__(self, *arguments: Any, rss_age: ArrayLike, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        age = vars(self)["rss_age"] = np.array(rss_age, np.float32)
+        if age.shape != (self.num_aps, self.num_beams):
+            raise InputError(f"rss_age must have shape [AP, beam], got {age.shape}")
+        age.flags.writeable = False
+
+
+def problem_of(observation: Mapping[str, np.ndarray], radio: Radio) -> Problem:
+    """The problem that one observation of the env poses."""
+    arrays = observation["rss"], observation["weights"]
+    if "rss_age" in observation:
+        return ObservedProblem(*arrays, rss_age=observation["rss_age"], **radio.to_dict())
+    return Problem(*arrays, **radio.to_dict())
+
+
+class LiveEnv(Protocol):
+    """One running network: an unwrapped `MmwSelEnv`, or what stands in for one."""
+
+    @property
+    def config(self) -> SettledConfig: ...
+    @property
+    def step_index(self) -> int: ...
+    @property
+    def channel(self) -> Channel: ...
+    @property
+    def problem(self) -> Problem: ...
+    @property
+    def observed_problem(self) -> Problem: ...
+
+
+class AgentView:
+    """An env with measured RSS, as an agent may see it.
+
+    Its `problem` is the observed one, and its `channel` has the geometry but no RSS.
+    """
+
+    def __init__(self, env: LiveEnv) -> None:
+        self._env, self.config = env, env.config
+        self.channel: Any = _Geometry(env)
+
+    @property
+    def step_index(self) -> int:
+        return self._env.step_index
+
+    @property
+    def observed_problem(self) -> Problem:
+        return self._env.observed_problem
+
+    @property
+    def problem(self) -> Problem:
+        return self._env.observed_problem
+
+    def encode(self, schedule: Schedule) -> np.ndarray:
+        return actions.encode(schedule, self.config)
+
+
+def shown_to_agents(env: LiveEnv) -> LiveEnv:
+    """The env itself if it hides nothing, or else its `AgentView`."""
+    return AgentView(env) if env.config.is_measured else env
+
+
+class _Geometry:
+    def __init__(self, env: LiveEnv) -> None:
+        self._env = env
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in _GEOMETRY:
+            raise AttributeError(f"with measured RSS, an agent's channel has only {_GEOMETRY}")
+        return getattr(self._env.channel, name)

@@ -1,0 +1,66 @@
+"""The registered ids. Each is the one env with some arguments preset."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mmw_gym.channels.traces import Trace, load_trace
+from mmw_gym.codebooks.spec import parse_spec
+from mmw_gym.env.config import ARGUMENTS, argument_name
+from mmw_gym.support.checks import check_choice
+
+_MEASURED = {"ap_spacing_m": 50, "weights": "random", "sweep_every": 4, "measurement_noise_db": 2}
+TASKS: dict[str, dict[str, Any]] = {
+    "MmwSel-v0": {},
+    "MmwSel-4x10-v0": {"num_aps": 4, "num_ues": 10},
+    "MmwSel-16x40-v0": {"num_aps": 16, "num_ues": 40},
+    "MmwSel-Sparse-v0": {**_MEASURED, "sweep": "fixed", "independent_drops": True},
+    "MmwSel-Track-v0": {
+        **_MEASURED,
+        "sweep": "rotating",
+        "report_beams": 4,
+        "report_delay_slots": 1,
+        "beamwidth_deg": 10,
+        "slot_s": 0.04,
+        "ue_speed_mps": 8.33,
+        "num_slots": 200,
+    },
+}
+
+
+def resolve(arguments: Mapping[str, Any] | str | None) -> dict[str, Any]:
+    """Plain `EnvConfig` arguments from an id, or from arguments that may name one as `task`.
+
+    The user's arguments come first, then what a trace says of its slots, then the task's presets.
+    A preset gives way where the part that would read it has been replaced.
+    """
+    given = {"task": arguments} if isinstance(arguments, str) else dict(arguments or {})
+    task = given.pop("task", None) or "MmwSel-v0"
+    task = task.removeprefix("mmw_gym:") if isinstance(task, str) else task
+    presets = TASKS[check_choice("env id", task, TASKS)].copy()
+    given = {argument_name(name): value for name, value in given.items()}
+    trace = None if given.get("trace") is None else load_trace(given["trace"])
+    if trace is not None and trace.shape[0] > 1 and (trace.slot_s or "num_slots" in presets):
+        presets["num_slots"] = min(presets.get("num_slots", trace.shape[0]), trace.shape[0])
+    if trace is not None and trace.slot_s is not None:
+        presets["slot_s"] = trace.slot_s
+    unused = _unused(presets | given, trace)
+    return {k: v for k, v in presets.items() if not {k, ARGUMENTS[k].part} & unused} | given
+
+
+def _unused(arguments: dict[str, Any], trace: Trace | None) -> set[str]:
+    """The parts and the arguments that these arguments leave without effect."""
+    given = {name for name, value in arguments.items() if value is not None and value is not False}
+    codebook = arguments.get("codebook") or "horn"
+    is_horn = isinstance(codebook, str) and parse_spec(codebook).is_horn
+    unused = set()
+    if given & {"trace", "channel"}:
+        unused |= {"layout", "num_aps"}
+    if "channel" in given or not is_horn or (trace is not None and trace.rss_dbm is not None):
+        unused.add("horn")
+    if given & {"mobility", "independent_drops"}:
+        unused.add("ue_speed_mps")
+    if "independent_drops" in given:
+        unused.add("report_delay_slots")
+    if "sensor" in given:
+        unused.add("measurement")
+    return unused
