@@ -1,19 +1,21 @@
-"""Time and memory of importing large tables, and how fast a huge claim is refused.
+"""Time and memory of importing large sources, and how fast a huge claim is refused.
 
     python benchmarks/importing.py
 
-Each import runs in a fresh process, so that its peak memory is its own. Needs Linux or macOS.
+Each import runs in a fresh process, so that its peak memory is its own. The child
+that reads MATLAB files counts too. Needs Linux or macOS.
 """
 
 import multiprocessing
 import resource
 import sys
 import tempfile
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import openpyxl
+import scipy.io
 
 from mmw_cli.output import print_table
 from mmw_gym import InputError, save_trace
@@ -48,21 +50,58 @@ def write_wide(folder: Path, num_readings: int, num_beams: int = 250) -> None:
         np.savetxt(folder / f"BS{ap}.csv", rows, pattern, header=header, comments="")
 
 
-def peak_mb() -> float:
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / 1e6 if sys.platform == "darwin" else peak * 1024 / 1e6
+def write_workbook(path: Path, num_rows: int) -> None:
+    book, rng = openpyxl.Workbook(write_only=True), np.random.default_rng(0)
+    sheet = book.create_sheet()
+    sheet.append(["ap", "ue", "beam", "rss_dbm"])
+    for link in np.ndindex(NUM_APS, num_rows // (NUM_APS * NUM_BEAMS), NUM_BEAMS):
+        sheet.append([*link, round(rng.uniform(-130, -50), 2)])
+    book.save(path)
+
+
+def write_paths(folder: Path, tool: str, num_paths: int) -> None:
+    """Four APs, and ten paths on each link."""
+    folder.mkdir()
+    shape = (4, num_paths // 40, 10, 3)
+    paths = np.random.default_rng(0).uniform([-130, 0, 0], [-80, 360, 180], shape).round(4)
+    for ap, links in enumerate(paths):
+        if tool == "InSite":
+            lines = [f"{len(links)}\n"]
+            points = "Tx-R-Rx\n" + " 0.5000000E+02   0.1700000E+02   0.5000000E+01\n" * 3
+            for ue, link in enumerate(links.tolist()):
+                lines.append(f"{ue + 1} 10\n-80.0 0.1E-06 0.1E-08\n")
+                lines += [
+                    f"1 1 {db} 12.5 0.1E-06 85.0 7.0 {el} {az}\n{points}" for db, az, el in link
+                ]
+            (folder / f"city.paths.t{ap + 1:03}_01.r002.p2m").write_text("".join(lines))
+        elif tool == "Q-D text":  # the links of one UE, over time
+            steps = links.swapaxes(1, 2)[:, [0, 0, 0, 2, 1, 2, 1]].tolist()
+            lines = ["\n".join(["10", *(str(row)[1:-1] for row in step), ""]) for step in steps]
+            (folder / f"Tx{ap}Rx4.txt").write_text("".join(lines))
+        else:
+            cells = np.array([[{"p": link.T[[0, 0, 0, 1, 2, 1, 2, 0]]} for link in links]])
+            arrays = {"channels": cells, "rx_locs": np.zeros((len(links), 5))}
+            scipy.io.savemat(folder / f"BS{ap + 1}_UE_0-{len(links)}.mat", arrays)
+
+
+def usage() -> np.ndarray:
+    """CPU seconds and peak memory in MB, of this process and its child."""
+    both = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
+    mb_per_unit = 1e-6 if sys.platform == "darwin" else 1024e-6
+    return np.sum([(u.ru_utime + u.ru_stime, u.ru_maxrss * mb_per_unit) for u in both], axis=0)
 
 
 def measure(source: Path) -> tuple[float, float, str]:
     """CPU seconds and added peak memory in MB to import and save, and the outcome."""
-    before_mb, start_s = peak_mb(), time.process_time()
+    before = usage()
     try:
         trace = import_trace(source, report=lambda line: None)
         save_trace(trace, source.with_name("trace.npz"), overwrite=True)
         outcome = f"{np.prod(trace.shape):,} values"
     except InputError:
         outcome = "refused"
-    return time.process_time() - start_s, peak_mb() - before_mb, outcome
+    cpu_s, added_mb = usage() - before
+    return cpu_s, added_mb, outcome
 
 
 def write_sources(folder: Path) -> dict[str, Path]:
@@ -75,6 +114,13 @@ def write_sources(folder: Path) -> dict[str, Path]:
     write_long(path, 2_000_000, as_spreadsheet=True)
     sources["Wide CSVs, 2,000,000 readings"] = path = folder / "wide"
     write_wide(path, 2_000_000)
+    for size in (100_000, 200_000):
+        sources[f"Workbook, {size:,} rows"] = path = folder / f"{size}.xlsx"
+        write_workbook(path, size)
+    for tool in ("InSite", "DeepMIMO v3", "Q-D text"):
+        for size in (200_000, 400_000):
+            sources[f"{tool}, {size:,} paths"] = path = folder / f"{tool} {size}"
+            write_paths(path, tool, size)
     sources["CSV with a stray UE 4,000,000,000"] = path = folder / "stray.csv"
     path.write_text("ap,ue,beam,rss_dbm\n0,0,0,-60\n0,1,0,-70\n0,4000000000,0,-80\n")
     sources["NPY header that claims 1.5 GB"] = path = folder / "claim.npy"

@@ -10,25 +10,47 @@ import typer
 from mmw_cli.options import Overwrite, mistake
 
 # The fields of `mmw_gym.importers.options.Options`, which cannot be imported without NumPy.
-READING_FLAGS: dict[str, tuple[type, str]] = {
-    "axes": (str, "An array's axis order, as in beam,ue,ap; slot may be one of them."),
-    "unit": (str, "dbm, dbw, mw or w. Default: as the file says, else dbm."),
-    "variable": (str, "Which array of an NPZ, MAT or HDF5 file is the RSS."),
-    "columns": (str, "A table's own names, as in ap=Site,power=RSRP."),
-    "no_signal": (float, "A number that stands for no signal, such as 0."),
-    "encoding": (str, "Of text that is not UTF-8 or UTF-16, as in cp1251."),
-    "aps": (str, "Keep these APs, as in 0,3,5-8. For Q-D: the APs' nodes."),
-    "ues": (str, "Keep these UEs, as in 0-499."),
+READING_FLAGS: dict[str, dict[str, tuple[type, str]]] = {
+    "Reading the source": {
+        "axes": (str, "An array's axis order, from slot, ap, ue, beam and ue_beam."),
+        "variable": (str, "Which array of an NPZ, MAT or HDF5 file is the RSS."),
+        "columns": (str, "A table's own names, as in ap=Site,power=RSRP."),
+        "sheet": (str, "Of a workbook. Default: all, each a table."),
+        "encoding": (str, "Of text that is not UTF-8 or UTF-16, as in cp1251."),
+        "no_signal": (float, "A number that stands for no signal, such as 0."),
+        "average": (bool, "Average repeated readings, in linear power."),
+        "aps": (str, "Keep these APs, as in 0,3,5-8. For Q-D: the APs' nodes."),
+        "ues": (str, "Keep these UEs, as in 0-499, or a ray tracer's grid, as in r1."),
+    },
+    "What the numbers are": {
+        "unit": (str, "dbm, dbw, mw or w; db or linear for a ratio. Default: as the file says."),
+        "quantity": (str, "power, path_loss, path_gain, snr or rsrp. Default: as the file says."),
+        "tx_power_dbm": (float, "Turns path loss or gain into power."),
+        "noise_dbm": (float, "Turns SNR into power. Default -78."),
+        "subcarriers": (int, "Turns RSRP, a power per subcarrier, into that of the band."),
+        "offset_db": (float, "Added to every power."),
+        "traced_power_dbm": (float, "The transmit power in InSite's or older DeepMIMO's paths."),
+    },
 }
 
 
 def with_reading_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Put the flags above in place of the command's `**reading`."""
-    *parameters, _ = inspect.signature(command).parameters.values()
-    for name, (kind, text) in READING_FLAGS.items():
-        option = typer.Option(help=text, rich_help_panel="Reading the source", show_default=False)
-        flag = inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None)
-        parameters.append(flag.replace(annotation=Annotated[kind | None, option]))
+    """Put the flags above in place of the command's `**reading`, but for those that it has."""
+    own = inspect.signature(command).parameters
+    *parameters, _ = own.values()
+    for panel, flags in READING_FLAGS.items():
+        for name, (kind, text) in flags.items():
+            option = typer.Option(
+                f"--{name.replace('_', '-')}", help=text, rich_help_panel=panel, show_default=False
+            )
+            flag = inspect.Parameter(
+                name,
+                inspect.Parameter.KEYWORD_ONLY,
+                default=False if kind is bool else None,
+                annotation=Annotated[kind | None, option],
+            )
+            if name not in own:
+                parameters.append(flag)
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     return command
 
@@ -38,8 +60,8 @@ def import_source(
     source: Annotated[
         Path,
         typer.Argument(
-            help="A CSV table or a folder of them; an NPY, NPZ, MAT or HDF5 file; "
-            "a DeepMIMO v4 folder; or NIST Q-D output."
+            help="A CSV table, an xlsx workbook or a folder of them; an NPY, NPZ, MAT or HDF5 "
+            "file; or the folder of a Wireless InSite, DeepMIMO or NIST Q-D scenario."
         ),
     ],
     out: Annotated[Path, typer.Argument(help="The trace to write, as in trace.npz.")],
@@ -51,11 +73,12 @@ def import_source(
 
     from mmw_gym import save_trace
     from mmw_gym.importers import import_trace
-    from mmw_gym.io.atomic import check_writable
+    from mmw_gym.io.atomic import check_suffix, check_writable
 
     source, out = source.expanduser(), out.expanduser()
     if out.is_file() and source.exists() and out.samefile(source):
         raise mistake(f"{out} is the source itself; choose another name for the trace")
+    check_suffix(out, "a trace", [".npz"])
     check_writable(out, overwrite)
     lines: list[str] = []
     trace = import_trace(source, report=lines.append, **reading)

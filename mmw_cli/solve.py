@@ -38,12 +38,15 @@ def solve(
     ] = None,
     slot: Annotated[str | None, _problem("The slot's label. Default: the first.")] = None,
     codebook: Annotated[str | None, _problem("For traced paths. Default horn.")] = None,
-    tx_power_dbm: Annotated[float | None, _problem("For traced paths. Default 30.")] = None,
+    tx_power_dbm: Annotated[
+        float | None, _problem("For path loss or gain; for traced paths, default 30.")
+    ] = None,
     **reading: Any,
 ) -> None:
     """Choose each AP's UE and beam for your own RSS."""
     from mmw_agents import make_solver
     from mmw_gym.importers import import_problem
+    from mmw_gym.importers.plausibility import WARNING
 
     solver = make_solver(agent, seed)
     lines: list[str] = []
@@ -59,14 +62,18 @@ def solve(
         report=lines.append,
         **reading,
     )
-    output.remark("\n".join(lines))
+    warnings = [line for line in lines if line.startswith(WARNING)]
+    output.remark("\n".join(line for line in lines if line not in warnings))
     with redirect_stdout(sys.stderr):  # what an agent prints is no result
         solution = solver.solve(labelled.problem)
-    result = {"agent": agent, "seed": seed} | _result(labelled, solution)
+    result = {"agent": agent, "seed": seed} | _result(labelled, solution) | {"warnings": warnings}
     if as_json:
         output.print_json(result)
     else:
         _print(result)
+    if warnings:  # last, so that no proof is read without them
+        sys.stdout.flush()
+        output.remark("\n".join(warnings))
 
 
 def _result(labelled: "LabelledProblem", solution: "Solution") -> dict[str, Any]:

@@ -3,9 +3,14 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, fields
 
+from mmw_gym.core.radio import MAX_POWER_DBM
 from mmw_gym.io.tables.labels import Selection
 from mmw_gym.io.tables.text import TextOptions
+from mmw_gym.support.checks import check_bool, check_float, check_int
 from mmw_gym.support.errors import InputError
+
+# `import_problem` has its own use for the powers, so they are judged after reading.
+_FOR_ALL = ("aps", "ues", "report", "tx_power_dbm", "noise_dbm")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,17 +18,37 @@ class Options(TextOptions):
     """The keywords of `import_trace`. Each is the flag of that name in `mmw import`."""
 
     axes: str | Iterable[str] | None = None
-    unit: str | None = None
     variable: str | None = None
     columns: str | Mapping[str, str] | None = None
+    sheet: str | None = None
     no_signal: float | None = None
+    average: bool = False
     aps: Selection | None = None
     ues: Selection | None = None
+    unit: str | None = None
+    quantity: str | None = None
+    tx_power_dbm: float | None = None
+    noise_dbm: float | None = None
+    subcarriers: int | None = None
+    offset_db: float | None = None
+    traced_power_dbm: float | None = None
+
+    def __post_init__(self) -> None:
+        check_bool("--average", self.average)
+        if self.no_signal is not None:
+            check_float("--no-signal", self.no_signal)
+        if self.subcarriers is not None:
+            check_int("--subcarriers", self.subcarriers, 1, 1_000_000)
+        for name in ("tx_power_dbm", "noise_dbm", "offset_db", "traced_power_dbm"):
+            if (value := getattr(self, name)) is not None:
+                check_float(name, value, -300.0, MAX_POWER_DBM)
 
     def allow_only(self, kind: str, *names: str) -> None:
         """Refuse an option that this kind of source would ignore."""
-        for field in fields(self):
-            is_usable = field.name in (*names, "aps", "ues", "report")
-            if not is_usable and getattr(self, field.name) is not None:
-                flag = field.name.replace("_", "-")
+        self.refuse(kind, *(f.name for f in fields(self) if f.name not in (*names, *_FOR_ALL)))
+
+    def refuse(self, kind: str, *names: str) -> None:
+        for name in names:
+            if (value := getattr(self, name)) is not None and value is not False:
+                flag = name.replace("_", "-")
                 raise InputError(f"--{flag} has no effect on {kind}; leave it out")

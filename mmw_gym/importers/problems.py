@@ -11,6 +11,8 @@ from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import Problem
 from mmw_gym.env import MmwSelEnv
 from mmw_gym.importers.options import Options
+from mmw_gym.importers.plausibility import doubt_powers
+from mmw_gym.importers.power import GAINS
 from mmw_gym.importers.reading import Reading
 from mmw_gym.importers.sources import read_source
 from mmw_gym.importers.weights import Weights, read_weights
@@ -49,17 +51,20 @@ def import_problem(
         slot: Its label. Default: the first.
         weights: One for each UE in order, a dict by label, or the path of a file. This,
             `noise_dbm` and `bandwidth_hz` default to the source's own, or else to `Problem`'s.
-        codebook, tx_power_dbm: Turn traced paths into RSS, with the env's defaults.
+        codebook, tx_power_dbm: Turn traced paths into RSS, with the env's defaults. The
+            power also serves a source of path loss or gain, and `noise_dbm` one of SNR.
     """
-    chosen = Options(**options)
+    chosen = Options(tx_power_dbm=tx_power_dbm, noise_dbm=noise_dbm, **options)
     reading = read_source(source, chosen)
     trace = reading.trace
     index = _choose_slot(trace, slot, chosen)
     if reading.rss_dbm is None:
         rss_dbm = _apply_beams(trace, index, codebook, tx_power_dbm, chosen)
         beam_labels: Sequence[str] = tuple(map(str, range(rss_dbm.shape[2])))
-    elif codebook is not None or tx_power_dbm is not None:
-        raise InputError("--codebook and --tx-power-dbm have no effect on RSS; leave them out")
+    elif codebook is not None:
+        raise InputError("--codebook has no effect on RSS; leave it out")
+    elif tx_power_dbm is not None and reading.quantity not in GAINS:
+        raise InputError("--tx-power-dbm has no effect on RSS; --offset-db shifts it")
     else:
         rss_dbm, beam_labels = reading.rss_dbm.reshape(trace.shape)[index], trace.labels("beam")
 
@@ -73,11 +78,9 @@ def import_problem(
     problem = Problem(rss_dbm, rss_threshold_dbm=rss_threshold_dbm, **settings)
     if "bandwidth_hz" in settings and "noise_dbm" not in settings:
         chosen.report(f"Noise: stays at {problem.noise_dbm:g} dBm; --noise-dbm sets it")
-    if rss_threshold_dbm is not None and not problem.usable.any():
-        chosen.report(
-            f"Warning: no link reaches the threshold of {rss_threshold_dbm:g} dBm, so every "
-            "schedule has the value 0; lower --rss-threshold-dbm"
-        )
+    quantity = "paths" if reading.rss_dbm is None else reading.quantity
+    for line in doubt_powers(rss_dbm, quantity, problem.radio):
+        chosen.report(line)
     labels = trace.labels("slot")[index], trace.labels("ap"), trace.labels("ue"), beam_labels
     return LabelledProblem(problem, *labels)
 

@@ -1,5 +1,7 @@
 """What every reader returns."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,6 +13,13 @@ from mmw_gym.support.errors import InputError
 
 SETTINGS = ("weights", "noise_dbm", "bandwidth_hz")
 _PER_LINK = ("rss_dbm", "path_gain", "aod_az", "aod_el")
+_SMALL_ARRAY_VALUES = 10_000_000
+_MOST_VALUES_PER_READING = 1000
+
+
+def is_too_sparse(shape: Sequence[int], num_readings: int) -> bool:
+    """Whether a few readings would claim a huge array."""
+    return math.prod(shape) > max(_SMALL_ARRAY_VALUES, _MOST_VALUES_PER_READING * num_readings)
 
 
 @dataclass(frozen=True)
@@ -20,17 +29,19 @@ class Reading:
     Attributes:
         rss_dbm: The trace's RSS before it was rounded to float32.
         settings: Those of `SETTINGS` that the source holds.
+        quantity: What the source held in place of the RSS, such as "path_loss".
     """
 
     trace: Trace
     rss_dbm: np.ndarray | None = None
     settings: dict[str, np.ndarray] = field(default_factory=dict)
+    quantity: str = "power"
 
     @classmethod
-    def of(cls, **fields: Any) -> "Reading":
+    def of(cls, quantity: str = "power", **fields: Any) -> "Reading":
         """From the arguments of `Trace` and any of `SETTINGS`."""
         settings = {name: fields.pop(name) for name in SETTINGS if name in fields}
-        return cls(Trace(**fields), fields.get("rss_dbm"), settings)
+        return cls(Trace(**fields), fields.get("rss_dbm"), settings, quantity)
 
     def keep(self, aps: Selection | None, ues: Selection | None) -> "Reading":
         """Only the APs and UEs with these labels."""
@@ -52,4 +63,4 @@ class Reading:
                 if (shape := np.shape(kept[name]))[places[name] :][:1] != (len(labels),):
                     raise InputError(f"{name} has shape {shape}, not one for each UE")
                 kept[name] = np.take(kept[name], chosen, places[name])
-        return Reading.of(**kept)
+        return Reading.of(self.quantity, **kept)

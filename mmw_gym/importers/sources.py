@@ -7,16 +7,25 @@ from typing import Any, NamedTuple
 
 from mmw_gym.channels.traces import Trace
 from mmw_gym.channels.traces.storage import locate
-from mmw_gym.importers.formats import deepmimo, nist_qd, rss_arrays, rss_tables, sionna
+from mmw_gym.env.config import EnvConfig
+from mmw_gym.importers.formats import (
+    deepmimo,
+    deepmimo_mat,
+    insite,
+    nist_qd,
+    rss_arrays,
+    rss_tables,
+    sionna,
+)
 from mmw_gym.importers.options import Options
+from mmw_gym.importers.plausibility import doubt_geometry, doubt_trace
+from mmw_gym.importers.power import GAINS
 from mmw_gym.importers.reading import Reading
 from mmw_gym.importers.summary import summarise
-from mmw_gym.io.arrays.array_files import is_array_file
+from mmw_gym.importers.unread import refuse_unread_file
 from mmw_gym.io.arrays.child import one_child
 from mmw_gym.io.messages import errors_in, preview
 from mmw_gym.support.errors import InputError
-
-_SPREADSHEETS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers")
 
 
 class Reader(NamedTuple):
@@ -35,12 +44,18 @@ class Reader(NamedTuple):
     options: tuple[str, ...] = ()
 
 
-_CHOICE, _RSS = ("aps", "ues"), ("axes", "unit", "no_signal")
+_CHOICE = ("aps", "ues")
+_TRACED = (*_CHOICE, "traced_power_dbm")
+_RSS = ("axes", "no_signal", "unit", "quantity", "subcarriers", "offset_db")
+_TABLE = (*_RSS, "columns", "sheet", "encoding", "average")
 READERS = (
-    Reader("a file of arrays", Path, is_array_file, rss_arrays.read_file, (*_RSS, "variable")),
     Reader("a DeepMIMO scenario", Path, deepmimo.matches, deepmimo.read, _CHOICE),
+    Reader("a DeepMIMO scenario", Path, deepmimo_mat.matches_v3, deepmimo_mat.read_v3, _TRACED),
+    Reader("a DeepMIMO scenario", Path, deepmimo_mat.matches_v2, deepmimo_mat.read_v2, _TRACED),
+    Reader("InSite's paths", Path, insite.matches, insite.read, (*_TRACED, "encoding")),
+    Reader("a file of arrays", Path, rss_arrays.matches, rss_arrays.read_file, (*_RSS, "variable")),
     Reader("Q-D output", Path, nist_qd.matches, nist_qd.read, (*_CHOICE, "encoding")),
-    Reader("a table", Path, rss_tables.matches, rss_tables.read, (*_RSS, "columns", "encoding")),
+    Reader("a table", Path, rss_tables.matches, rss_tables.read, _TABLE),
     Reader("a trace", Trace, bool, lambda trace, _: Reading(trace, trace.rss_dbm)),
     Reader("Sionna's paths", object, sionna.matches, sionna.read),
     Reader("an array", object, lambda s: not isinstance(s, Path), rss_arrays.read_values, _RSS),
@@ -52,16 +67,22 @@ def import_trace(source: object, **options: Any) -> Trace:
     """Read another tool's channels. Each keyword is the flag of that name in `mmw import`.
 
     Args:
-        source: A path (a table, a folder of tables, an NPY, NPZ, MAT or HDF5 file, a DeepMIMO
-            scenario, Q-D output), an array of RSS, Sionna RT's `Paths` or a list of them.
+        source: A path that `mmw import` takes, an array of RSS, Sionna RT's `Paths` or a list
+            of them.
         options: As `mmw import --help` lists them. `axes`, `aps` and `ues` also take a list, and
             `columns` a dict. `report` gets each line of what was understood, in place of
             standard error.
     """
     chosen = Options(**options)
     reading = read_source(source, chosen)
+    if reading.quantity not in GAINS:
+        chosen.refuse("a source without path loss or gain", "tx_power_dbm")
+    if reading.quantity != "snr":
+        chosen.refuse("a source without SNR", "noise_dbm")
     if dropped := ", ".join(reading.settings):
         chosen.report(f"Not part of a trace: {dropped}; the env has its own settings")
+    for line in doubt_trace(reading.trace, reading.quantity, EnvConfig().radio):
+        chosen.report(line)
     return reading.trace
 
 
@@ -77,19 +98,22 @@ def read_source(source: object, options: Options) -> Reading:
         reading = reader.read(source, options)
         if "aps" not in reader.options:
             reading = reading.keep(options.aps, options.ues)
-    for line in summarise(reading.trace):
+    for line in (*summarise(reading.trace), *doubt_geometry(reading.trace)):
         options.report(line)
     return reading
 
 
 def _find_reader(source: Any) -> Reader:
-    if isinstance(source, Path) and source.suffix.lower() in _SPREADSHEETS:
-        raise InputError("workbooks are not read; save the sheet as CSV")
+    if isinstance(source, Path) and source.is_file():
+        refuse_unread_file(source)
     for reader in READERS:
         if isinstance(source, reader.takes) and reader.matches(source):
             return reader
     if not source.is_dir():
         raise InputError("it is not a regular file; save it to one first")
-    if scenarios := sorted(path.parent.name for path in source.glob("*/params.json")):
-        raise InputError(f"give one of the scenarios inside it: {preview(scenarios)}")
-    raise InputError("it has no CSV tables, no DeepMIMO power_* files and no qdOutput.json")
+    inner = (folder.name for folder in sorted(source.glob("*")) if any(folder.glob("*params.*")))
+    if scenarios := preview(inner):
+        raise InputError(f"give one of the scenarios inside it: {scenarios}")
+    for path in source.glob("*.p2m"):
+        refuse_unread_file(path)
+    raise InputError("it has no tables, and no output of Wireless InSite, DeepMIMO or Q-D")

@@ -16,6 +16,7 @@ from mmw_gym.io.tables.labels import clashing_numbers, label_key
 from mmw_gym.io.tables.names import role_of
 from mmw_gym.io.tables.table import Table
 from mmw_gym.io.tables.text import open_text
+from mmw_gym.io.tables.workbooks import Sheet, is_workbook, read_sheets
 from mmw_gym.support.checks import check_real_array
 from mmw_gym.support.errors import InputError
 
@@ -74,6 +75,8 @@ def _in_order(weights: Mapping[Any, Any], ue_labels: Sequence[str]) -> list[Any]
 
 
 def _read_file(path: Path, options: Options) -> Weights:
+    if is_workbook(path):
+        return _read_table(read_sheets(path)[0], options)
     if is_array_file(path):
         file = open_arrays(path)
         names = ["weights"] if "weights" in file.shapes else list(file.shapes)
@@ -87,7 +90,7 @@ def _read_file(path: Path, options: Options) -> Weights:
         lines = lines[1:]
     if all(cell.lstrip("[+-.")[:1].isdigit() for cell in lines[:1]):
         return _read_bare_numbers(lines)
-    return _read_table(Table(path, options, _score_header, "the columns ue,weight"))
+    return _read_table(path, options)
 
 
 def _read_bare_numbers(lines: list[str]) -> Weights:
@@ -103,7 +106,8 @@ def _score_header(cells: list[str]) -> int:
     return int({"ue", "weight"} <= set(map(role_of, cells)))
 
 
-def _read_table(table: Table) -> dict[str, float]:
+def _read_table(source: Path | Sheet, options: Options) -> dict[str, float]:
+    table = Table(source, options, _score_header, "the columns ue,weight")
     roles = [role_of(name) for name in table.header]
     ue, weight = roles.index("ue"), roles.index("weight")
     pairs: list[tuple[str, float]] = []

@@ -1,6 +1,7 @@
 """Writing files so that nothing is lost."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,6 +10,10 @@ from pathlib import Path
 from mmw_gym.support.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+_TELLING_SUFFIX = re.compile(
+    r"\.([ct]sv|txt|jsonl?|tex|md|html|xlsx?|mat|h5|hdf5|np[yz]|parquet|pkl|png|pdf|svg|zip)"
+)
 
 
 def check_writable(path: PathLike, overwrite: bool) -> Path:
@@ -23,7 +28,8 @@ def check_writable(path: PathLike, overwrite: bool) -> Path:
 
 def check_suffix(path: PathLike, content: str, suffixes: Sequence[str]) -> None:
     """Refuse a name whose suffix promises other content, such as a CSV file called "t.tex"."""
-    if Path(path).suffix.lower() not in ("", *suffixes):
+    suffix = Path(path).suffix.lower()
+    if suffix not in suffixes and _TELLING_SUFFIX.fullmatch(suffix):
         raise InputError(
             f"{path} would hold {content}, which its suffix hides; "
             f"name it {Path(path).with_suffix(suffixes[0])}"

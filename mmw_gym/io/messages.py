@@ -28,10 +28,13 @@ def preview(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(texts if len(texts) <= most else [*texts[: most - 2], "...", texts[-1]])
 
 
+def printable(text: str) -> str:
+    """A file's text, made unable to steer the terminal."""
+    return "".join(char if char.isprintable() else "?" for char in text)
+
+
 def shorten(text: str) -> str:
-    """A file's text, made short and unable to steer the terminal."""
-    shown = "".join(char if char.isprintable() else "?" for char in text[:60])
-    return shown if len(text) <= 60 else f"{shown}..."
+    return printable(text if len(text) <= 60 else f"{text[:60]}...")
 
 
 def counted(count: int, noun: str) -> str:

@@ -7,6 +7,8 @@ from types import SimpleNamespace
 
 import h5py
 import numpy as np
+import openpyxl
+import scipy.io
 
 from mmw_gym.importers import import_trace
 
@@ -23,6 +25,7 @@ PATTERNS = "beam,azimuth_deg,gain_dbi\n" + "".join(
 CARRIER_HZ = 28e9
 AP_POS = np.array([[0.0, 0.0, 10.0], [50.0, 20.0, 9.5]])
 UE_POS = np.array([[10.0, 10.0, 1.5], [-20.0, 5.0, 1.5], [30.0, -40.0, 1.2]])
+UPRIGHT = np.eye(3)
 
 
 def read(source, **options):
@@ -71,13 +74,24 @@ def write_mat73(path, **arrays):
     return path
 
 
-def line_of_sight(ap_pos=AP_POS, ue_pos=UE_POS, carrier_hz=CARRIER_HZ):
-    """Friis gain in dB, azimuth and zenith angle in degrees, each `[AP, UE]`."""
-    offset = ue_pos[None].astype(float) - ap_pos[:, None]
+def line_of_sight(ap_pos=AP_POS, ue_pos=UE_POS, carrier_hz=CARRIER_HZ, frame=UPRIGHT):
+    """Friis gain in dB, azimuth and zenith angle in degrees, each `[AP, UE]`.
+
+    The columns of `frame` are the axes that the angles refer to.
+    """
+    offset = (ue_pos[None].astype(float) - ap_pos[:, None]) @ frame
     distance_m = np.linalg.norm(offset, axis=2)
     gain_db = 20 * np.log10(299_792_458 / carrier_hz / (4 * np.pi * distance_m))
     azimuth_deg = np.degrees(np.arctan2(offset[..., 1], offset[..., 0]))
     return gain_db, azimuth_deg, np.degrees(np.arccos(offset[..., 2] / distance_m))
+
+
+def scene_paths(ue_pos=UE_POS, frame=UPRIGHT):
+    """`line_of_sight` `[3, AP, UE, path]`, with a second path off a wall at x = 60 m."""
+    mirrored = ue_pos * [-1, 1, 1] + [120, 0, 0]
+    paths = np.stack([line_of_sight(ue_pos=pos, frame=frame) for pos in (ue_pos, mirrored)], -1)
+    paths[0, ..., 1] -= 6
+    return paths
 
 
 def count_direct_paths(trace):
@@ -95,32 +109,156 @@ def save_npz(path, key, array):
     np.savez_compressed(path.with_suffix(".npz"), **{key: array})
 
 
-def write_deepmimo(folder, save=save_npz, tx_set=0, rx_set=1):
+def write_deepmimo(folder, save=save_npz, tx_set=0, rx_set=1, tracer="Sionna Ray Tracing"):
     folder.mkdir(exist_ok=True)
-    for ap, links in enumerate(zip(*line_of_sight(), strict=True)):
+    for ap, links in enumerate(scene_paths().swapaxes(0, 1)):
+        if tracer.startswith("Aerial"):
+            links[2] = 90 - links[2]
         padding = np.full((len(UE_POS), 1 + ap), np.nan)
         arrays = dict(zip(("power", "aod_az", "aod_el"), links, strict=True))
         arrays = {key: np.column_stack([values, padding]) for key, values in arrays.items()}
         for key, array in (arrays | {"rx_pos": UE_POS, "tx_pos": AP_POS[[ap]]}).items():
             save(folder / f"{key}_t{tx_set:03}_tx{ap:03}_r{rx_set:03}", key, np.float32(array))
-    write(folder / "params.json", json.dumps({"rt_params": {"frequency": CARRIER_HZ}}, indent=2))
+    tracing = {"frequency": CARRIER_HZ, "raytracer_name": tracer}
+    write(folder / "params.json", json.dumps({"rt_params": tracing}, indent=2))
     return folder
 
 
-def write_qd(folder, tracks=(UE_POS,)):
-    """Q-D's own folders. Nodes 0 and 1 are high; `tracks` has the others' places at each step."""
-    steps = np.array([line_of_sight(ue_pos=ue_pos) for ue_pos in tracks])
-    links = [
-        {"TX": ap, "RX": ue + 2, "PAA_TX": 0, "PAA_RX": 0}
-        | {"Gain": steps[:, 0, ap, [ue]].tolist(), "AODEL": steps[:, 2, ap, [ue]].tolist()}
-        | {"AODAZ": (steps[:, 1, ap, [ue]] % 360).tolist()}
-        for ap, ue in np.ndindex(2, 3)
-    ]
+def write_deepmimo_v3(folder, power_dbm=5.0):
+    """Each AP has a file for users 0 and 1, and one for user 2."""
+    folder.mkdir(exist_ok=True)
+    for ap, links in enumerate(np.moveaxis(scene_paths(), 0, 2)):
+        for start, end in ((0, 2), (2, 3)):
+            cells = np.empty((1, end - start), object)
+            for ue, (gain_db, azimuth_deg, zenith_deg) in enumerate(links[start:end]):
+                junk = np.full(len(gain_db), 7.0)
+                rows = [junk, junk, gain_db + power_dbm, junk, junk, azimuth_deg, zenith_deg, junk]
+                cells[0, ue] = {"p": np.array(rows)}
+            rx_locs = np.column_stack([UE_POS, np.ones((3, 2))])[start:end]
+            arrays = {"channels": cells, "rx_locs": rx_locs, "tx_loc": AP_POS[ap]}
+            scipy.io.savemat(folder / f"BS{ap + 1}_UE_{start}-{end}.mat", arrays)
+    params = {"carrier_freq": CARRIER_HZ, "transmit_power": power_dbm}
+    scipy.io.savemat(folder / "params.mat", params)
+    return folder
+
+
+def write_deepmimo_v2(folder, power_dbm=5.0):
+    folder.mkdir(exist_ok=True)
+    for ap, links in enumerate(np.moveaxis(scene_paths(), 0, 3)):
+        flat = [len(links)]
+        for ue, paths in enumerate(links):
+            flat += [ue + 1, len(paths)]
+            for number, (gain_db, azimuth_deg, zenith_deg) in enumerate(paths, 1):
+                flat += [number, azimuth_deg, zenith_deg, gain_db + power_dbm]
+        scipy.io.savemat(folder / f"Lab.{ap + 1}.DoD.mat", {"DoD_array_full": flat})
+    for name, places in (("Loc", UE_POS), ("TX_Loc", AP_POS)):
+        table = np.column_stack([np.arange(len(places)) + 1, places])
+        scipy.io.savemat(folder / f"Lab.{name}.mat", {f"{name}_array_full": table})
+    params = {"carrier_freq": CARRIER_HZ, "transmit_power": power_dbm}
+    scipy.io.savemat(folder / "Lab.params.mat", params)
+    return folder
+
+
+def write_insite(folder, power_dbm=5.0, phase="12.5"):
+    """A project whose transmitters are set 3 and whose receivers are set 2."""
+    for ap, links in enumerate(np.moveaxis(scene_paths(), 0, 3)):
+        lines = ["# Receiver Set: lab", f"     {len(links)}"]
+        for ue, paths in enumerate(links):
+            lines += [f"     {ue + 1}     {len(paths)}", " -80.00   0.1E-06   0.0E+00"]
+            for bounces, (gain_db, azimuth_deg, zenith_deg) in enumerate(paths):
+                lines.append(
+                    f"  {bounces + 1}  {bounces}  {gain_db + power_dbm:.5f}  {phase}  0.1E-06  "
+                    f"85.0  7.0  {zenith_deg:.5f}  {azimuth_deg:.5f}"
+                )
+                points = [AP_POS[ap], *[np.zeros(3)] * bounces, UE_POS[ue]]
+                lines += [
+                    f"Tx-{'R-' * bounces}Rx ",
+                    *(" {:E} {:E} {:E}".format(*p) for p in points),
+                ]
+        write(folder / f"area/lab.paths.t{ap + 1:03}_03.r002.p2m", "\n".join([*lines, ""]))
+    sets = "begin_<grid> UEs\nproject_id 2\nend_<grid>\nbegin_<points> APs\nproject_id 3\n"
+    write(folder / "lab.txrx", f"{sets}begin_<transmitter> \npower {power_dbm:.5f}\n")
+    antenna = "begin_<antenna> Iso\ntype isotropic\nend_<antenna>\n"
+    write(folder / "lab.setup", f"begin_<Waveform> Sinusoid\nCarrierFrequency 28e9\n{antenna}")
+    return folder
+
+
+def turn(about_z, about_x, about_y):
+    """The matrix of Q-D's three angles in radians, each about an axis that the last has turned."""
+    (cz, cx, cy), (sz, sx, sy) = (f([about_z, about_x, about_y]) for f in (np.cos, np.sin))
+    return (
+        np.array([[cz, -sz, 0], [sz, cz, 0], [0, 0, 1]])
+        @ [[1, 0, 0], [0, cx, -sx], [0, sx, cx]]
+        @ [[cy, 0, sy], [0, 1, 0], [-sy, 0, cy]]
+    )
+
+
+def write_qd(folder, tracks=(UE_POS,), array_rad=(0, 0, 0), node_rad=None, as_text=False):
+    """Q-D's own folders. Nodes 0 and 1 are high; `tracks` has the others' places at each step.
+
+    The APs' arrays are turned by `array_rad` on nodes that are turned by `node_rad` `[step, 3]`.
+    """
+    node_rad = node_rad or [(0, 0, 0)] * len(tracks)
+    steps = np.array(
+        [
+            scene_paths(pos, turn(*own) @ turn(*array_rad))
+            for pos, own in zip(tracks, node_rad, strict=True)
+        ]
+    )
+    steps[:, 1] %= 360
     places = [*AP_POS[:, None].tolist(), *np.swapaxes(tracks, 0, 1).tolist()]
-    nodes = [{"Node": node, "Position": place} for node, place in enumerate(places)]
+    nodes = [{"Node": n, "Position": xyz, "Rotation": node_rad} for n, xyz in enumerate(places)]
+    arrays = [{"Node": node, "PAA": 0, "Orientation": array_rad} for node in range(2)]
     write(folder / "Output/Visualizer/NodePositions.json", "\n".join(map(json.dumps, nodes)))
+    write(folder / "Output/Visualizer/PAAPosition.json", "\n".join(map(json.dumps, arrays)))
     write(folder / "Input/paraCfgCurrent.txt", "ParameterName\tValue\ncarrierFrequency\t28e9\n")
-    return write(folder / "Output/Ns3/QdFiles/qdOutput.json", "\n".join(map(json.dumps, links)))
+    output, links = folder / "Output/Ns3/QdFiles", []
+    for ap, ue in np.ndindex(2, 3):
+        series = dict(
+            zip(
+                ("Gain", "AODAZ", "AODEL"), steps[:, :, ap, ue].swapaxes(0, 1).tolist(), strict=True
+            )
+        )
+        links.append({"TX": ap, "RX": ue + 2, "PAA_TX": 0, "PAA_RX": 0} | series)
+        if as_text:
+            junk, lines = [7, 7], []
+            for gain_db, azimuth_deg, zenith_deg in zip(*series.values(), strict=True):
+                lines += [[2], junk, gain_db, junk, zenith_deg, azimuth_deg, junk, junk]
+            text = "".join(",".join(map(str, line)) + "\n" for line in lines)
+            write(output / f"Tx{ap}Rx{ue + 2}.txt", text)
+    return output if as_text else write(output / "qdOutput.json", "\n".join(map(json.dumps, links)))
+
+
+def write_qd_text(folder, **scene):
+    return write_qd(folder, as_text=True, **scene)
+
+
+def write_workbook(path, **sheets):
+    """A sheet for each CSV text, with numbers as numbers."""
+    book = openpyxl.Workbook(write_only=True)
+    for name, text in sheets.items():
+        sheet = book.create_sheet(name)
+        for line in text.splitlines():
+            cells = line.split(",")
+            sheet.append(
+                [
+                    float(c) if c[-1:].isdigit() and c[0] in "-0123456789" else c or None
+                    for c in cells
+                ]
+            )
+    book.save(path)
+    return path
+
+
+def write_octave_hdf5(path, **arrays):
+    """As Octave 7 does: a group for each variable, with its type and its axes reversed."""
+    with h5py.File(path, "w") as file:
+        for name, array in arrays.items():
+            group, is_text = file.create_group(name), isinstance(array, bytes)
+            group.attrs["OCTAVE_NEW_FORMAT"] = np.uint8(1)
+            group["type"] = np.bytes_("string" if is_text else "matrix")
+            group["value"] = np.int8([list(array)]).T if is_text else np.transpose(array)
+    return path
 
 
 def sionna_paths(ue_pos=UE_POS, antennas=1):

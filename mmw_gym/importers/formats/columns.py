@@ -1,13 +1,20 @@
 """What the columns of a table of RSS mean."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from mmw_gym.importers.options import Options
 from mmw_gym.io.messages import preview
 from mmw_gym.io.tables.labels import AXES, label_key
-from mmw_gym.io.tables.names import ROLES, numbered_series, role_of, split_unit
+from mmw_gym.io.tables.names import (
+    ROLES,
+    is_cell_id,
+    numbered_series,
+    quantity_of,
+    role_of,
+    split_unit,
+)
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
 
@@ -16,10 +23,13 @@ _NOT_BEAMS = re.compile(
     r"([\W_]+m\W*)?"
 )
 _NOT_RSS = re.compile(r"tx|transmit|noise|threshold|eirp|interference", re.IGNORECASE)
+_SS_RSRP = re.compile(r"ssb?[\W_]*rsrp", re.IGNORECASE)
+_UE_BEAM = re.compile(r"(ue|rx|user|receive)[_ -]?beams?", re.IGNORECASE)
 
+UE_BEAM = "ue_beam"
 EXPECTED_HEADER = (
     "columns such as ap,ue,beam,rss_dbm or ue,Beam 1,Beam 2; "
-    "name other ones with --columns, as in ap=Site,power=RSRP"
+    "name other ones with --columns, as in ap=Site,power=RSRP, or bare numbers with --axes"
 )
 
 
@@ -31,6 +41,8 @@ class Layout:
         ids: The column of each axis that runs down the rows.
         powers: The columns of readings: one in a long table, several in a wide one.
         across: The axis that runs across those columns in a wide table, and `labels` its ids.
+        counted: The axis that runs down the rows of a bare matrix, which has no ids.
+        is_guess: Whether nothing in the file says which axis runs across.
     """
 
     ids: dict[str, int]
@@ -38,16 +50,19 @@ class Layout:
     weight: int | None = None
     across: str | None = None
     labels: list[str] = field(default_factory=list)
+    counted: str | None = None
+    is_guess: bool = False
 
     @property
     def axes(self) -> set[str]:
-        return {*self.ids, self.across} if self.across else set(self.ids)
+        return {axis for axis in (*self.ids, self.across, self.counted) if axis}
 
 
-def parse_axes(axes: str | Iterable[str]) -> list[str]:
+def parse_axes(axes: str | Iterable[str], known: Sequence[str] = AXES) -> list[str]:
     """Read "beam,ue,ap" and its like."""
-    names = re.findall(r"\w+", axes) if isinstance(axes, str) else list(map(str, axes))
-    roles = [check_choice("axis in --axes", role_of(name) or name, AXES) for name in names]
+    text = _UE_BEAM.sub(UE_BEAM, axes if isinstance(axes, str) else ",".join(map(str, axes)))
+    names = re.findall(r"\w+", text) if isinstance(axes, str) else text.split(",")
+    roles = [check_choice("axis in --axes", role_of(name) or name, known) for name in names]
     if len(set(roles)) < len(roles):
         raise InputError(f"--axes names an axis twice: {','.join(roles)}")
     return roles
@@ -70,6 +85,7 @@ def score_header(cells: list[str], named: dict[str, str]) -> int:
     """How many cells look like the names of columns; 1 for a header such as ",0,1,2"."""
     given = {name.casefold() for name in named.values() if name}
     roles = {cell if cell.casefold() in given else role_of(cell) for cell in cells} - {None}
+    roles |= {"ap" for cell in cells if is_cell_id(cell)}
     stem, series = numbered_series(cells)
     is_series = bool(stem) and (len(series) > 1 or role_of(stem) is not None)
     has_corner = not cells[0] or bool(roles)
@@ -78,6 +94,28 @@ def score_header(cells: list[str], named: dict[str, str]) -> int:
         return points + 1
     names = [cell for cell in cells[1:] if cell]
     return int(has_corner and len(names) > 1 and not all(name[0] == "-" for name in names))
+
+
+def is_side_column(name: str) -> bool:
+    """Whether a column is a position, a note or another measure, and so cannot be an axis."""
+    is_measure = quantity_of(name) != "power" or re.search("(?i)rsrq|sinr|rssi", name)
+    return bool(is_measure or _NOT_BEAMS.fullmatch(name.casefold()))
+
+
+def find_bare_layout(first_row: list[str], options: Options) -> Layout:
+    """Without a header, two `options.axes` are those of a matrix, and more are columns of ids."""
+    options.refuse("a table without a header", "columns")
+    axes = parse_axes(options.axes or ())
+    if len(axes) > 2 and len(first_row) == len(axes) + 1:
+        return Layout({axis: column for column, axis in enumerate(axes)}, [len(axes)])
+    is_settled = options.unit or options.quantity or options.no_signal is not None
+    if len(axes) != 2 or (first_row[0].isdigit() and not is_settled):
+        raise InputError(
+            "it has no header, so --axes names the rows and columns of a matrix without ids "
+            "(ue,beam), or each column before the power (ap,ue,beam); otherwise add a header"
+        )
+    powers = list(range(len(first_row)))
+    return Layout({}, powers, None, axes[1], list(map(str, powers)), counted=axes[0])
 
 
 def find_layout(header: list[str], first_row: list[str], options: Options) -> Layout:
@@ -89,7 +127,9 @@ def find_layout(header: list[str], first_row: list[str], options: Options) -> La
     stem, series = numbered_series([header[c] if c in free else "" for c in range(len(header))])
     could_run_across = {"beam"} if "power" in roles else set(AXES)
     is_wide = "power" not in named and role_of(stem) in could_run_across - roles.keys()
-    if not is_wide and ("power" in roles or {"ue", "beam"} <= roles.keys()):
+    has_ratio = not series and any(quantity_of(header[c]) != "power" for c in free)
+    has_ids = "ue" in roles and ("beam" in roles or ("ap" in roles and has_ratio))
+    if not is_wide and ("power" in roles or has_ids):
         if options.axes is not None:
             raise InputError("--axes has no effect on a table that names its axes; leave it out")
         power = roles.pop("power") if "power" in roles else _find_power(header, free)
@@ -106,7 +146,8 @@ def find_layout(header: list[str], first_row: list[str], options: Options) -> La
             raise InputError(f"no column says which {down} a row is; pass --columns {down}=NAME")
         roles[down] = corner
     labels = [header[c][: len(split_unit(header[c])[0])] for c in powers]
-    return Layout(roles, powers, weight, across, labels)
+    is_guess = options.axes is None and across != role_of(stem)
+    return Layout(roles, powers, weight, across, labels, is_guess=is_guess)
 
 
 def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
@@ -120,7 +161,14 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
     usual = [None if c in roles.values() else role_of(name) for c, name in enumerate(header)]
     for role in (role for role in ROLES if role not in named):
         found = [column for column, meaning in enumerate(usual) if meaning == role]
+        if role == "ap" and not found:
+            found = [
+                c for c, name in enumerate(header) if is_cell_id(name) and c not in roles.values()
+            ]
         exact = [c for c in found if header[c].casefold() in (role, "rss_dbm")]
+        exact = exact or [
+            c for c in found if _SS_RSRP.search(header[c])
+        ]  # a scanner's RSSI is of all beams
         if len(exact or found) > 1:
             names = preview(repr(header[column]) for column in found)
             raise InputError(f"the columns {names} could each be the {role}; {_choose(role)}")
@@ -153,6 +201,7 @@ def _named_series(
 
 def _find_power(header: list[str], free: list[int]) -> int:
     found = [c for c in free if split_unit(header[c])[1] and not _NOT_RSS.search(header[c])]
+    found = found or [c for c in free if quantity_of(header[c]) != "power"]
     if len(found) != 1:
         raise InputError(
             f"no column is clearly the received power ({preview(header, 12)}); {_choose('power')}"

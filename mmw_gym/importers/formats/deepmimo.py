@@ -5,25 +5,23 @@ from pathlib import Path
 
 import numpy as np
 
-from mmw_gym.importers.formats.paths import linear, path_fields
+from mmw_gym.importers.formats.devices import choose_aps, choose_ues
+from mmw_gym.importers.formats.paths import check_part_size, linear, path_fields
 from mmw_gym.importers.options import Options
 from mmw_gym.importers.reading import Reading
 from mmw_gym.io.arrays.array_files import open_arrays
 from mmw_gym.io.messages import errors_in, preview
 from mmw_gym.io.tables.json_files import read_objects
-from mmw_gym.io.tables.labels import select
-from mmw_gym.support.checks import check_float, check_size
+from mmw_gym.support.checks import check_float
 from mmw_gym.support.errors import InputError
 
 _POWER_FILE = re.compile(r"power_t(\d+)_tx(\d+)_r(\d+)\.(npz|npy|mat)")
+_MEMBER = re.compile(r"params\.json|\w+_t\d+_tx\d+_r\d+\.(npz|npy|mat)")
 _PER_PATH = ("power", "aod_az", "aod_el")
-
-_Device = tuple[int, int]
-"""A transmitter's or a receiver's set, and its number within the set."""
 
 
 def matches(source: Path) -> bool:
-    folder = source.parent if source.name == "params.json" else source
+    folder = source.parent if _MEMBER.fullmatch(source.name) else source
     return folder.is_dir() and any(_POWER_FILE.fullmatch(path.name) for path in folder.iterdir())
 
 
@@ -35,46 +33,39 @@ def read(source: Path, options: Options) -> Reading:
         for path in sorted(folder.iterdir())
         if (match := _POWER_FILE.fullmatch(path.name))
     }
-    aps = sorted({ap for ap, _ in files})
-    rx_sets = {rx_set for _, rx_set in files}
-    ue_sets = sorted(rx_sets - {tx_set for tx_set, _ in aps} or rx_sets)
-    ap_labels = _labels(aps, "t{}_tx{}")
-    chosen_aps = select(ap_labels, options.aps, "--aps")
-    aps = [aps[index] for index in chosen_aps]
+    aps, ap_labels, ue_sets = choose_aps(files, options)
     for ap, rx_set in ((ap, rx_set) for ap in aps for rx_set in ue_sets):
         if (ap, rx_set) not in files:
             raise InputError(f"power_t{ap[0]:03}_tx{ap[1]:03}_r{rx_set:03} is missing; see --aps")
 
     positions = [_load(files[aps[0], rx_set], "rx_pos", width=3) for rx_set in ue_sets]
     points = [(s, n) for s, pos in zip(ue_sets, positions, strict=True) for n in range(len(pos))]
-    ue_labels = _labels(points, "r{}_{}")
-    ues = select(ue_labels, options.ues, "--ues")
+    ues, ue_labels = choose_ues(points, options)
     links = []
     for ap in aps:
         sets = [
             _load_paths(files[ap, rx_set], len(pos))
             for rx_set, pos in zip(ue_sets, positions, strict=True)
         ]
-        with errors_in("choose part of it with --aps and --ues: "):
-            check_size(len(aps), len(ues), max(paths.shape[2] for paths in sets))
+        check_part_size(len(aps), len(ues), max(paths.shape[2] for paths in sets))
         links.append(np.concatenate(_padded(sets), axis=1)[:, ues])
     power_db, azimuth_deg, zenith_deg = np.stack(_padded(links), axis=1)
 
     options.report(f"Source: DeepMIMO scenario; UEs from receiver set {preview(ue_sets)}")
-    options.report("Unit: path gain in dB; zenith angles turned into elevations")
+    carrier_hz, tracer = _read_params(folder / "params.json", options)
+    if re.search("(?i)aerial|aodt", tracer):  # DeepMIMO's converter for NVIDIA's twin differs
+        zenith_deg = 90 - zenith_deg
+        options.report("Unit: path gain in dB; elevations from the horizon, as AODT gives them")
+    else:
+        options.report("Unit: path gain in dB; zenith angles turned into elevations")
     return Reading.of(
         **path_fields(linear(power_db), azimuth_deg, zenith_deg),
         ap_pos=np.concatenate([_load(files[ap, ue_sets[0]], "tx_pos", 3) for ap in aps]),
         ue_pos=np.concatenate(positions)[ues],
-        carrier_hz=_carrier_hz(folder / "params.json", options),
-        ap_labels=[ap_labels[index] for index in chosen_aps],
-        ue_labels=[ue_labels[index] for index in ues],
+        carrier_hz=carrier_hz,
+        ap_labels=ap_labels,
+        ue_labels=ue_labels,
     )
-
-
-def _labels(devices: list[_Device], pattern: str) -> list[str]:
-    is_one_set = len({device[0] for device in devices}) == 1
-    return [str(device[1]) if is_one_set else pattern.format(*device) for device in devices]
 
 
 def _load(power_file: Path, quantity: str, width: int | None = None) -> np.ndarray:
@@ -113,12 +104,12 @@ def _padded(arrays: list[np.ndarray]) -> list[np.ndarray]:
     ]
 
 
-def _carrier_hz(path: Path, options: Options) -> float | None:
-    if not path.is_file():
-        return None
+def _read_params(path: Path, options: Options) -> tuple[float | None, str]:
+    """The carrier in Hz and the ray tracer's name, as far as they are given."""
     with errors_in(f"{path.name}: "):
-        for _, params in read_objects(path, options):
-            tracing = params.get("rt_params")
-            if isinstance(tracing, dict) and "frequency" in tracing:
-                return check_float("rt_params.frequency", tracing["frequency"], 1e8, 1e13)
-    return None
+        for _, params in read_objects(path, options) if path.is_file() else ():
+            if isinstance(tracing := params.get("rt_params"), dict):
+                if (carrier_hz := tracing.get("frequency")) is not None:
+                    carrier_hz = check_float("rt_params.frequency", carrier_hz, 1e8, 1e13)
+                return carrier_hz, str(tracing.get("raytracer_name"))
+    return None, ""

@@ -1,4 +1,4 @@
-"""RSS from long or wide tables: one file, or a folder with one for each AP."""
+"""RSS from long or wide tables: one, or a folder or workbook with one for each AP."""
 
 import math
 from collections import defaultdict
@@ -12,22 +12,20 @@ import numpy as np
 from mmw_gym.importers.formats import columns
 from mmw_gym.importers.options import Options
 from mmw_gym.importers.power import fill_no_signal, to_dbm
-from mmw_gym.importers.reading import Reading
+from mmw_gym.importers.reading import Reading, is_too_sparse
 from mmw_gym.io.messages import counted, errors_in, preview, shorten
 from mmw_gym.io.tables.cells import clean
 from mmw_gym.io.tables.labels import AXES, NOUNS, Ids
 from mmw_gym.io.tables.names import split_unit
-from mmw_gym.io.tables.table import Table, tables_in
+from mmw_gym.io.tables.table import TABLE_SUFFIXES, NoHeaderError, Table, tables_in
+from mmw_gym.io.tables.workbooks import WORKBOOK_SUFFIXES, Sheet, is_workbook, read_sheets
 from mmw_gym.support.checks import check_size
 from mmw_gym.support.errors import InputError
 
-_SMALL_ARRAY_VALUES = 10_000_000
-_MOST_VALUES_PER_READING = 1000
-
 
 @dataclass
-class _Sheet:
-    """One file's readings. `codes` of each axis, and `weights`, broadcast to `values`."""
+class _Part:
+    """One table's readings. `codes` of each axis, and `weights`, broadcast to `values`."""
 
     prefix: str
     table: Table
@@ -40,35 +38,47 @@ class _Sheet:
 
 def matches(source: Path) -> list[Path]:
     """The tables: any regular file is taken for one."""
-    return [source] if source.is_file() else tables_in(source) if source.is_dir() else []
+    if source.is_dir():
+        return tables_in(source, (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES))
+    return [source] if source.is_file() else []
 
 
 def read(source: Path, options: Options) -> Reading:
     """Read tables in which each row, or each cell of a wide one, is a reading."""
-    files = matches(source)
     ids = {axis: Ids(axis) for axis in AXES}
-    sheets = []
-    for path in files:
-        prefix = f"{path.name}: " if len(files) > 1 else ""
+    tables = _list_tables(matches(source), options)
+    parts, notes = [], []
+    for name, prefix, table in tables:
         with errors_in(prefix):
-            sheets.append(_read_sheet(path, prefix, ids, options))
-    _describe(sheets, options)
-    place = partial(_place, sheets)
-    labels, cells = _index(sheets, ids, options)
+            try:
+                parts.append(_read_part(table, name, prefix, ids, options))
+            except NoHeaderError:
+                notes.append(table.name)
+                if isinstance(table, Path) or len(notes) == len(tables):
+                    raise
+    if notes:
+        options.report(f"Sheets without a table of readings: {preview(notes)}")
+    _describe(parts, options)
+    place = partial(_place, parts)
+    labels, cells = _index(parts, ids, options)
     shape = tuple(map(len, labels.values()))
 
-    units = {unit for sheet in sheets for unit in _units(sheet)}
-    values = to_dbm(np.concatenate([s.values.ravel() for s in sheets]), units, options, place)
-    rss_dbm = _scatter(values, cells, labels, place, "readings")
-    is_given = np.zeros(rss_dbm.size, bool)
+    units = {unit for part in parts for unit in _units(part)}
+    names = {part.table.header[column] for part in parts for column in part.layout.powers}
+    values = np.concatenate([part.values.ravel() for part in parts])
+    quantity = to_dbm(values, names, units, options, place)
+    is_given = np.zeros(math.prod(shape), bool)
     is_given[cells] = True
     if repeats := len(cells) - int(is_given.sum()):
-        options.report(f"Repeated: {counted(repeats, 'reading')}, with the same value each time")
+        how = "averaged in linear power" if options.average else "with the same value each time"
+        options.report(f"Repeated: {counted(repeats, 'reading')}, {how}")
+        values = _averaged(values, cells) if options.average else values
+    rss_dbm = _scatter(values, cells, labels, place, "readings")
     fields: dict[str, object] = {f"{axis}_labels": names for axis, names in labels.items()}
     fields["rss_dbm"] = fill_no_signal(rss_dbm if shape[0] > 1 else rss_dbm[0], options)
 
-    if any(sheet.layout.weight is not None for sheet in sheets):
-        weights = np.concatenate([_per_reading(sheet, sheet.weights) for sheet in sheets])
+    if any(part.layout.weight is not None for part in parts):
+        weights = np.concatenate([_per_reading(part, part.weights) for part in parts])
         given = np.flatnonzero(~np.isnan(weights))
         slot, _, ue, _ = np.unravel_index(cells[given], shape)
         axes = {axis: labels[axis] for axis in ("slot", "ue")}
@@ -76,44 +86,76 @@ def read(source: Path, options: Options) -> Reading:
         fields["weights"] = _scatter(
             weights[given], where, axes, lambda index: place(given[index], False), "weights"
         )
-    return Reading.of(**fields)
+    return Reading.of(quantity, **fields)
 
 
-def _read_sheet(path: Path, prefix: str, ids: dict[str, Ids], options: Options) -> _Sheet:
+def _list_tables(files: list[Path], options: Options) -> list[tuple[str, str, Path | Sheet]]:
+    """Each table, after the name of its AP and the prefix of messages about it."""
+    tables: list[tuple[str, str, Path | Sheet]] = []
+    for path in files:
+        prefix = f"{path.name}: " if len(files) > 1 else ""
+        if not is_workbook(path):
+            options.refuse("a text file", "sheet")
+            tables.append((path.stem, prefix, path))
+            continue
+        options.refuse("a workbook", "encoding")
+        with errors_in(prefix):
+            sheets = read_sheets(path, options.sheet)
+        for sheet in sheets:
+            name = path.stem if prefix or len(sheets) == 1 else sheet.name
+            place = f"{prefix}sheet {sheet.name}: " if len(sheets) > 1 else prefix
+            tables.append((name, place, sheet))
+    return tables
+
+
+def _read_part(
+    source: Path | Sheet, name: str, prefix: str, ids: dict[str, Ids], options: Options
+) -> _Part:
     score = partial(columns.score_header, named=columns.parse_columns(options.columns))
-    table = Table(path, options, score, columns.EXPECTED_HEADER)
-    layout, parts = None, defaultdict(list)
+    table = Table(source, options, score, columns.EXPECTED_HEADER, options.axes is not None)
+    layout, chunks = None, defaultdict(list)
     for lines, cells in table.chunks():
         if layout is None:
-            layout = columns.find_layout(table.header, [clean(c[0]) for c in cells], options)
-        parts["lines"].append(np.array(lines, np.int32))
+            first_row = [clean(column[0]) for column in cells]
+            if table.has_header:
+                layout = columns.find_layout(table.header, first_row, options)
+            else:
+                layout = columns.find_bare_layout(first_row, options)
+        chunks["lines"].append(np.array(lines, np.int32))
         powers = [table.numbers(cells[column], lines, column) for column in layout.powers]
-        parts["values"].append(np.column_stack(powers))
+        chunks["values"].append(np.column_stack(powers))
         for axis, column in layout.ids.items():
-            parts[axis].append(ids[axis].encode(cells[column])[:, None])
+            chunks[axis].append(ids[axis].encode(cells[column])[:, None])
         if layout.weight is not None:
             weights = table.amounts(cells[layout.weight], lines, layout.weight)
-            parts["weights"].append(weights[:, None])
+            chunks["weights"].append(weights[:, None])
     assert layout is not None  # a table without rows has raised
-    joined = {name: np.concatenate(arrays) for name, arrays in parts.items()}
+    joined = {name: np.concatenate(arrays) for name, arrays in chunks.items()}
     if layout.across is not None:
         joined[layout.across] = ids[layout.across].encode(layout.labels)
+    if layout.counted is not None:
+        rows = list(map(str, range(len(joined["lines"]))))
+        joined[layout.counted] = ids[layout.counted].encode(rows)[:, None]
     _check_axes(table, layout, is_alone=not prefix, options=options)
     for axis in AXES:
         if axis not in joined:
-            joined[axis] = ids[axis].encode([path.stem if axis == "ap" else "0"])
+            joined[axis] = ids[axis].encode([name if axis == "ap" else "0"])
     codes = {axis: joined[axis] for axis in AXES}
     weights = joined.get("weights", np.array(np.nan))
-    return _Sheet(prefix, table, layout, joined["lines"], joined["values"], codes, weights)
+    return _Part(prefix, table, layout, joined["lines"], joined["values"], codes, weights)
 
 
 def _check_axes(table: Table, layout: columns.Layout, is_alone: bool, options: Options) -> None:
     """An axis may be left out, but not while a column of unknown meaning could be it."""
     present = {*layout.axes, *columns.parse_columns(options.columns)}
-    unknown = _unused_columns(table, layout) if layout.across is None else []
+    unused = _unused_columns(table, layout) if layout.across is None else []
+    unknown = [name for name in unused if not columns.is_side_column(name)]
     for axis in ("ue", "beam", "ap") if is_alone else ("ue", "beam"):
         if axis not in present and (unknown or axis == "ue"):
             none = f", or --columns {axis}= if there is just one" if axis != "ue" else ""
+            if axis == "ue" and "slot" in layout.ids:  # a drive log
+                time = shorten(table.header[layout.ids["slot"]])
+                none = f"; with --columns ue={time}, each moment is a UE"
             raise InputError(
                 f"no column is clearly the {NOUNS[axis]} ({preview(table.header, 12)}); "
                 f"pass --columns {axis}=NAME{none}"
@@ -125,69 +167,81 @@ def _unused_columns(table: Table, layout: columns.Layout) -> list[str]:
     return [name for column, name in enumerate(table.header) if name and column not in used]
 
 
-def _describe(sheets: list[_Sheet], options: Options) -> None:
-    table, layout = sheets[0].table, sheets[0].layout
-    for sheet in sheets:
-        if sheet.layout.axes != layout.axes:
+def _describe(parts: list[_Part], options: Options) -> None:
+    table, layout = parts[0].table, parts[0].layout
+    for part in parts:
+        if part.layout.axes != layout.axes:
             raise InputError(
-                f"{sheet.prefix}its columns are not those of {sheets[0].prefix[:-2]}; "
-                "keep only the APs' tables in the folder"
+                f"{part.prefix}its columns are not those of {parts[0].prefix[:-2]}; "
+                "keep only the APs' tables, or choose one of a workbook with --sheet"
             )
-    parts = [
-        f"{NOUNS[axis]} from column {shorten(table.header[column]) or column + 1!r}"
-        for axis, column in layout.ids.items()
+        if layout.counted is not None and part.values.shape != parts[0].values.shape:
+            raise InputError(f"{part.prefix}it has no ids, and not the size of the other tables")
+    names = [
+        repr(shorten(name)) if name and table.has_header else str(column + 1)
+        for column, name in enumerate(table.header)
     ]
+    facts = [f"{NOUNS[axis]} from column {names[column]}" for axis, column in layout.ids.items()]
+    if layout.counted is not None:
+        facts.append(f"a row per {NOUNS[layout.counted]}")
     if layout.across is None:
-        parts.append(f"power from column {shorten(table.header[layout.powers[0]])!r}")
+        facts.append(f"power from column {names[layout.powers[0]]}")
     else:
-        parts.append(f"a column per {NOUNS[layout.across]}")
+        facts.append(f"a column per {NOUNS[layout.across]}")
     if "ap" not in layout.axes:
-        parts.append("AP from the file's name")
-    kind = counted(len(sheets), "long table" if layout.across is None else "wide table")
-    options.report(f"Source: {kind}; {', '.join(parts)}")
-    if unused := dict.fromkeys(name for s in sheets for name in _unused_columns(s.table, s.layout)):
+        facts.append("AP from the name of the file or sheet")
+    kind = counted(len(parts), "long table" if layout.across is None else "wide table")
+    options.report(f"Source: {kind}; {', '.join(facts)}")
+    if layout.is_guess and layout.across is not None:
+        or_aps = "" if "ap" in layout.axes else "--axes ue,ap makes them APs, and "
+        one = "".join(f",{axis}=" for axis in ("ap", "beam") if axis not in layout.ids)
+        options.report(
+            f"Guess: each of the columns {preview(layout.labels, 4)} is one "
+            f"{NOUNS[layout.across]}; {or_aps}--columns power=NAME{one} keeps just one"
+        )
+    if unused := dict.fromkeys(name for p in parts for name in _unused_columns(p.table, p.layout)):
         options.report(f"Columns not used: {preview(unused)}")
 
 
-def _units(sheet: _Sheet) -> set[str]:
-    table, powers = sheet.table, sheet.layout.powers
+def _units(part: _Part) -> set[str]:
+    table, powers = part.table, part.layout.powers
     in_header = {unit for column in powers if (unit := split_unit(table.header[column])[1])}
     return in_header.union(*(table.units[column] for column in powers))
 
 
-def _per_reading(sheet: _Sheet, array: np.ndarray) -> np.ndarray:
-    return np.broadcast_to(array, sheet.values.shape).ravel()
+def _per_reading(part: _Part, array: np.ndarray) -> np.ndarray:
+    return np.broadcast_to(array, part.values.shape).ravel()
 
 
-def _place(sheets: list[_Sheet], index: int, with_column: bool = True) -> str:
+def _place(parts: list[_Part], index: int, with_column: bool = True) -> str:
     """Where the reading with this running number is."""
-    for sheet in sheets:
-        if index < sheet.values.size:
+    for part in parts:
+        if index < part.values.size:
             break
-        index -= sheet.values.size
-    row, column = divmod(index, sheet.values.shape[1])
-    if with_column and sheet.layout.across is not None:
-        return sheet.prefix + sheet.table.place(sheet.lines[row], sheet.layout.powers[column])
-    return f"{sheet.prefix}line {sheet.lines[row]}"
+        index -= part.values.size
+    row, column = divmod(index, part.values.shape[1])
+    if with_column and part.layout.across is not None:
+        return part.prefix + part.table.place(part.lines[row], part.layout.powers[column])
+    return f"{part.prefix}line {part.lines[row]}"
 
 
 def _index(
-    sheets: list[_Sheet], ids: dict[str, Ids], options: Options
+    parts: list[_Part], ids: dict[str, Ids], options: Options
 ) -> tuple[dict[str, list[str]], np.ndarray]:
     """Each axis's labels, and each reading's flat index into `[slot, AP, UE, beam]`."""
     labels = {}
-    cells = np.zeros(sum(sheet.values.size for sheet in sheets), np.int64)
+    cells = np.zeros(sum(part.values.size for part in parts), np.int64)
     for axis in AXES:
-        codes = np.concatenate([_per_reading(sheet, sheet.codes[axis]) for sheet in sheets])
+        codes = np.concatenate([_per_reading(part, part.codes[axis]) for part in parts])
 
         def place(code: int, codes: np.ndarray = codes, axis: str = axis) -> str:
-            return _place(sheets, int(np.argmax(codes == code)), axis == sheets[0].layout.across)
+            return _place(parts, int(np.argmax(codes == code)), axis == parts[0].layout.across)
 
         labels[axis], positions = ids[axis].resolve(np.bincount(codes), place, options.report)
         cells *= len(labels[axis])
         cells += positions[codes]
     num_slots, num_aps, num_ues, num_beams = sizes = [len(names) for names in labels.values()]
-    if math.prod(sizes) > max(_SMALL_ARRAY_VALUES, _MOST_VALUES_PER_READING * len(cells)):
+    if is_too_sparse(sizes, len(cells)):
         claim = " x ".join(counted(len(names), NOUNS[axis]) for axis, names in labels.items())
         raise InputError(
             f"its {len(cells):,} readings would be spread over {claim}, past the size limit for "
@@ -195,6 +249,15 @@ def _index(
         )
     check_size(num_aps, num_ues, num_beams, num_slots)
     return labels, cells
+
+
+def _averaged(values_dbm: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """Each reading replaced by the mean power of its cell. Empty readings do not count."""
+    _, group = np.unique(cells, return_inverse=True)
+    is_given = ~np.isnan(values_dbm)
+    sums_mw = np.bincount(group, np.where(is_given, 10 ** (values_dbm / 10), 0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return 10 * np.log10(sums_mw / np.bincount(group, is_given))[group]
 
 
 def _scatter(
@@ -220,7 +283,8 @@ def _scatter(
         if axis != "slot" or len(names) > 1
     )
     both = " and ".join("empty" if np.isnan(v) else f"{v:g}" for v in values[[first, second]])
+    average = ", --average them" if what == "readings" else ""
     raise InputError(
         f"{place(first)} and {place(second)} give different {what} for {who} ({both}); "
-        "remove one, or name a column that tells them apart with --columns, as in slot=NAME"
+        f"remove one{average}, or name a column that tells them apart with --columns slot=NAME"
     )

@@ -11,14 +11,22 @@ from mmw_gym.io.arrays.numpy_files import is_numpy_file, list_numpy_file, read_n
 from mmw_gym.support.errors import InputError
 
 _SUFFIXES = (".npz", ".npy", ".mat", ".h5", ".hdf5")
+_NOT_REAL = {"c": "complex", "O": "pickled"}
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 class ArrayFile(Protocol):
-    """The format's name, and the shape of every real array as the file's own tool shows it."""
+    """An open file.
+
+    Attributes:
+        kind: The format's name.
+        shapes: Of every real array, as the file's own tool shows it.
+        skipped: What each other variable is, such as "complex".
+    """
 
     kind: str
     shapes: dict[str, tuple[int, ...]]
+    skipped: dict[str, str]
 
     def read(self, names: Collection[str]) -> dict[str, np.ndarray]: ...
 
@@ -28,7 +36,13 @@ class NumpyFile:
 
     def __init__(self, path: Path, kind: str) -> None:
         self._path, self.kind = path, kind
-        self.shapes = list_numpy_file(path, path.stem)
+        headers = list_numpy_file(path, path.stem).items()
+        self.shapes = {name: shape for name, (shape, dtype) in headers if dtype.kind in "iuf"}
+        self.skipped = {
+            name: _NOT_REAL.get(dtype.kind, "not numbers")
+            for name, (_, dtype) in headers
+            if name not in self.shapes
+        }
 
     def read(self, names: Collection[str]) -> dict[str, np.ndarray]:
         return read_numpy_file(self._path, names, self._path.stem)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.io.arrays.numpy_files import MAX_DEFLATE_RATIO, check_claim
-from mmw_gym.io.messages import shorten
+from mmw_gym.io.messages import printable, shorten
 from mmw_gym.support.checks import MAX_RSS_VALUES
 from mmw_gym.support.errors import InputError
 
@@ -94,8 +94,12 @@ class ChildFile:
             raise InputError(f"it is past the size limit of {_MAX_MAT5_BYTES:,} bytes")
         self._most_bytes = max(_SMALL_BYTES, MAX_DEFLATE_RATIO * self._size_bytes)
         self._request = {"file": str(path.resolve()), "kind": kind, "most_values": MAX_RSS_VALUES}
-        self._entries = self._ask(None, 10 * self._size_bytes)[0]["entries"]
-        self.shapes = {name: tuple(entry["shape"]) for name, entry in self._entries.items()}
+        entries = self._ask(None, 10 * self._size_bytes)[0]["entries"]
+        self._entries = {printable(name): entry for name, entry in entries.items()}
+        self.shapes = {name: tuple(e["shape"]) for name, e in self._entries.items() if "shape" in e}
+        self.skipped = {name: e["skipped"] for name, e in self._entries.items() if "skipped" in e}
+        if any(entry.get("is_octave") for entry in entries.values()):
+            self.kind = "Octave HDF5"
 
     def read(self, names: Collection[str]) -> dict[str, np.ndarray]:
         for name in names:
@@ -107,6 +111,17 @@ class ChildFile:
         entries = [self._entries[name] for name in names]
         _, arrays = self._ask(entries, self._size_bytes + sum(entry["bytes"] for entry in entries))
         return dict(zip(names, arrays, strict=True))
+
+    def read_cells(self, name: str) -> tuple[np.ndarray, np.ndarray]:
+        """A MAT 5 cell array of matrices, each perhaps the one field of a struct.
+
+        Returns:
+            The number of columns in each, and all of them side by side.
+        """
+        if self.kind != "MATLAB 5" or self.skipped.get(name) != "cell":
+            raise InputError(f"it has no cell array called {name}, saved with -v7")
+        _, (counts, matrix) = self._ask([self._entries[name]], 100 * self._size_bytes)
+        return counts, matrix
 
     def _ask(self, entries: list[Any] | None, work_bytes: int) -> tuple[Any, list[np.ndarray]]:
         with one_child() as child:

@@ -36,11 +36,10 @@ def is_numpy_file(path: Path) -> bool:
         return file.read(6).startswith((np.lib.format.MAGIC_PREFIX, b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def list_numpy_file(path: Path, lone_name: str) -> dict[str, tuple[int, ...]]:
-    """The shapes of a file's arrays of real numbers, by name, without loading any."""
+def list_numpy_file(path: Path, lone_name: str) -> dict[str, tuple[tuple[int, ...], np.dtype]]:
+    """The shape and type of a file's arrays, by name, without loading any."""
     with _members(path, lone_name) as members:
-        headers = {name: _read_header(file) for name, file, _ in members}
-    return {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "iuf"}
+        return {name: _read_header(file) for name, file, _ in members}
 
 
 def read_numpy_file(path: Path, names: Collection[str], lone_name: str) -> dict[str, Any]:

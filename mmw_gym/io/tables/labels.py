@@ -11,6 +11,7 @@ import numpy as np
 
 from mmw_gym.io.messages import Report, counted, preview, shorten
 from mmw_gym.io.tables.cells import EMPTY_WORDS, clean
+from mmw_gym.io.tables.dates import year_first
 from mmw_gym.support.errors import InputError
 
 NOUNS = {"slot": "slot", "ap": "AP", "ue": "UE", "beam": "beam"}
@@ -47,11 +48,14 @@ class Ids:
             place: Says where a code first appears.
         """
         spellings = [unicodedata.normalize("NFC", cell).strip() for cell in self._codes]
-        for code, text in enumerate(spellings):
+        texts = year_first(spellings) if self.axis == "slot" else spellings
+        for code, text in enumerate(texts):
             if problem := self._problem_with(text):
-                raise InputError(f"{place(code)}: the {self._noun} {shorten(text)!r} {problem}")
+                raise InputError(
+                    f"{place(code)}: the {self._noun} {shorten(spellings[code])!r} {problem}"
+                )
         apart = clashing_numbers(spellings)
-        keys = [label_key(text, apart) for text in spellings]
+        keys = [label_key(text, apart) for text in texts]
         if apart:
             alike = sorted(text for text in spellings if label_key(text) in apart)
             report(f"Kept apart, though equal as numbers: {self._noun} {preview(alike)}")
@@ -83,7 +87,7 @@ class Ids:
         if len(text) > MAX_LABEL_LENGTH or "\n" in text:
             return f"is not one line of at most {MAX_LABEL_LENGTH} characters; is a quote open?"
         if self.axis == "slot" and _LOCAL_DATE.search(text):
-            return "has no clear order; write numbers, or times as in 2025-01-31 14:00:00"
+            return "has no clear order; write numbers, 31.01.2025 or 2025-01-31 14:00:00"
         return None
 
 
@@ -131,6 +135,9 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
         inside = np.flatnonzero((numbers >= low) & (numbers <= high))
         if len(inside) == 0:
             raise InputError(f"{flag} names {text!r}, but the source has {preview(labels)}")
+        if len(set(numbers[inside])) < len(inside):
+            alike = preview(labels[position] for position in inside.tolist())
+            raise InputError(f"a number in {flag} {text} fits several of {alike}; give full names")
         chosen.update(inside.tolist())
     if not chosen:
         raise InputError(f"{flag} names nothing; the source has {preview(labels)}")
@@ -138,8 +145,8 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
 
 
 def _last_number(label: str) -> float:
-    match = re.search(r"\d+$", label)
-    return float(match[0]) if match else math.nan
+    match = re.search(r"(\d+)\D*$", label)
+    return float(match[1]) if match else math.nan
 
 
 def _tidy(text: str, key: float | str) -> str:

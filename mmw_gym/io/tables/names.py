@@ -9,8 +9,8 @@ _ALIASES = {
     "slot": "slot|timeslot|time|times|timems|timestep|timestamp|t|step|frame|snapshot|sample",
     "ap": "ap|accesspoint|bs|basestation|gnb|trp|cell|site|tx|transmitter",
     "ue": "ue|user|sta|client|device|point|rxpoint|rx|receiver",
-    "beam": "beam|txbeam|apbeam|ssb|sector|codeword",
-    "power": "rss|rssi|rsrp|ssrsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
+    "beam": "beam|txbeam|apbeam|ssb|ssbbeam|sector|codeword",
+    "power": "rss|rssi|(nr)?(ssb?|csi)?rsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
     "weight": "weight",
 }
 ROLES = tuple(_ALIASES)
@@ -18,6 +18,15 @@ _PATTERNS = {
     role: re.compile(f"({names})s?(id|idx|index|no|nr|num|number|name|label)?")
     for role, names in _ALIASES.items()
 }
+_CELL_ID = re.compile(r"(nr)?(pci|phys(ical)?cellid(entity)?)")
+_QUANTITIES = {
+    "path_loss": "path ?loss|pl|loss|attenuation",
+    "path_gain": "(path|channel)? ?gain",
+    "snr": "snr|signal to noise( ratio)?",
+    "rsrp": "(nr ?)?(ssb? ?|csi ?)?rsrp",
+}
+QUANTITIES = ("power", *_QUANTITIES)
+_READING_WORD = re.compile(rf"\b({'|'.join(_QUANTITIES.values())}|{_ALIASES['power']})\b")
 _NUMBERED = re.compile(r"([^\W\d_][^\d]*?)?[ _#:-]*[-+]?\d+(?:[.,]\d+)?\s*(?:°|deg)?")
 _UNIT_AT_END = re.compile(r"(dbm|dbw|(?<![a-z])(?:db|mw|w|watts?))[\W_]*$")
 
@@ -39,9 +48,38 @@ def role_of(name: str) -> str | None:
     return next((role for role in roles if _PATTERNS[role].fullmatch(letters)), None)
 
 
+def is_cell_id(name: str) -> bool:
+    """Whether a column is a scanner's physical cell id (PCI)."""
+    return _CELL_ID.fullmatch(_words(name).replace(" ", "")) is not None
+
+
+def quantity_of(name: str) -> str:
+    """Which of `QUANTITIES` a column's or an array's name speaks of."""
+    words = _words(name)
+    return next(
+        (q for q, names in _QUANTITIES.items() if re.search(rf"\b({names})\b", words)), "power"
+    )
+
+
+def _words(name: str) -> str:
+    """Split "rsrpMat" and "AP1_Rssi" into "rsrp mat" and "ap 1 rssi"."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name).casefold()
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", spaced))
+
+
 def numbered_series(names: list[str]) -> tuple[str, list[int]]:
-    """The commonest stem among names such as "Beam 1", and which names have it."""
-    matches = (_NUMBERED.fullmatch(split_unit(name)[0]) for name in names)
+    """The commonest stem among names such as "Beam 1" or "AP1_Rssi", and which names have it."""
+    stem, series = _series([split_unit(name)[0] for name in names])
+    if role_of(stem) is None:
+        bare = [_READING_WORD.sub("", _words(split_unit(name)[0])).strip() for name in names]
+        axis, columns = _series([re.sub("^pci ", "cell ", name) for name in bare])
+        if role_of(axis) in AXES and len(columns) >= len(series):
+            return axis, columns
+    return stem, series
+
+
+def _series(names: list[str]) -> tuple[str, list[int]]:
+    matches = map(_NUMBERED.fullmatch, names)
     stems = {column: (match[1] or "").strip() for column, match in enumerate(matches) if match}
     if not stems:
         return "", []

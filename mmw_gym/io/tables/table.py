@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import io
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -13,6 +14,7 @@ import numpy as np
 from mmw_gym.io.messages import counted, preview, shorten
 from mmw_gym.io.tables.cells import UNITS, clean, parse_number
 from mmw_gym.io.tables.text import TextOptions, open_text
+from mmw_gym.io.tables.workbooks import Sheet
 from mmw_gym.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,37 +37,62 @@ _HOLDS_DATA = re.compile(r"^[-+]?\d|[,;\t|]\s*-?\d|\s-\d|\n")
 _RULE = re.compile(r"[-=:+|_ ]*")
 
 
+class NoHeaderError(InputError):
+    """The text is no table of the wanted kind."""
+
+
 class Table:
     """A header and the rows below it.
 
     Args:
         score: How much a row of cells looks like the wanted header; 0 for not at all.
         wanted: Describes that header, for the message when there is none.
+        may_lack_header: Read bare rows of numbers too, and name their columns by number.
 
     Attributes:
-        header: The columns' names.
+        header: The columns' names, and `has_header` whether the file gave them.
         units: By column, the units found inside cells so far, as in "-66 dBm", in lower case.
     """
 
     def __init__(
-        self, path: Path, options: TextOptions, score: Callable[[list[str]], int], wanted: str
+        self,
+        source: Path | Sheet,
+        options: TextOptions,
+        score: Callable[[list[str]], int],
+        wanted: str,
+        may_lack_header: bool = False,
     ) -> None:
-        self._path, self._report = path, options.report
-        self._text = open_text(path, options)
+        self._name, self._report = source.name, options.report
+        is_file = isinstance(source, Path)
+        self._text = (
+            open_text(source, options) if isinstance(source, Path) else io.StringIO(source.text)
+        )
         first_lines = list(itertools.islice(self._text, _HEADER_SEARCH_LINES))
         if not any(line.strip() for line in first_lines):
             raise InputError("it is empty")
-        found = _find_header(first_lines, ",;\t|", score) or _find_header(first_lines, " ", score)
-        if found is None:
-            first = next(line.strip() for line in first_lines if line.strip())
-            raise InputError(f"found no header (it starts {shorten(first)!r}); expected {wanted}")
+        found = _find_header(first_lines, ",;\t|" if is_file else "\t", score)
+        if is_file and found is None:
+            found = _find_header(first_lines, " ", score)
+        bare = _find_bare_row(first_lines) if may_lack_header else None
+        if (
+            found
+            and bare
+            and bare[0] < found[0]
+            and score(_split(first_lines[found[0]], found[1])) == 1
+        ):
+            found = None  # that was a row whose first cell is empty
+        self.has_header = found is not None
+        if (found := found or bare) is None:
+            first = shorten(next(line.strip() for line in first_lines if line.strip()))
+            raise NoHeaderError(f"found no header (it starts {first!r}); expected {wanted}")
         index, self._separator = found
         self._skipped = [n + 1 for n, line in enumerate(first_lines[:index]) if line.strip()]
-        self._written_header = _split(first_lines[index], self._separator)
-        self.header = [clean(cell) for cell in self._written_header]
+        cells = _split(first_lines[index], self._separator)
+        self._written_header = cells if self.has_header else None
+        self.header = list(map(clean, cells) if self.has_header else map(str, range(len(cells))))
         self.units: list[set[str]] = [set() for _ in self.header]
-        self._lines_above = index + 1
-        below = first_lines[index + 1 :]
+        self._lines_above = index + self.has_header
+        below = first_lines[index + 1 :] if self.has_header else []
         if below and self._take_units_row(_split(below[0], self._separator)):
             self._lines_above += 1
         self._first_block = first_lines[self._lines_above :]
@@ -85,7 +112,7 @@ class Table:
         if self._skipped:
             self._report(
                 f"Skipped: {counted(len(self._skipped), 'title, note or total line')} "
-                f"in {self._path.name} ({preview(self._skipped)})"
+                f"in {self._name} ({preview(self._skipped)})"
             )
 
     def numbers(self, cells: Sequence[str], lines: Sequence[int], column: int) -> np.ndarray:
@@ -118,7 +145,7 @@ class Table:
         return self.numbers(cells, lines, column)
 
     def place(self, line: int, column: int) -> str:
-        name = self.header[column]
+        name = self.header[column] if self.has_header else ""
         return f"line {line}, column {repr(shorten(name)) if name else column + 1}"
 
     def _split_regular(self, block: list[str]) -> tuple[Sequence[int], list[Sequence[str]]] | None:
@@ -186,10 +213,10 @@ class Table:
         return True
 
 
-def tables_in(folder: Path) -> list[Path]:
+def tables_in(folder: Path, suffixes: Sequence[str] = TABLE_SUFFIXES) -> list[Path]:
     """A folder's tables, without hidden files, lock files and notes."""
     files = [path for path in sorted(folder.iterdir()) if not path.name.startswith((".", "~"))]
-    for suffix in TABLE_SUFFIXES:
+    for suffix in suffixes:
         if tables := [path for path in files if path.suffix.lower() == suffix and path.is_file()]:
             return tables
     return []
@@ -208,6 +235,25 @@ def _split(line: str, separator: str) -> list[str]:
         return next(_reader(iter([line]), separator), [])
     except csv.Error:
         return []
+
+
+def _find_bare_row(lines: list[str]) -> tuple[int, str] | None:
+    """The index and the separator of the first line that holds only numbers."""
+    for index, line in enumerate(lines):
+        for separator in ";\t|, ":  # a comma may be a decimal mark
+            cells = [cell for cell in map(clean, _split(line, separator)) if cell]
+            is_data = len(cells) > 1 and not _NOT_DATA.match(line.strip())
+            if is_data and all(map(_is_number, cells)):
+                return index, separator
+    return None
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        parse_number(cell)
+    except ValueError:
+        return False
+    return True
 
 
 def _find_header(

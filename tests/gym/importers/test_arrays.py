@@ -8,9 +8,10 @@ import h5py
 import numpy as np
 import pytest
 import scipy.io
-from samples import RSS_DBM, little_memory, read, write_mat73
+from samples import RSS_DBM, little_memory, read, write_mat73, write_octave_hdf5
 
 from mmw_gym import InputError
+from mmw_gym.importers import import_problem
 from mmw_gym.io.arrays import child
 from mmw_gym.io.arrays.array_files import open_arrays
 
@@ -72,6 +73,23 @@ def test_matlab_73_stores_the_axes_reversed(tmp_path):
     assert_is_the_sample(read(write_mat73(tmp_path / "a.mat", S=PAPER_S, n=3.0), **PAPER)[0])
 
 
+@pytest.mark.parametrize("name", ["a.h5", "a.mat"])
+def test_octaves_hdf5_keeps_the_axes_the_unit_and_the_settings(tmp_path, name):
+    stored = {"noise_dbm": -85.0, "weights": [[1.0, 2, 3]], "title": b"lab"}
+    path, lines = write_octave_hdf5(tmp_path / name, power_w=PAPER_S, **stored), []
+    problem = import_problem(path, axes="beam,ue,ap", report=lines.append).problem
+    assert_is_the_sample(problem)
+    assert (problem.noise_dbm, problem.weights.tolist()) == (-85, [1, 2, 3])
+    assert "Skipped: title (not numbers)" in lines
+
+
+def test_an_axis_of_ue_beams_gives_the_strongest_and_says_what_that_ignores():
+    pairs = np.stack([RSS_DBM - 3, RSS_DBM, np.full_like(RSS_DBM, np.nan)], axis=1)
+    trace, said = read(pairs, axes="ap,rxbeam,ue,beam")
+    assert_is_the_sample(trace)
+    assert "strongest of 3. This ignores" in said
+
+
 def test_matlab_drops_a_last_axis_of_length_one(tmp_path):
     scipy.io.savemat(tmp_path / "a.mat", {"S": PAPER_S[..., 0]})
     np.testing.assert_allclose(read(tmp_path / "a.mat", **PAPER)[0].rss_dbm, RSS_DBM[:1], atol=1e-5)
@@ -109,6 +127,9 @@ def test_files_that_matlab_itself_wrote_read_as_in_scipy():
         ({"S": PAPER_S}, {"variable": "T"}, "not among its real arrays: S"),
         ({"S": PAPER_S * 1j}, PAPER, "no plain array of real numbers"),
         ({"rss_dbm": np.array([print], object)}, {}, "no plain array of real numbers"),
+        ({"H": PAPER_S * 1j, "ue_loc": RSS_DBM[0]}, {"axes": "ue,beam"}, r"not read: H \(complex"),
+        ({"allEpisodeData": RSS_DBM}, {"axes": "ap,ue,beam"}, "Raymobtime's list of rays"),
+        ({"rsrpMat": RSS_DBM}, {}, "--axes ue_beam,beam,ue"),
         ({"rss_dbm": RSS_DBM}, {"columns": "ap=a"}, "--columns has no effect"),
     ],
 )

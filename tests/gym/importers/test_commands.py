@@ -1,4 +1,5 @@
 import json
+import re
 from dataclasses import fields
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 import samples
 import scipy.io
 from samples import LONG, RSS_DBM, write
-from support import brute_force_bps, shared
+from support import ROOT, brute_force_bps, shared
 
 from mmw_cli.imports import READING_FLAGS
 from mmw_gym import InputError, Problem, load_trace
@@ -55,8 +56,34 @@ def test_a_value_of_zero_comes_with_the_threshold_that_causes_it(mmw):
     assert "Warning" not in mmw("solve", "lab.csv", "--rss-threshold-dbm=-48").err
 
 
+def test_the_readmes_line_solves_the_sample(mmw):
+    [sample] = re.findall(
+        r"^mmw solve (\S+)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE
+    )
+    result = solve(mmw, ROOT / sample)
+    assert (result["is_optimal"], result["warnings"]) == (True, [])
+    assert result["value_bps"] == pytest.approx(
+        brute_force_bps(import_problem(ROOT / sample).problem)
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [
+        ("a.xls", "save it as xlsx"),
+        ("a.pkl", "a pickle"),
+        ("a.parquet", "columnar table"),
+        ("room.power.t001_01.r002.p2m", "Wireless InSite"),
+        ("DirPDPInfo.txt", "NYUSIM"),
+        ("a.mat", "Octave's text format"),
+    ],
+)
+def test_a_format_that_is_not_read_is_named(mmw, name, cause):
+    assert cause in mmw("solve", write(Path(name), "# Created by Octave 7"), fails=True).err
+
+
 def test_every_reading_option_is_a_flag():
-    assert {*READING_FLAGS, "report"} == {field.name for field in fields(Options)}
+    assert {"report"}.union(*READING_FLAGS.values()) == {field.name for field in fields(Options)}
 
 
 def test_ids_that_are_equal_only_as_numbers_stay_apart(tmp_path, monkeypatch):
@@ -168,7 +195,7 @@ def test_import_says_what_it_understood_and_loses_nothing(mmw):
     assert "--overwrite" in mmw("import", "a.csv", "lab.npz", fails=True).err
     assert "source itself" in mmw("import", "a.csv", "a.csv", "--overwrite", fails=True).err
     assert "does not exist" in mmw("import", "b.csv", "lab.npz", "--overwrite", fails=True).err
-    assert "as CSV" in mmw("import", write(Path("a.xlsx"), "PK"), "b.npz", fails=True).err
+    assert "name it out.npz" in mmw("import", "a.csv", "out.csv", fails=True).err
     assert load_trace("lab.npz").ue_labels == ("alice", "bob")
     mmw("import", "a.csv", "lab.npz", "--overwrite", "--aps=1")
     np.testing.assert_array_equal(load_trace("lab.npz").rss_dbm, np.float32(RSS_DBM[1:]))

@@ -1,5 +1,7 @@
 """A damaged file of any format is read, or gets one clear line: no crash, warning or huge array."""
 
+import zipfile
+
 import numpy as np
 import pytest
 import samples
@@ -41,10 +43,29 @@ def write_format(name, folder):
             scipy.io.savemat(path, arrays, do_compression=name == "mat 7")
         case "mat 7.3":
             samples.write_mat73(path, rss_dbm=RSS_DBM)
+        case "h5 octave":
+            samples.write_octave_hdf5(path, rss_dbm=RSS_DBM, name=b"lab")
+        case "xlsx":
+            samples.write_workbook(path, sweep=LONG)
+        case "xlsx inside":  # a checksum would catch damage to the zip file before any parser
+            with zipfile.ZipFile(samples.write_workbook(path, sweep=LONG)) as archive:
+                archive.extractall(folder / "parts")
+            files = sorted((folder / "parts/xl").rglob("[sw]*.xml"))
+            return files, lambda: read(zip_folder(folder / "parts", path))
+        case "csv bare":
+            write(path, LONG.partition("\n")[2])
+            return [path], lambda: read(path, axes="ap,ue,beam", average=True)
         case _:
             getattr(samples, f"write_{name}")(folder)
             return sorted(folder.rglob("*.*")), lambda: read(folder)
     return [path], lambda: reader(path)
+
+
+def zip_folder(folder, path):
+    with zipfile.ZipFile(path, "w") as archive:
+        for file in folder.rglob("*.*"):
+            archive.write(file, file.relative_to(folder))
+    return path
 
 
 def damage(data, rng):
@@ -64,7 +85,8 @@ def damage(data, rng):
 
 ROUNDS = dict.fromkeys(["csv long", "csv utf-16", "csv patterns", "csv weights", "wide"], 40)
 ROUNDS |= dict.fromkeys(["npy", "npz", "npz trace", "npz loaded", "mat 5", "mat 7"], 40)
-ROUNDS |= {"qd": 40, "deepmimo": 20, "mat 7.3": 3}
+ROUNDS |= {"qd": 40, "deepmimo": 20, "mat 7.3": 3, "h5 octave": 10, "xlsx": 20, "xlsx inside": 20}
+ROUNDS |= dict.fromkeys(["csv bare", "insite", "qd_text", "deepmimo_v2", "deepmimo_v3"], 30)
 
 
 @pytest.mark.filterwarnings("error")

@@ -91,6 +91,12 @@ def test_ways_of_saving_combine(tmp_path, seed):
         ("ue,beam,rss,tx_dbm,t1\n0,0,-60,9,1\n0,1,-70,9,1\n1,0,-80,9,1\n1,1,-90,9,1\n", ONE_AP),
         (",a,b\nP,1e-9,1e-10\nQ,1e-11,1e-12\n", {"axes": "ue,beam", "unit": "w"}),
         ("ue,Beam 1,Beam 2\nAda,-60,-70\nMax,-80,-90\nMean,-70,-80\n", {}),
+        ("-60,-70\n-80,-90\n", {"axes": "ue,beam"}),
+        ("Lab 2\n-60,0;-80,0\n\n-70,0;-90,0\n", {"axes": "beam,ue"}),
+        ("0 0 0 -60\n0 0 1 -70\n0 1 0 -80\n0 1 1 -90\n", {"axes": "ap,ue,beam"}),
+        ("ue,rx_power_1,rx_power_2\na,-60,-70\nb,-80,-90\n", {}),
+        ("ue,Beam 1,Beam 2,Beam1_SNR,Beam2_SNR\na,-60,-70,1,2\nb,-80,-90,3,4\n", {}),
+        ("ue,PL Beam 1,PL Beam 2\na,90,100\nb,110,120\n", {"tx_power_dbm": 30}),
         ("ue,0,1\na,-60,-70\nb,-80,-90\n", {}),
         ("user,x,y,north,south\na,1,2,-60,-70\nb,3,4,-80,-90\n", {}),
         ("Name,Beam 1 (dBW),Beam 2 (dBW)\na,-90,-100\nb,-110,-120\n", {}),
@@ -103,6 +109,59 @@ def test_ways_of_saving_combine(tmp_path, seed):
 def test_other_layouts(tmp_path, text, options):
     trace, _ = read(write(tmp_path / "a.csv", text), **options)
     np.testing.assert_allclose(trace.rss_dbm, [[[-60, -70], [-80, -90]]], atol=1e-5)
+
+
+@pytest.mark.parametrize("names", ["AP1_Rssi,AP2_Rssi", "rsrp_bs1,rsrp_bs2", "PCI 7,PCI 9"])
+def test_columns_that_are_numbered_aps(tmp_path, names):
+    trace, said = read(write(tmp_path / "a.csv", f"point,{names}\n1,-51,-70\n2,-75,-55\n"))
+    assert trace.rss_dbm.tolist() == [[[-51], [-75]], [[-70], [-55]]]
+    assert "Guess" not in said
+
+
+def test_columns_that_may_be_anything_are_a_guess_whose_hints_work(tmp_path):
+    path = write(tmp_path / "a.csv", "user_id,lon,P_RX_35,P_RX_28\n0,1,-61,-97\n")
+    said = read(path)[1]
+    assert "Guess: each of the columns P_RX_35, P_RX_28 is one beam; --axes ue,ap" in said
+    assert read(path, axes="ue,ap")[0].shape == (1, 2, 1, 1)
+    columns = re.search(r"--columns (\S+)", said)[1].replace("NAME", "P_RX_28")
+    assert read(path, columns=columns)[0].rss_dbm.tolist() == [[[-97]]]
+
+
+def test_a_scanner_log(tmp_path):
+    header = "Time,Latitude,NR PCI,SSB Index,RSSI,SS-RSRP [dBm],SS-RSRQ [dB],SS-SINR [dB]\n"
+    rows = "1,48.1,101,0,-50,-70,-11,9\n2,48.2,205,1,-51,-88,-12,3\n"
+    with pytest.raises(InputError, match="with --columns ue=Time, each moment is a UE"):
+        read(write(tmp_path / "a.csv", header + rows))
+    trace, _ = read(write(tmp_path / "a.csv", header.replace("Time", "UE") + rows))
+    assert trace.ap_labels == ("101", "205")
+    assert (trace.rss_dbm[0, 0, 0], trace.rss_dbm[1, 1, 1]) == (-70, -88)
+
+
+def test_repeats_are_averaged_in_linear_power_without_the_empty_ones(tmp_path):
+    path = write(tmp_path / "a.csv", "ue,beam,rss\na,0,-60\na,0,-70\na,0,\na,1,-80\nb,0,\nb,0,\n")
+    trace, said = read(path, average=True)
+    np.testing.assert_allclose(trace.rss_dbm, [[[-62.5964, -80], [-np.inf] * 2]], atol=1e-4)
+    assert "Repeated: 3 readings, averaged" in said
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        ("05.02.2025", "04.03.2025", "1.1.2026"),
+        ("05/02/2025 9:00", "05/02/2025 10:00", "13/03/2025 8:00"),
+        ("02/13/2025", "03/01/2025", "01/02/2026"),
+    ],
+)
+def test_dates_are_ordered_by_the_one_reading_that_they_leave(tmp_path, dates):
+    rows = "".join(f"{date},u,0,-60\n" for date in dates[::-1])
+    assert read(write(tmp_path / "a.csv", f"time,ue,beam,rss\n{rows}"))[0].slot_labels == dates
+
+
+def test_a_number_never_chooses_two_devices(tmp_path):
+    path = write(tmp_path / "a.csv", "ue,beam,rss\nA1,0,-60\nB1,0,-61\nB2,0,-62\n")
+    assert read(path, ues="2")[0].ue_labels == ("B2",)
+    with pytest.raises(InputError, match="fits several of A1, B1"):
+        read(path, ues="1")
 
 
 def test_wide_tables_keep_the_users_labels(tmp_path):
@@ -166,9 +225,10 @@ def test_a_code_page_is_announced_and_can_be_named(tmp_path):
         (LONG + "0,0,1,-1.5", r"line 3 and line 26 .* AP '0', UE '0', beam '1' .*--columns"),
         (LONG + "0,0,1,", r"line 3 and line 26 .* and empty"),
         (",Beam 1,Beam 1\nP1,-60,-61\n", r"line 2, column 'Beam 1' .*different readings"),
-        (LONG.replace("-", ""), r"line 2: .* look linear .*--unit w"),
+        (LONG.replace("-", ""), r"line 2: .* need --quantity path_loss"),
         (LONG.replace("dbm", "w"), r"line 2: .* cannot be a power in W.*--unit dbm"),
-        (LONG.replace("rss_dbm", "snr_db"), "not a unit of received power"),
+        (LONG.replace("rss_dbm", "level_db"), "not a unit of received power"),
+        ("ue,beam,rss\n0,0,1e-9", r"line 2: .* look linear.*--unit w"),
         (LONG.replace(ROWS[2], "0,0,2,0"), r"line 4: 0 dBm .*--no-signal 0"),
         (LONG.replace(ROWS[2], "0,0,2,9999"), r"line 4: 9999 dBm .*--no-signal"),
         (LONG.replace(ROWS[2], "0,0,2,weak"), "line 4, column 'rss_dbm': 'weak' is not a number"),

@@ -16,7 +16,7 @@ def test_a_tilde_is_the_home_folder(tmp_path, monkeypatch):
 
 
 def test_a_suffix_agrees_with_the_content():
-    for name in ("t.csv", "T.CSV", "t"):
+    for name in ("t.csv", "T.CSV", "t", "run_1.5"):
         check_suffix(name, "CSV", [".csv"])
     with pytest.raises(InputError, match=r"t.tex would hold CSV.* name it t.csv"):
         check_suffix("t.tex", "CSV", [".csv"])
