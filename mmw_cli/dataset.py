@@ -72,10 +72,7 @@ def generate(
 
 
 @app.command()
-def info(
-    path: DatasetPath,
-    as_json: AsJson = False,
-) -> None:
+def info(path: DatasetPath, as_json: AsJson = False) -> None:
     """Show the configuration, the share of proven labels and their gaps."""
     import mmw_datasets
 
@@ -157,7 +154,7 @@ def _numbers(flag: str, text: str) -> list[float]:
 
 
 def _summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
-    from mmw_datasets.generation.folder import format_bytes
+    from rich.filesize import decimal
 
     rows, labels, stride = summary["rows"], summary["labels"], summary["stride"]
     unfinished = f" of {summary['samples']:,} (unfinished)" if rows < summary["samples"] else ""
@@ -166,18 +163,23 @@ def _summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Rows", f"{rows:,}{unfinished}"),
         ("Sampling", "a fresh episode for each row" if stride is None else rollouts),
         ("APs x UEs x beams", "{num_aps} x {num_ues} x {num_beams}".format(**summary["config"])),
-        ("Size", format_bytes(summary["bytes"])),
+        ("Size", decimal(summary["bytes"])),
         ("Shards", f"{summary['shards']:,}"),
     ]
     if labels is None:
         return lines
     counts = zip(summary["labelers"], labels["rows_by_labeler"], strict=True)
+    lines += [(f"Labels from {name}", f"{count:,}") for name, count in counts]
+    if labels["zero_rows"]:
+        reason = f"rss_threshold_dbm={summary['config'].get('rss_threshold_dbm')}"
+        lines.append((f"Nothing to serve at {reason}", f"{labels['zero_rows']:,}"))
+    if labels["zero_rows"] == rows:
+        return lines
     gaps = (f"{100 * labels[f'{kind}_gap']:.2f}" for kind in ("mean", "median", "max"))
     # Rounded down, so that 100 % means every row.
     percent_proven = 10_000 * labels["proven_rows"] // rows / 100
     return [
         *lines,
-        *((f"Labels from {name}", f"{count:,}") for name, count in counts),
         ("Proven optimal", f"{labels['proven_rows']:,} ({percent_proven:g} %)"),
         ("Gap to the bound: mean, median, max", f"{', '.join(gaps)} %"),
         ("Mean value", f"{labels['mean_value_bps'] / 1e9:.3f} Gbit/s"),

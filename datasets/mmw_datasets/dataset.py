@@ -178,8 +178,9 @@ class Dataset(Sequence[Record]):
                 "for a whole column use read(columns=[name])"
             )
         indices = indices.astype(np.int64)
-        for index in indices[(indices < -len(self)) | (indices >= len(self))][:1]:
-            raise IndexError(f"there is no row {index} in a dataset of {len(self)} rows")
+        outside = indices[(indices < -len(self)) | (indices >= len(self))]
+        if outside.size:
+            raise IndexError(f"there is no row {outside[0]} in a dataset of {len(self)} rows")
         if isinstance(self._rows, range):
             return self._rows.start + indices % max(len(self), 1) * self._rows.step
         return self._rows[indices]

@@ -1,5 +1,6 @@
 """Which episodes, and which of a trace's points, belong to training, validation and testing."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ DEFAULT_FRACTIONS = (0.8, 0.1, 0.1)
 _PERIOD = 1000
 
 
-def check_fractions(name: str, fractions: Any) -> list[float]:
+def check_fractions(name: str, fractions: object) -> list[float]:
     if not isinstance(fractions, list | tuple | np.ndarray) or len(fractions) != len(SPLIT_NAMES):
         raise InputError(
             f"{name} must be three shares, for train, validation and test, such as "
@@ -24,7 +25,7 @@ def check_fractions(name: str, fractions: Any) -> list[float]:
     return shares
 
 
-def split_of(indices: Any, fractions: Any) -> np.ndarray:
+def split_of(indices: np.ndarray | int, fractions: Sequence[float]) -> np.ndarray:
     """The split, 0 to 2, of each index.
 
     Splits take turns in proportion to their shares, in a pattern that repeats. So every leading
@@ -36,7 +37,7 @@ def split_of(indices: Any, fractions: Any) -> np.ndarray:
     return pattern[np.asarray(indices) % len(pattern)]
 
 
-def divide_points(points: np.ndarray, fractions: Any, num_ues: int) -> dict[str, Any]:
+def divide_points(points: np.ndarray, fractions: Sequence[float], num_ues: int) -> dict[str, Any]:
     """The manifest's `split_points`: the shares, and the points of each split.
 
     The division ignores the dataset's seed, so that datasets of one trace agree on it.

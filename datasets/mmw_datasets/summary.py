@@ -13,7 +13,8 @@ def info(path: PathLike) -> dict[str, Any]:
     """The settings and the quality of the labels, as JSON values; also for an unfinished dataset.
 
     A row's gap is `1 - value_bps / upper_bound_bps`: the most by which its label can miss the
-    optimum. `labels` is None while no row is stored. Checksums are left to `verify`.
+    optimum. `zero_rows` have nothing to serve, so they count neither as proven nor in the gaps.
+    `labels` is None while no row is stored. Checksums are left to `verify`.
     """
     dataset = load(path, allow_unfinished=True, checksums=False)
     manifest = dataset.manifest
@@ -39,9 +40,12 @@ def _quality(
     is_optimal: np.ndarray,
     labeler: np.ndarray,
 ) -> dict[str, Any]:
-    gaps = (upper_bound_bps - value_bps) / np.where(upper_bound_bps > 0, upper_bound_bps, 1)
+    can_serve = upper_bound_bps > 0
+    is_optimal, bound_bps = is_optimal & can_serve, upper_bound_bps[can_serve]
+    gaps = (bound_bps - value_bps[can_serve]) / bound_bps if can_serve.any() else np.zeros(1)
     return {
         "mean_value_bps": float(value_bps.mean()),
+        "zero_rows": int((~can_serve).sum()),
         "proven_rows": int(is_optimal.sum()),
         "share_proven": float(is_optimal.mean()),
         "mean_gap": float(gaps.mean()),

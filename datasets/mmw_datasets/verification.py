@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from mmw_agents import Solver, make_solver
+from mmw_agents.solution import BOUND_TOLERANCE
 from mmw_agents.workers import Progress
 from mmw_datasets.dataset import Dataset, Record
-from mmw_datasets.generation.labels import BOUND_TOLERANCE, interference_free_bps
+from mmw_datasets.generation.labels import interference_free_bps
 from mmw_datasets.generation.sampling import env_seed, step_of
 from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest, read_manifest
@@ -21,7 +22,7 @@ _MAX_FAULTS_NAMED = 20
 
 
 def verify(path: PathLike, *, progress: Progress | None = None) -> str:
-    """Check every shard's checksum and every row; a `ValueError` names the shards that fail.
+    """Check every shard's checksum and every row; an `InputError` names the shards that fail.
 
     `progress` is called with the rows checked and the rows stored.
 
@@ -47,7 +48,7 @@ def verify(path: PathLike, *, progress: Progress | None = None) -> str:
                 _check_label(record, rival)
                 fingerprint.update(b"".join(record[name].tobytes() for name in sorted(record)))
                 row += 1
-        except ValueError as error:
+        except InputError as error:
             faults.append(f"{shard.file} is wrong at row {row} of the dataset: {error}")
     if len(faults) > _MAX_FAULTS_NAMED:
         faults[_MAX_FAULTS_NAMED:] = [f"{len(faults) - _MAX_FAULTS_NAMED} more shards are bad"]

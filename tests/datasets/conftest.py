@@ -72,6 +72,16 @@ def slow_labeler(tmp_path):
 
 
 @pytest.fixture
+def patterns(tmp_path):
+    """A file of two measured beams, 6 degrees wide."""
+    lines = [
+        f"{az},{20 - min(abs(az), 30)},{20 - min(abs(az - 40), 30)}" for az in range(-180, 180)
+    ]
+    (tmp_path / "narrow.csv").write_text("\n".join(["azimuth_deg,beam_0,beam_1", *lines]))
+    return tmp_path / "narrow.csv"
+
+
+@pytest.fixture
 def launch(tmp_path):
     """Starts Python with arguments. In it, `slow_labeler` is slow and signs in under `pids`."""
     (tmp_path / "pids").mkdir()

@@ -4,6 +4,7 @@ import json
 import shutil
 import warnings
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -74,7 +75,7 @@ def _recoverable_env(dataset: Dataset, env_arguments: dict[str, Any]) -> Any:
     return env
 
 
-def _free_folder(dataset_id: str) -> Any:
+def _free_folder(dataset_id: str) -> Path:
     from minari.dataset.minari_dataset import parse_dataset_id
     from minari.storage import get_dataset_path
 

@@ -2,35 +2,43 @@
 
 import pickle
 import shutil
+import tempfile
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
+from distributed import Future as RemoteFuture
 from distributed.client import ClosedClientError
 
 import mmw_gym
 from mmw_agents.workers import pack
-from mmw_datasets.generation.dispatch import Pool, Result, run_task
+from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, Pool, Result, run_task
 from mmw_datasets.generation.labels import Labeler
 from mmw_datasets.generation.sampling import Job, Sampler
+from mmw_datasets.storage.sources import FileCopy
 from mmw_gym.support.errors import InputError
 
 _RECOUNT_S = 2.0
+_LAST_FETCH_S = 10.0
+_TASKS_PER_THREAD = 32
+"""An adaptive cluster grows only while each thread has over 5 s of work; this is about 13 s."""
 
 
 @contextmanager
-def cluster_pool(job: Job, client: Any, log: Callable[[str], None]) -> Iterator[Pool]:
+def cluster_pool(job: Job, client: Client | str, log: Callable[[str], None]) -> Iterator[Pool]:
     """A pool on `client`, which is left open, or on the scheduler at that address."""
     with ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(_connect(client))
-        elif not isinstance(client, Client):
+        if not isinstance(client, Client):
             raise InputError(f"client must be a distributed.Client or an address, got {client!r}")
         pool = _ClusterPool(job, client)
         stack.callback(pool.close)
@@ -60,10 +68,14 @@ def _connect(address: str) -> Client:
 
 
 class _ClusterPool:
-    def __init__(self, job: Job, client: Any) -> None:
+    def __init__(self, job: Job, client: Client) -> None:
         self._client, self._name = client, f"mmw-{uuid.uuid4().hex}"
-        client.register_plugin(_JobCarrier(job), name=self._name)
-        self._unfinished: set[Any] = set()
+        carrier, self._label_rows = _standalone(_pack(job), self._name, mmw_gym.__version__)
+        client.register_plugin(carrier, name=self._name)
+        episode_bytes = job.manifest.rows_per_episode * job.manifest.row_bytes
+        self._max_tasks = MAX_RUNNING_BYTES // episode_bytes
+        self._unfinished: set[RemoteFuture] = set()
+        self._fetching, self._is_closed = threading.Lock(), False
         self._threads, self._counted_at_s = 0, -_RECOUNT_S
 
     def capacity(self) -> int:
@@ -71,77 +83,88 @@ class _ClusterPool:
             with _explain_loss(OSError, RuntimeError):
                 self._threads = sum(self._client.nthreads().values())
             self._counted_at_s = time.monotonic()
-        return 2 * self._threads + 2  # spare tasks make an adaptive cluster grow
+        return max(2 * self._threads + 2, min(_TASKS_PER_THREAD * self._threads, self._max_tasks))
 
     def submit(self, start: int, stop: int) -> Future[Result]:
         # Dask's own executor fails a task whose worker dies just as the result is fetched.
         local: Future[Result] = Future()
 
-        def fetch(remote: Any) -> None:
+        def fetch(remote: RemoteFuture) -> None:
             try:
-                local.set_result(remote.result())
+                with self._fetching:
+                    if not self._is_closed:
+                        local.set_result(remote.result())
+            except ImportError as error:
+                advice = f"install mmw-gym {mmw_gym.__version__} and what the labelers import"
+                local.set_exception(InputError(f"{error}; {advice} on every worker"))
             except BaseException as error:
                 local.set_exception(error)
             self._unfinished.discard(remote)
 
-        remote = self._client.submit(label_rows, self._name, start, stop, pure=False)
+        remote = self._client.submit(self._label_rows, start, stop, pure=False)
         self._unfinished.add(remote)
         remote.add_done_callback(fetch)
         return local
 
     def close(self) -> None:
+        self._is_closed = True
         # A cluster that is gone has nothing to tidy, and must not hide the error that says so.
         with suppress(Exception):
             if self._client.status == "running":
                 self._client.cancel(list(self._unfinished))
                 self._client.unregister_worker_plugin(self._name)
+        # A fetch that outlives its client never returns, and blocks Dask's one callback thread.
+        if self._fetching.acquire(timeout=_LAST_FETCH_S):
+            self._fetching.release()
 
 
-class _JobCarrier(WorkerPlugin):
-    """Brings the job and its labelers' files to each worker once, also to those that join later."""
+def _standalone(
+    packed_job: bytes, name: str, version: str
+) -> tuple[WorkerPlugin, Callable[[int, int], Result]]:
+    """A plugin that brings the job to each worker, also to late ones, and the task that uses it.
 
-    def __init__(self, job: Job) -> None:
-        self.version, self.packed_job = mmw_gym.__version__, pack(job)
-        paths = [agent.path for agent in [*job.labelers, job.driver] if agent and agent.path]
-        self.files = {
-            str(Path(str(number), file.relative_to(path.parent))): file.read_bytes()
-            for number, path in enumerate(paths)
-            for file in [path, *path.rglob("*")]
-            if file.is_file()
-        }
-        self.numbers = {str(path): number for number, path in enumerate(paths)}
-        self._sampler: Sampler | None = None
+    Local definitions travel as code, so both load without mmw-gym: the scheduler does not need
+    it, and a worker that lacks it can say so, where it would otherwise fail to join.
+    """
 
-    def setup(self, worker: Any) -> None:
-        self.folder = Path(worker.local_directory, f"mmw-{uuid.uuid4().hex}")
-        for name, content in self.files.items():
-            (self.folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.folder / name).write_bytes(content)
+    class Carrier(WorkerPlugin):
+        def setup(self, worker: Worker) -> None:
+            self.folder = tempfile.mkdtemp(dir=worker.local_directory)
+            self.work: Callable[[int, int], Result] | None = None
 
-    def teardown(self, worker: Any) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        def teardown(self, worker: Worker) -> None:
+            shutil.rmtree(self.folder, ignore_errors=True)
 
-    def sampler(self) -> Sampler:
-        """Unpacked inside a task, so that a failure reaches the user and spares the worker."""
-        if self.version != mmw_gym.__version__:
-            raise InputError(
-                f"a worker has mmw-gym {mmw_gym.__version__} and the client {self.version}; "
-                "install the same release on both"
-            )
-        if self._sampler is None:
-            job = pickle.loads(self.packed_job)
-            labelers = [self._relocate(labeler) for labeler in job.labelers]
-            driver = job.driver and self._relocate(job.driver)
-            self._sampler = Sampler(replace(job, labelers=labelers, driver=driver))
-        return self._sampler
+        def run(self, start: int, stop: int) -> "Result":
+            if self.work is None:
+                from mmw_gym import __version__
 
-    def _relocate(self, labeler: Labeler) -> Labeler:
-        if labeler.path is None:
-            return labeler
-        number = self.numbers[str(labeler.path)]
-        return replace(labeler, path=self.folder / str(number) / labeler.path.name)
+                if __version__ != version:
+                    raise ImportError(f"it has mmw-gym {__version__}")
+                self.work = pickle.loads(packed_job)(tempfile.mkdtemp(dir=self.folder))
+            return self.work(start, stop)
+
+    def label_rows(start: int, stop: int) -> "Result":
+        worker: Any = get_worker()
+        try:
+            return worker.plugins[name].run(start, stop)
+        except ImportError as error:
+            raise ImportError(f"the Dask worker {worker.address} cannot work: {error}") from None
+
+    return Carrier(), label_rows
 
 
-def label_rows(plugin_name: str, start: int, stop: int) -> Result:
-    carrier: Any = get_worker().plugins[plugin_name]
-    return run_task(carrier.sampler(), start, stop)
+def _pack(job: Job) -> bytes:
+    paths = {agent.path for agent in [*job.labelers, job.driver] if agent and agent.path}
+    return pack(partial(_unpack, job, {path: FileCopy(path) for path in paths}))
+
+
+def _unpack(job: Job, files: dict[Path, FileCopy], folder: str) -> Callable[[int, int], Result]:
+    """On a worker: put the labelers' files in `folder`, and return what runs a task."""
+    moved = {path: files[path].write(Path(folder, str(n))) for n, path in enumerate(files)}
+
+    def relocate(labeler: Labeler) -> Labeler:
+        return replace(labeler, path=labeler.path and moved[labeler.path])
+
+    labelers, driver = list(map(relocate, job.labelers)), job.driver and relocate(job.driver)
+    return partial(run_task, Sampler(replace(job, labelers=labelers, driver=driver)))

@@ -13,6 +13,7 @@ from mmw_datasets.storage.shards import Columns, count_rows
 Result = tuple[Columns, float]
 """A task's rows, and the seconds that they took."""
 
+MAX_RUNNING_BYTES = 1_000_000_000
 _TASK_S = 0.4
 _MAX_TASK_BYTES = 4_000_000
 _MAX_WAITING_BYTES = 200_000_000
@@ -47,7 +48,8 @@ def make_rows(pool: Pool, manifest: Manifest, start: int, stop: int) -> Iterator
         capacity = pool.capacity()
         has_room = waiting_rows * row_bytes < _MAX_WAITING_BYTES
         while start < stop and len(running) < capacity and has_room:
-            rows = min(task_rows, _MAX_TASK_BYTES // row_bytes, (stop - start) // capacity)
+            task_bytes = min(_MAX_TASK_BYTES, MAX_RUNNING_BYTES // capacity)
+            rows = min(task_rows, task_bytes // row_bytes, (stop - start) // capacity)
             end = min((start // length + max(rows // length, 1)) * length, stop)
             tasks.append(pool.submit(start, end))
             running.add(tasks[-1])

@@ -9,11 +9,13 @@ import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import filelock
 import numpy as np
+from rich.filesize import decimal
 
 from mmw_datasets.dataset import Dataset
 from mmw_datasets.generation.sampling import Job, Sampler
@@ -23,14 +25,7 @@ from mmw_gym import IDLE, Schedule
 from mmw_gym.support.errors import InputError
 
 _SPARE_BYTES = 10_000_000
-
-
-def format_bytes(size: float) -> str:
-    for unit in ("kB", "MB", "GB", "TB"):
-        size /= 1000
-        if size < 1000 or unit == "TB":
-            break
-    return f"{size:,.1f} {unit}"
+_REPLAYED_STEPS = 1000
 
 
 class Folder:
@@ -60,8 +55,8 @@ class Folder:
         free = shutil.disk_usage(self.path).free
         if needed > free:
             raise OSError(
-                f"the rows still to write need {format_bytes(needed)}, but the disk of {self.path} "
-                f"has {format_bytes(free)} free; make room, or ask for fewer samples"
+                f"the rows still to write need {decimal(needed)}, but the disk of {self.path} "
+                f"has {decimal(free)} free; make room, or ask for fewer samples"
             )
 
     def save_manifest(self) -> None:
@@ -79,6 +74,8 @@ class Folder:
         self.save_manifest()
 
     def _adopt(self, stored: Manifest, job: Job) -> None:
+        optional = {name: job.manifest.sources[name] for name in sorted(job.optional_checksums)}
+        stored = replace(stored, sources=optional | stored.sources)
         if differences := _differences(stored, job.manifest):
             raise InputError(
                 f"{self.path} holds a dataset with other settings ({'; '.join(differences)}); "
@@ -92,24 +89,31 @@ class Folder:
         self.manifest = replace(stored, samples=job.manifest.samples)
         damage = [find_damage(self.path, shard, checksum=True) for shard in stored.shards]
         self.damaged = {index: fault for index, fault in enumerate(damage) if fault}
-        if None in damage:
-            row = stored.shard_starts()[damage.index(None)]
-            self._check_same_instance(job, Dataset(self.path, stored, checksums=False)[row])
+        if self.missing_rows():
+            self._check_replay(job, stored)
 
-    def _check_same_instance(self, job: Job, record: Any) -> None:
-        """Catches changes that no setting shows, such as inside a channel of the user's own."""
-        env, observation = Sampler(job).reset(int(record.episode))
-        idle = np.full(env.config.num_aps, IDLE)
-        for _ in range(record.step):
-            observation = env.step(env.encode(Schedule(idle, idle)))[0]
-        # The tolerance lets another processor, which may round differently, continue the work.
-        same_rss = np.allclose(observation["rss"], record.rss_dbm, rtol=0, atol=1e-2)
-        same_weights = record.step > 0 or np.allclose(observation["weights"], record.weights)
-        if not (same_rss and same_weights):
-            raise InputError(
-                f"the env no longer gives the rows in {self.path}, though its settings read the "
-                "same: its channel, codebook or weight rule has changed; use another folder"
-            )
+    def _check_replay(self, job: Job, stored: Manifest) -> None:
+        """Catches changes that no setting shows. Some appear only after several steps."""
+        starts, sampler = stored.shard_starts().tolist(), Sampler(job)
+        intact = (index for index in range(len(stored.shards)) if index not in self.damaged)
+        rows = (row for index in intact for row in range(starts[index], starts[index + 1]))
+        count = -(-_REPLAYED_STEPS // stored.stride) if stored.stride else 1
+        dataset, episode = Dataset(self.path, stored, checksums=False), None
+        for record in dataset[list(islice(rows, count))]:
+            if record.episode != episode:
+                env, observation = sampler.reset(episode := int(record.episode))
+                idle = env.encode(Schedule(*np.full((2, env.config.num_aps), IDLE)))
+            while env.step_index < record.step:
+                observation = env.step(idle)[0]
+            # The tolerance lets another processor, which may round differently, continue the work.
+            same_rss = np.allclose(observation["rss"], record.rss_dbm, rtol=0, atol=1e-2)
+            same_weights = record.step > 0 or np.allclose(observation["weights"], record.weights)
+            if not (same_rss and same_weights):
+                raise InputError(
+                    f"the env no longer gives the rows in {self.path}, though its settings read "
+                    "the same: a part of it has changed, or an earlier build wrote them without "
+                    "the codebook's downtilt; they still load, but new rows need another folder"
+                )
 
     @contextmanager
     def _explain_full_disk(self) -> Iterator[None]:

@@ -4,17 +4,17 @@ import copy
 import os
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from mmw_agents import Solution, Solver, make_solver
 from mmw_agents.registry import Agent, attach
 from mmw_agents.solution import BOUND_TOLERANCE
-from mmw_agents.solvers.common.matching import match
 from mmw_agents.spec import AgentSpec, split_specs
-from mmw_datasets.storage.sources import object_name, path_checksum
-from mmw_gym import Problem
+from mmw_datasets.storage.objects import object_name
+from mmw_datasets.storage.sources import path_checksum
+from mmw_gym import MmwSelEnv, Problem
 from mmw_gym.support.errors import InputError
 
 
@@ -56,7 +56,7 @@ class Labeler:
         """The checksum of the labeler's file, by the file's name."""
         return {} if self.path is None else {self.path.name: path_checksum(self.path)}
 
-    def start(self, seed: np.random.SeedSequence, env: Any) -> Solver:
+    def start(self, seed: np.random.SeedSequence, env: MmwSelEnv) -> Solver:
         """A fresh solver for one episode, so that no state passes between episodes."""
         agent = copy.deepcopy(self.agent) if self.path is None else f"{self.path}{self.agent}"
         solver = make_solver(agent, np.random.default_rng(seed))
@@ -101,8 +101,9 @@ def best_label(problem: Problem, solvers: list[Solver]) -> tuple[Solution, int]:
 
 def interference_free_bps(problem: Problem) -> float:
     """The optimum if no AP disturbed another: an upper bound that costs one matching."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and proofs never need it
+
     strongest_dbm = problem.rss_dbm.max(axis=2)
-    snr = 10 ** ((strongest_dbm - problem.noise_dbm) / 10)
-    snr[strongest_dbm < problem.radio.threshold_dbm] = 0
+    snr = 10 ** ((strongest_dbm - problem.noise_dbm) / 10) * problem.radio.usable(strongest_dbm)
     gain_bps = problem.weights * problem.bandwidth_hz * np.log1p(snr) / np.log(2)
-    return match(gain_bps, np.empty(problem.num_aps, np.int64))
+    return float(gain_bps[linear_sum_assignment(gain_bps, maximize=True)].sum())

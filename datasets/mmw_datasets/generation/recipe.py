@@ -1,6 +1,6 @@
 """From a user's options to a job, refusing those that would give useless rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.splits import divide_points
 from mmw_datasets.storage import sources
 from mmw_datasets.storage.manifest import Manifest, describe_columns
+from mmw_datasets.storage.objects import is_plain, object_checksum
 from mmw_gym import EnvConfig, MmwSelEnv, load_trace
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.checks import check_choice, check_int
@@ -23,7 +24,6 @@ MAX_EPISODE_BYTES = 200_000_000
 ROLLOUT_SLOTS = 500
 """Five windows of proportional fairness: enough for weights to settle, and still many episodes."""
 
-_CODEBOOK_SHAPE = ("beamwidth_deg", "sidelobe_db", "downtilt_deg")
 _EPISODES_TO_COMPARE = 30
 
 
@@ -34,7 +34,7 @@ def make_job(
     seed: int,
     stride: int | None,
     driver_agent: Agent | None,
-    split_points: Any,
+    split_points: Sequence[float] | None,
     log: Callable[[str], None],
 ) -> Job:
     """Check the options, which `generate` describes, and settle all that they leave open."""
@@ -49,9 +49,16 @@ def make_job(
         check_int("stride (at most the steps of an episode)", stride, 1, config.num_steps)
     labelers = parse_labelers(labeler)
     driver = None if driver_agent is None else Labeler.parse(driver_agent)
-    described, checksums = sources.describe(config.to_dict())
-    for agent in filter(None, [*labelers, driver]):
+    arguments = config.to_dict()
+    described, checksums = sources.describe(arguments)
+    assumed = {name for name, value in described.items() if sources.is_object(value)} - {"trace"}
+    checksums |= {name: object_checksum(arguments[name]) for name in sorted(assumed)}
+    roles = {f"labeler {index}": agent for index, agent in enumerate(labelers)}
+    for role, agent in (roles if driver is None else roles | {"driver": driver}).items():
         checksums |= agent.sources()
+        if sources.is_object(agent.name):
+            checksums[role] = object_checksum(agent.agent)
+            assumed |= {role} if is_plain(agent.agent) else set()
         if "time_limit_s" in agent.name:
             log(f"{agent.name} stops by the clock, so its labels will not repeat exactly.")
     manifest = Manifest(
@@ -69,7 +76,7 @@ def make_job(
         columns=describe_columns(built.channel.shape, has_points=config.trace is not None),
     )
     _check_episode_size(manifest)
-    job = Job(manifest, _portable_arguments(built), labelers, driver)
+    job = Job(manifest, sources.detach(arguments), labelers, driver, assumed)
     _check_variety(job)
     return job
 
@@ -113,21 +120,11 @@ def _check_drops(config: EnvConfig, has_time: bool) -> None:
         raise InputError("without random_start, every drop would come from the trace's first slot")
 
 
-def _divide(config: SettledConfig, fractions: Any) -> dict[str, Any]:
+def _divide(config: SettledConfig, fractions: Sequence[float]) -> dict[str, Any]:
     if config.trace is None:
         raise InputError("split_points divides the points of a trace; give a trace, or omit it")
     points = config.trace_points or range(load_trace(config.trace).shape[2])
     return divide_points(np.array(points), fractions, config.num_ues)
-
-
-def _portable_arguments(env: MmwSelEnv) -> dict[str, Any]:
-    arguments = env.config.to_dict()
-    if "trace" in arguments:
-        arguments["trace"] = load_trace(arguments["trace"])
-    if "codebook" in arguments:
-        arguments = {name: v for name, v in arguments.items() if name not in _CODEBOOK_SHAPE}
-        arguments["codebook"] = env.channel.codebook  # type: ignore[attr-defined]
-    return arguments
 
 
 def _check_episode_size(manifest: Manifest) -> None:

@@ -2,19 +2,21 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from rich.filesize import decimal
 
 from mmw_agents.registry import Agent
 from mmw_agents.workers import Progress, local_pool
 from mmw_datasets.dataset import Dataset, load
 from mmw_datasets.generation.dispatch import Pool, make_rows, run_task
-from mmw_datasets.generation.folder import Folder, format_bytes, open_folder
+from mmw_datasets.generation.folder import Folder, open_folder
 from mmw_datasets.generation.recipe import make_job
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import Manifest
@@ -23,6 +25,9 @@ from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import count_cores, require
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _SHARD_BYTES = 32_000_000
 _MAX_SHARD_BYTES = 200_000_000
@@ -42,7 +47,7 @@ def generate(
     driver: Agent | None = None,
     split_points: Sequence[float] | None = None,
     workers: int | None = None,
-    client: Any = None,
+    client: "Client | str | None" = None,
     shard_rows: int | None = None,
     progress: Progress | None = None,
     log: Callable[[str], None] | None = None,
@@ -67,8 +72,10 @@ def generate(
         client: A `distributed.Client`, or a Dask scheduler's address, in place of `workers`.
         shard_rows: Most rows in a shard. Default: about 32 MB of them.
         progress: Called with the rows done and `samples`.
-        log: Called with remarks, such as the expected size.
+        log: Called with remarks, such as the expected size. Without it, the remark that some
+            labels are zero comes as a warning.
     """
+    warn = log or warnings.warn
     progress, log = progress or (lambda done, total: None), log or (lambda text: None)
     if client is not None and workers is not None:
         raise InputError("a Dask cluster brings its own workers; give workers or a cluster")
@@ -83,7 +90,7 @@ def generate(
             episodes = math.ceil(folder.missing_rows() / job.manifest.rows_per_episode)
             with _open_pool(job, min(workers, episodes), client, log) as pool:
                 folder.save_manifest()
-                _fill(folder, pool, shard_rows, progress)
+                _fill(folder, pool, shard_rows, progress, warn)
         else:
             folder.save_manifest()  # fewer samples than planned may have finished the dataset
         return load(path)
@@ -97,7 +104,7 @@ def _check_shard_rows(shard_rows: int | None, manifest: Manifest) -> int:
 
 def _announce(folder: Folder, log: Callable[[str], None]) -> None:
     manifest = folder.manifest
-    size = format_bytes(manifest.samples * manifest.row_bytes)
+    size = decimal(manifest.samples * manifest.row_bytes)
     stored = f"; {manifest.stored_rows:,} are already there" if manifest.shards else ""
     log(f"{manifest.samples:,} rows take about {size} in {folder.path}{stored}.")
     for fault in folder.damaged.values():
@@ -105,7 +112,7 @@ def _announce(folder: Folder, log: Callable[[str], None]) -> None:
 
 
 def _open_pool(
-    job: Job, workers: int, client: Any, log: Callable[[str], None]
+    job: Job, workers: int, client: "Client | str | None", log: Callable[[str], None]
 ) -> AbstractContextManager[Pool]:
     if client is None:
         return local_pool(partial(run_task, Sampler(job)), workers)
@@ -115,15 +122,24 @@ def _open_pool(
     return cluster_pool(job, client, log)
 
 
-def _fill(folder: Folder, pool: Pool, shard_rows: int, progress: Progress) -> None:
+def _fill(
+    folder: Folder, pool: Pool, shard_rows: int, progress: Progress, warn: Callable[[str], None]
+) -> None:
     samples, starts = folder.manifest.samples, folder.manifest.shard_starts().tolist()
-    done = samples - folder.missing_rows()
+    done, has_warned = samples - folder.missing_rows(), False
     progress(done, samples)
 
     def blocks(start: int, stop: int) -> Iterator[Columns]:
-        nonlocal done
+        nonlocal done, has_warned
         for block in make_rows(pool, folder.manifest, start, stop):
             yield block
+            # Empty queues make all weights 0, and that is no fault of the radio.
+            if not has_warned and block["weights"][block["upper_bound_bps"] == 0].any():
+                has_warned, threshold = True, folder.manifest.radio["rss_threshold_dbm"]
+                warn(
+                    f"Some labels are 0 bit/s, since no UE with a weight has a usable link at "
+                    f"rss_threshold_dbm={threshold}; check the threshold and the powers."
+                )
             done += count_rows(block)
             progress(done, samples)
 

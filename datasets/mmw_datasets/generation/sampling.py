@@ -11,6 +11,7 @@ from mmw_datasets.generation.labels import Labeler, best_label
 from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns
+from mmw_datasets.storage.sources import attached
 from mmw_gym import MmwSelEnv
 
 _ENV_STREAM, _LABELER_STREAM, _DRIVER_STREAM = range(3)
@@ -22,15 +23,17 @@ class Job:
 
     Attributes:
         manifest: The dataset's description, without shards.
-        env_arguments: With the trace and the codebook as objects, so that no disk is needed.
+        env_arguments: From `sources.detach`, so that workers need none of the user's files.
         labelers: In the order that they run.
         driver: Schedules the steps between a rollout's rows; None leaves them to the labelers.
+        optional_checksums: The `sources` that a stored dataset may lack and still be resumed.
     """
 
     manifest: Manifest
     env_arguments: dict[str, Any]
     labelers: list[Labeler]
     driver: Labeler | None
+    optional_checksums: set[str]
 
 
 def env_seed(seed: int, episode: int) -> int:
@@ -38,7 +41,7 @@ def env_seed(seed: int, episode: int) -> int:
     return int(_stream(seed, episode, _ENV_STREAM).generate_state(1, np.uint64)[0]) >> 1
 
 
-def step_of(manifest: Manifest, row: Any) -> Any:
+def step_of(manifest: Manifest, row: int) -> int:
     """The step that a row holds: the last of its stride, when weights have had time to move."""
     return (row % manifest.rows_per_episode + 1) * (manifest.stride or 1) - 1
 
@@ -58,7 +61,8 @@ class Sampler:
             arguments, first_point = arguments | {"trace_points": points}, points[0]
         key = threading.get_ident(), first_point
         if key not in self._envs:
-            self._envs[key] = MmwSelEnv(**arguments)
+            with attached(arguments) as keywords:
+                self._envs[key] = MmwSelEnv(**keywords)
         env = self._envs[key]
         return env, env.reset(seed=env_seed(self.manifest.seed, episode))[0]
 

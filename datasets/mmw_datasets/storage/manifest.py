@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -57,7 +58,7 @@ class Manifest:
         """`[shard + 1]`: each shard's first row, then the number of stored rows."""
         return np.cumsum([0, *(shard.rows for shard in self.shards)])
 
-    def allocate(self, rows: int, names: Any = None) -> dict[str, np.ndarray]:
+    def allocate(self, rows: int, names: Iterable[str] | None = None) -> dict[str, np.ndarray]:
         """Unfilled arrays `[rows, ...]` for the named columns, by default all."""
         return {
             name: np.empty((rows, *self.columns[name]["shape"]), self.columns[name]["dtype"])

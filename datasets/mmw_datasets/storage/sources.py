@@ -6,27 +6,59 @@ The manifest keeps a name without its folder, and a checksum that ties the name 
 import hashlib
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from mmw_datasets.storage.objects import OBJECT_PREFIX, object_name
 from mmw_datasets.storage.shards import file_checksum
 from mmw_gym import load_trace
 from mmw_gym.channels.traces.storage import BUNDLED
 from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.support.errors import InputError
 
-_OBJECT_PREFIX = "object:"
+
+class FileCopy:
+    """A file or a folder in memory, for workers that cannot see it. `options` follow its path."""
+
+    def __init__(self, path: Path, options: str = "") -> None:
+        self.name, self.options = path.name, options
+        files = filter(Path.is_file, [path, *path.rglob("[!.]*")])
+        self.contents = {str(file.relative_to(path.parent)): file.read_bytes() for file in files}
+
+    def write(self, folder: Path) -> Path:
+        """Put the copy in `folder`, and return its path."""
+        for name, content in self.contents.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(content)
+        return folder / self.name
 
 
-def object_name(value: Any) -> str:
-    """An object's class or function, and the plain attributes that tell it from its kin."""
-    plain = [
-        f"{key}={item!r}"
-        for key, item in sorted(getattr(value, "__dict__", {}).items())
-        if not key.startswith("_") and isinstance(item, int | float | str)
-    ]
-    name = getattr(value, "__qualname__", type(value).__qualname__)
-    return _OBJECT_PREFIX + (f"{name}({', '.join(plain)})" if plain else name)
+def detach(config: dict[str, Any]) -> dict[str, Any]:
+    """The env's arguments in a form that needs no file; `attached` undoes it."""
+    if "trace" in config:
+        config = config | {"trace": load_trace(config["trace"])}
+    # Not as a `Codebook`: the env refuses a downtilt beside one, and its channel needs the tilt.
+    codebook = _files(config).get("codebook")
+    return config | {"codebook": FileCopy(*codebook)} if codebook else config
+
+
+@contextmanager
+def attached(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
+    """Arguments from `detach` as the env takes them, valid within the block."""
+    codebook = config.get("codebook")
+    if not isinstance(codebook, FileCopy):
+        yield config
+        return
+    with TemporaryDirectory() as folder:
+        yield config | {"codebook": f"{codebook.write(Path(folder))}{codebook.options}"}
+
+
+def is_object(described: object) -> bool:
+    """Whether a value of the manifest stands for a live object."""
+    return isinstance(described, str) and described.startswith(OBJECT_PREFIX)
 
 
 def path_checksum(path: Path) -> str:
@@ -50,8 +82,7 @@ def restore(config: dict[str, Any], checksums: dict[str, str]) -> dict[str, Any]
     config = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in config.items()}
     files = _files(config)
     for name, value in config.items():
-        is_object = isinstance(value, str) and value.startswith(_OBJECT_PREFIX)
-        if is_object or (name in files and not files[name][0].exists()):
+        if is_object(value) or (name in files and not files[name][0].exists()):
             raise InputError(
                 f"the dataset does not hold its {name}, and {value} is not here; "
                 f"give the {name} as an argument"
@@ -84,7 +115,7 @@ def _checksums(config: dict[str, Any]) -> dict[str, str]:
 
 def _as_json(name: str, value: Any) -> Any:
     if name == "trace" and not isinstance(value, str):
-        return f"{_OBJECT_PREFIX}Trace"
+        return f"{OBJECT_PREFIX}Trace"
     try:
         return json.loads(json.dumps(value))
     except TypeError:

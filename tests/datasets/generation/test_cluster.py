@@ -1,17 +1,23 @@
 """A real scheduler and real worker processes, with every port on 127.0.0.1."""
 
 import socket
+import time
 
 import numpy as np
 import psutil
 import pytest
 
+from mmw_agents import make_solver
 from mmw_datasets import load
 from mmw_gym import InputError
 
 distributed = pytest.importorskip("distributed")
 
 LOOPBACK = "127.0.0.1"
+WITHOUT_MMW = (
+    "import runpy, sys; sys.modules.update(mmw_gym=None, mmw_agents=None, mmw_datasets=None); "
+    "runpy.run_module(sys.argv.pop(1), run_name='__main__')"
+)
 
 
 @pytest.fixture
@@ -26,6 +32,9 @@ def impatient():
 def cluster():
     with distributed.LocalCluster(
         n_workers=0,
+        processes=False,
+        threads_per_worker=1,
+        worker_dashboard_address=f"{LOOPBACK}:0",
         host=LOOPBACK,
         protocol="tcp://",
         scheduler_port=0,
@@ -86,6 +95,48 @@ def test_a_cluster_that_loses_a_worker_gives_the_rows_of_a_plain_run(
     survivor = next(worker for worker in workers if worker.poll() is None)
     ports = psutil.Process(survivor.pid).net_connections()
     assert {port.laddr.ip for port in ports if port.status == "LISTEN"} == {LOOPBACK}
+
+
+def test_an_adaptive_cluster_grows(make, cluster):
+    def slow(problem):
+        time.sleep(0.3)
+        return make_solver("max_rss").solve(problem)
+
+    def stop_once_grown(done, total):
+        if len(cluster.scheduler.workers) == 3:
+            raise InterruptedError
+
+    cluster.adapt(minimum=0, maximum=3, interval="100ms")
+    with pytest.raises(InterruptedError):
+        make("a", 200, labeler=slow, client=cluster.scheduler_address, progress=stop_once_grown)
+
+
+def test_only_workers_need_the_package_and_a_late_one_without_it_is_named(
+    make, launch, wait_until, tmp_path, patterns, assert_same_rows
+):
+    local = ("--host", LOOPBACK, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0")
+    local += ("--scheduler-file", tmp_path / "scheduler.json")
+    worker = ("distributed.cli.dask_worker", *local, "--no-nanny", "--local-directory", ".")
+    launch("-c", WITHOUT_MMW, "distributed.cli.dask_scheduler", "--port", 0, *local)
+    wait_until((tmp_path / "scheduler.json").exists)
+    options = {"env": {"num_aps": 2, "codebook": str(patterns), "num_slots": 20}, "stride": 5}
+    plain, started = make("plain", 8, **options), []
+
+    def start_bare_worker(done, total):
+        started.append(launch("-c", WITHOUT_MMW, *worker))
+
+    def hide_the_codebook_and_start_a_worker(done, total):
+        if done == 0:
+            patterns.unlink()
+            launch("-m", *worker)
+
+    with distributed.Client(scheduler_file=local[-1], set_as_default=False) as client:
+        with pytest.raises(InputError, match=r"worker tcp://127.*mmw_gym.*install mmw-gym"):
+            make("a", 4, client=client, progress=start_bare_worker)
+        started[0].kill()
+        wait_until(lambda: not client.nthreads())
+        rows = make("b", 8, client=client, progress=hide_the_codebook_and_start_a_worker, **options)
+    assert_same_rows(rows, plain)
 
 
 def test_a_scheduler_that_goes_away_ends_the_run(make, cluster, impatient):

@@ -170,7 +170,7 @@ def test_a_change_inside_a_users_channel_is_refused(make):
 
     make("a", 2, env={"channel": Channel(RSS_DBM)})
     assert len(make("a", 3, env={"channel": Channel(RSS_DBM)})) == 3
-    with pytest.raises(InputError, match="no longer gives the rows"):
+    with pytest.raises(InputError, match="checksum of channel"):
         make("a", 4, env={"channel": Channel(RSS_DBM + 1)})
 
 

@@ -177,9 +177,9 @@ def test_info_by_hand(make, rewrite):
     rewrite(dataset, 0, set_labels)
     labels = info(dataset.path)["labels"]
     assert labels.pop("rows_by_labeler") == [1, 3]
-    gaps = {"mean_gap": 0.125, "median_gap": 0.05, "max_gap": 0.4}
+    gaps = {"mean_gap": 0.5 / 3, "median_gap": 0.1, "max_gap": 0.4}
     assert labels == pytest.approx(
-        {"mean_value_bps": 5, "proven_rows": 2, "share_proven": 0.5, **gaps}
+        {"mean_value_bps": 5, "zero_rows": 1, "proven_rows": 1, "share_proven": 0.25, **gaps}
     )
 
 
@@ -213,3 +213,26 @@ def test_useless_or_wrong_options_are_refused_before_anything_is_written(
     with pytest.raises(InputError, match=message):
         make("a", **{"samples": 1000} | options)
     assert not (tmp_path / "a").exists()
+
+
+@pytest.mark.parametrize("codebook", ["horn", "ula:16", "upa:4x8:element=3gpp", "{}:peak_dbi=15"])
+def test_a_rollout_replays_exactly_with_every_codebook(make, patterns, codebook):
+    codebook = codebook.format(patterns)
+    env = {"num_aps": 2, "num_ues": 6, "num_slots": 30, "codebook": codebook, "downtilt_deg": 15}
+    dataset = make("a", 30, env=env, stride=1)
+    replay = dataset.make_env(codebook=codebook).unwrapped
+    observation = replay.reset(seed=int(dataset[0].env_seed))[0]
+    for record in dataset:
+        np.testing.assert_array_equal(observation["rss"], record.rss_dbm)
+        np.testing.assert_array_equal(observation["weights"], record.weights)
+        observation = replay.step(replay.encode(record.schedule))[0]
+
+
+def test_labels_of_zero_get_a_warning_and_do_not_count_as_proven(make, mmw):
+    with pytest.warns(UserWarning, match=r"labels are 0 bit/s.*rss_threshold_dbm=-90"):
+        dataset = make("a", 3, env={"tx_power_dbm": -80}, labeler="exact")
+    labels = info(dataset.path)["labels"]
+    assert (labels["zero_rows"], labels["proven_rows"], labels["share_proven"]) == (3, 0, 0)
+    printed = mmw("dataset", "info", dataset.path).out
+    assert "Nothing to serve at rss_threshold_dbm=-90" in printed
+    assert "Proven" not in printed
