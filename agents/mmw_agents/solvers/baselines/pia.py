@@ -1,8 +1,8 @@
 """A PIA-style baseline, reconstructed after Wei and Zhang (MobiCom 2017)."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from mmw_agents.solution import Solution
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
 from mmw_gym import Problem
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
@@ -29,11 +30,11 @@ class Pia:
     def __init__(self, *, variant: str = "weighted", association: str = "strongest") -> None:
         self.variant = check_choice("variant", variant, ("weighted", "pose"))
         self.association = check_choice("association", association, ASSOCIATIONS)
-        self._env: Any = None
+        self._predicted_rss_dbm: Callable[[], np.ndarray] | None = None
 
-    def attach(self, env: Any) -> None:
+    def attach(self, env: LiveEnv) -> None:
         if self.variant == "pose":
-            self._env = env
+            self._predicted_rss_dbm = getattr(env.channel, "predicted_rss_dbm", None)
 
     def solve(self, problem: Problem) -> Solution:
         predicted = self._predict(problem) if self.variant == "pose" else problem
@@ -43,12 +44,12 @@ class Pia:
         return Solution.of(problem, schedule_of(problem, ap[works], ue[works], beam[works]))
 
     def _predict(self, problem: Problem) -> Problem:
-        if self._env is None:
+        if self._predicted_rss_dbm is None:
             raise InputError(
-                "pia's pose variant needs the positions that only an env has: run it with "
-                "make_policy or mmw bench, or use variant=weighted"
+                "pia's pose variant needs the positions of an env: run it with make_policy "
+                "or mmw bench on a channel with predicted_rss_dbm(), or use variant=weighted"
             )
-        rss_dbm = self._env.channel.predicted_rss_dbm()
+        rss_dbm = self._predicted_rss_dbm()
         if rss_dbm.shape != problem.rss_dbm.shape:
             raise InputError(
                 f"the problem has shape {problem.rss_dbm.shape}, but pia's pose variant is "
