@@ -23,7 +23,6 @@ _NOT_BEAMS = re.compile(
     r"([\W_]+m\W*)?"
 )
 _NOT_RSS = re.compile(r"tx|transmit|noise|threshold|eirp|interference", re.IGNORECASE)
-_SS_RSRP = re.compile(r"ssb?[\W_]*rsrp", re.IGNORECASE)
 _UE_BEAM = re.compile(r"(ue|rx|user|receive)[_ -]?beams?", re.IGNORECASE)
 
 UE_BEAM = "ue_beam"
@@ -106,7 +105,7 @@ def find_bare_layout(first_row: list[str], options: Options) -> Layout:
     """Without a header, two `options.axes` are those of a matrix, and more are columns of ids."""
     options.refuse("a table without a header", "columns")
     axes = parse_axes(options.axes or ())
-    if len(axes) > 2 and len(first_row) == len(axes) + 1:
+    if len(axes) > 2 and len(first_row) > len(axes) and not any(first_row[len(axes) + 1 :]):
         return Layout({axis: column for column, axis in enumerate(axes)}, [len(axes)])
     is_settled = options.unit or options.quantity or options.no_signal is not None
     if len(axes) != 2 or (first_row[0].isdigit() and not is_settled):
@@ -161,14 +160,12 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
     usual = [None if c in roles.values() else role_of(name) for c, name in enumerate(header)]
     for role in (role for role in ROLES if role not in named):
         found = [column for column, meaning in enumerate(usual) if meaning == role]
-        if role == "ap" and not found:
-            found = [
-                c for c, name in enumerate(header) if is_cell_id(name) and c not in roles.values()
-            ]
+        if role == "ap" and not found and role_of(numbered_series(header)[0]) not in ("ap", "ue"):
+            found = [c for c, name in enumerate(header) if is_cell_id(name)]
+            found = [c for c in found if c not in roles.values()]
+        if any("rsrp" in header[c].casefold() for c in found):  # a scanner's RSSI is of all beams
+            found = [c for c in found if not header[c].casefold().startswith("rssi")]
         exact = [c for c in found if header[c].casefold() in (role, "rss_dbm")]
-        exact = exact or [
-            c for c in found if _SS_RSRP.search(header[c])
-        ]  # a scanner's RSSI is of all beams
         if len(exact or found) > 1:
             names = preview(repr(header[column]) for column in found)
             raise InputError(f"the columns {names} could each be the {role}; {_choose(role)}")
@@ -200,8 +197,11 @@ def _named_series(
 
 
 def _find_power(header: list[str], free: list[int]) -> int:
-    found = [c for c in free if split_unit(header[c])[1] and not _NOT_RSS.search(header[c])]
-    found = found or [c for c in free if quantity_of(header[c]) != "power"]
+    """A received power goes before a loss, a gain or an SNR."""
+    with_unit = [c for c in free if split_unit(header[c])[1] and not _NOT_RSS.search(header[c])]
+    powers = [c for c in with_unit if split_unit(header[c])[1] != "db"]
+    named = [c for c in free if quantity_of(header[c]) != "power"]
+    found = powers or [c for c in named if quantity_of(header[c]) == "rsrp"] or with_unit or named
     if len(found) != 1:
         raise InputError(
             f"no column is clearly the received power ({preview(header, 12)}); {_choose('power')}"

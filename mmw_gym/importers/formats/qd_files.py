@@ -47,7 +47,7 @@ def read_text_link(path: Path, options: Options) -> Rays:
     steps = []
     with errors_in(f"{path.name}: "):
         records = Records(path, options)
-        while records.has_more():
+        while records.has_more() or not steps:
             [count] = records.whole("a number of paths", 1)
             rows = [
                 records.numbers(counted(count, "number"), count) if count else [] for _ in range(7)

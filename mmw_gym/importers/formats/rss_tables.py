@@ -131,11 +131,14 @@ def _read_part(
             chunks["weights"].append(weights[:, None])
     assert layout is not None  # a table without rows has raised
     joined = {name: np.concatenate(arrays) for name, arrays in chunks.items()}
-    if layout.across is not None:
-        joined[layout.across] = ids[layout.across].encode(layout.labels)
     if layout.counted is not None:
         rows = list(map(str, range(len(joined["lines"]))))
         joined[layout.counted] = ids[layout.counted].encode(rows)[:, None]
+        if np.isnan(joined["values"][:, -1]).all():  # each line ends in a separator
+            joined["values"] = joined["values"][:, :-1]
+            layout.labels.pop()
+    if layout.across is not None:
+        joined[layout.across] = ids[layout.across].encode(layout.labels)
     _check_axes(table, layout, is_alone=not prefix, options=options)
     for axis in AXES:
         if axis not in joined:
@@ -175,8 +178,10 @@ def _describe(parts: list[_Part], options: Options) -> None:
                 f"{part.prefix}its columns are not those of {parts[0].prefix[:-2]}; "
                 "keep only the APs' tables, or choose one of a workbook with --sheet"
             )
-        if layout.counted is not None and part.values.shape != parts[0].values.shape:
-            raise InputError(f"{part.prefix}it has no ids, and not the size of the other tables")
+        if layout.counted is not None and len(part.values) != len(parts[0].values):
+            raise InputError(
+                f"{part.prefix}it has no ids, and not as many rows as the other tables"
+            )
     names = [
         repr(shorten(name)) if name and table.has_header else str(column + 1)
         for column, name in enumerate(table.header)

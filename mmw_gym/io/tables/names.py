@@ -10,7 +10,7 @@ _ALIASES = {
     "ap": "ap|accesspoint|bs|basestation|gnb|trp|cell|site|tx|transmitter",
     "ue": "ue|user|sta|client|device|point|rxpoint|rx|receiver",
     "beam": "beam|txbeam|apbeam|ssb|ssbbeam|sector|codeword",
-    "power": "rss|rssi|(nr)?(ssb?|csi)?rsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
+    "power": "rss|rssi|rsrp|(nr)?ssrsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
     "weight": "weight",
 }
 ROLES = tuple(_ALIASES)
@@ -73,7 +73,7 @@ def numbered_series(names: list[str]) -> tuple[str, list[int]]:
     if role_of(stem) is None:
         bare = [_READING_WORD.sub("", _words(split_unit(name)[0])).strip() for name in names]
         axis, columns = _series([re.sub("^pci ", "cell ", name) for name in bare])
-        if role_of(axis) in AXES and len(columns) >= len(series):
+        if role_of(axis) in ("ap", "beam") and len(columns) >= len(series):
             return axis, columns
     return stem, series
 

@@ -30,7 +30,8 @@ class Records:
 
     def take(self, what: str, *lengths: int) -> list[str]:
         if self._next is None:
-            raise InputError(f"it is cut short after line {self._line}; expected {what}")
+            fault = f"cut short after line {self._line}" if self._line else "empty"
+            raise InputError(f"it is {fault}; expected {what}")
         (self._line, self._fields), self._next = self._next, next(self._rows, None)
         if lengths and len(self._fields) not in lengths:
             raise self.error(what)

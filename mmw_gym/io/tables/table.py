@@ -238,14 +238,19 @@ def _split(line: str, separator: str) -> list[str]:
 
 
 def _find_bare_row(lines: list[str]) -> tuple[int, str] | None:
-    """The index and the separator of the first line that holds only numbers."""
+    """The index and the separator of the first line that holds mostly numbers."""
     for index, line in enumerate(lines):
-        for separator in ";\t|, ":  # a comma may be a decimal mark
-            cells = [cell for cell in map(clean, _split(line, separator)) if cell]
-            is_data = len(cells) > 1 and not _NOT_DATA.match(line.strip())
-            if is_data and all(map(_is_number, cells)):
-                return index, separator
+        # Of equals the first wins, and a comma may be a decimal mark.
+        shares = {separator: _share_of_numbers(_split(line, separator)) for separator in ";\t|, "}
+        best = max(shares, key=shares.__getitem__)
+        if shares[best] > 0.5 and not _NOT_DATA.match(line.strip()):
+            return index, best
     return None
+
+
+def _share_of_numbers(cells: list[str]) -> float:
+    filled = [cell for cell in cells if clean(cell)]
+    return sum(map(_is_number, filled)) / len(filled) if len(filled) > 1 else 0
 
 
 def _is_number(cell: str) -> bool:

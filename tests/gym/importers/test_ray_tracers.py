@@ -104,6 +104,14 @@ def test_qd_text_does_not_take_several_arrays_for_time_steps(tmp_path):
         read(tmp_path)
 
 
+def test_an_empty_qd_text_file_is_no_dead_link(tmp_path):
+    write(samples.write_qd_text(tmp_path) / "Tx0Rx2.txt", "")
+    with pytest.raises(InputError, match=r"Tx0Rx2\.txt: it is empty"):
+        read(tmp_path)
+    write(tmp_path / "Output/Ns3/QdFiles/Tx0Rx2.txt", "0\n")
+    assert "Dead links: 1 of 6" in read(tmp_path)[1]
+
+
 def test_insite_without_its_project_marks_the_power_as_a_guess(tmp_path):
     (samples.write_insite(tmp_path) / "lab.txrx").unlink()
     said = read(tmp_path / "area/lab.paths.t001_03.r002.p2m")[1]

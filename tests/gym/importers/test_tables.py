@@ -92,6 +92,7 @@ def test_ways_of_saving_combine(tmp_path, seed):
         (",a,b\nP,1e-9,1e-10\nQ,1e-11,1e-12\n", {"axes": "ue,beam", "unit": "w"}),
         ("ue,Beam 1,Beam 2\nAda,-60,-70\nMax,-80,-90\nMean,-70,-80\n", {}),
         ("-60,-70\n-80,-90\n", {"axes": "ue,beam"}),
+        ("-60,-70,\n-80,-90,\n", {"axes": "ue,beam"}),
         ("Lab 2\n-60,0;-80,0\n\n-70,0;-90,0\n", {"axes": "beam,ue"}),
         ("0 0 0 -60\n0 0 1 -70\n0 1 0 -80\n0 1 1 -90\n", {"axes": "ap,ue,beam"}),
         ("ue,rx_power_1,rx_power_2\na,-60,-70\nb,-80,-90\n", {}),
@@ -111,7 +112,9 @@ def test_other_layouts(tmp_path, text, options):
     np.testing.assert_allclose(trace.rss_dbm, [[[-60, -70], [-80, -90]]], atol=1e-5)
 
 
-@pytest.mark.parametrize("names", ["AP1_Rssi,AP2_Rssi", "rsrp_bs1,rsrp_bs2", "PCI 7,PCI 9"])
+@pytest.mark.parametrize(
+    "names", ["AP1_Rssi,AP2_Rssi", "rsrp_bs1,rsrp_bs2", "PCI 7,PCI 9", "AP1,AP2,PCI"]
+)
 def test_columns_that_are_numbered_aps(tmp_path, names):
     trace, said = read(write(tmp_path / "a.csv", f"point,{names}\n1,-51,-70\n2,-75,-55\n"))
     assert trace.rss_dbm.tolist() == [[[-51], [-75]], [[-70], [-55]]]
@@ -125,6 +128,11 @@ def test_columns_that_may_be_anything_are_a_guess_whose_hints_work(tmp_path):
     assert read(path, axes="ue,ap")[0].shape == (1, 2, 1, 1)
     columns = re.search(r"--columns (\S+)", said)[1].replace("NAME", "P_RX_28")
     assert read(path, columns=columns)[0].rss_dbm.tolist() == [[[-97]]]
+
+
+def test_a_bad_cell_does_not_make_the_first_bare_row_a_title(tmp_path):
+    with pytest.raises(InputError, match="line 1, column 1: '#DIV/0!' is not a number"):
+        read(write(tmp_path / "a.csv", "#DIV/0!,-70,-71\n-80,-90,-91\n"), axes="ue,beam")
 
 
 def test_a_scanner_log(tmp_path):
@@ -149,11 +157,12 @@ def test_repeats_are_averaged_in_linear_power_without_the_empty_ones(tmp_path):
     [
         ("05.02.2025", "04.03.2025", "1.1.2026"),
         ("05/02/2025 9:00", "05/02/2025 10:00", "13/03/2025 8:00"),
+        ("14 March 2025", "Apr 2, 2025", "01-Jan-2026"),
         ("02/13/2025", "03/01/2025", "01/02/2026"),
     ],
 )
 def test_dates_are_ordered_by_the_one_reading_that_they_leave(tmp_path, dates):
-    rows = "".join(f"{date},u,0,-60\n" for date in dates[::-1])
+    rows = "".join(f'"{date}",u,0,-60\n' for date in dates[::-1])
     assert read(write(tmp_path / "a.csv", f"time,ue,beam,rss\n{rows}"))[0].slot_labels == dates
 
 
