@@ -2,11 +2,11 @@
 
     python benchmarks/importing.py
 
-Each import runs in a fresh process, so that its peak memory is its own. The child
-that reads MATLAB files counts too. Needs Linux or macOS.
+Each import runs in a fresh process, so that its peak memory is its own. Needs Linux or macOS.
 """
 
 import multiprocessing
+import os
 import resource
 import sys
 import tempfile
@@ -85,10 +85,9 @@ def write_paths(folder: Path, tool: str, num_paths: int) -> None:
 
 
 def usage() -> np.ndarray:
-    """CPU seconds and peak memory in MB, of this process and its child."""
-    both = [resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)]
-    mb_per_unit = 1e-6 if sys.platform == "darwin" else 1024e-6
-    return np.sum([(u.ru_utime + u.ru_stime, u.ru_maxrss * mb_per_unit) for u in both], axis=0)
+    """CPU seconds with those of children, and this process's peak memory in MB."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return np.array([sum(os.times()[:4]), peak * (1e-6 if sys.platform == "darwin" else 1024e-6)])
 
 
 def measure(source: Path) -> tuple[float, float, str]:
@@ -137,7 +136,8 @@ def main() -> None:
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, spawn, max_tasks_per_child=1) as pool,
     ):
-        for name, source in write_sources(Path(folder)).items():
+        # A new process starts with its parent's peak memory, so the parent writes nothing.
+        for name, source in pool.submit(write_sources, Path(folder)).result().items():
             cpu_s, added_mb, outcome = pool.submit(measure, source).result()
             files = source.iterdir() if source.is_dir() else [source]
             size_mb = sum(file.stat().st_size for file in files) / 1e6

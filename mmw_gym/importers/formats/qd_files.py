@@ -44,7 +44,7 @@ def read_json_links(path: Path, options: Options) -> dict[tuple[int, int], Rays]
 
 def read_text_link(path: Path, options: Options) -> Rays:
     """Each time step is a count of paths and, unless that is 0, seven lines of as many numbers."""
-    steps = []
+    steps: list[np.ndarray] = []
     with errors_in(f"{path.name}: "):
         records = Records(path, options)
         while records.has_more() or not steps:
