@@ -14,7 +14,7 @@ import torch
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
-from mmw_agents.evaluation.decisions import first_instances
+from mmw_agents.evaluation.decisions import Instances
 from mmw_agents.evaluation.held_out import HeldOut, Score
 from mmw_agents.learning import train_rl
 from mmw_cli.output import print_table
@@ -37,7 +37,7 @@ SMALL_RUNS = {
 def solved_instances(name: str) -> tuple[HeldOut, int]:
     """The set's first instances with the value of `exact`, and how many of those are proven."""
     env, exact = MmwSelEnv(weights="random", **SUITE_SETS[name]), make_solver("exact")
-    problems = [env.problem for env in first_instances(env, range(NUM_INSTANCES))]
+    problems = [env.problem for env in Instances(env, range(NUM_INSTANCES))]
     best = [exact.solve(problem) for problem in problems]
     held_out = HeldOut.of_problems(problems, [solution.value_bps for solution in best])
     return held_out, sum(solution.is_optimal for solution in best)
@@ -54,7 +54,7 @@ def mean_and_range(scores: list[Score]) -> str:
 
 def decision_ms(instances: HeldOut) -> float:
     solver, times_s = make_solver("learned"), []
-    for (problem,) in instances.instances():
+    for (problem,) in instances.instances:
         began_s = time.process_time()
         solver.solve(problem)
         times_s.append(time.process_time() - began_s)

@@ -1,9 +1,10 @@
-"""Solves the standard suite, and prints how the answers compare with the stored references.
+"""Solves a standard suite, and prints how the answers compare with the stored references.
 
 With --write it stores them. A released suite never changes: new instances need a new name.
 """
 
 import argparse
+import gzip
 import json
 from functools import partial
 
@@ -15,38 +16,49 @@ from mmw_gym import Problem
 from mmw_gym.io.atomic import atomic_write
 
 
-def solve(problem: Problem, max_nodes: int) -> dict:
-    solution = make_solver("exact", max_nodes=max_nodes).solve(problem)
+def solve(problem: Problem, observed: Problem, max_nodes: int) -> dict:
+    exact = make_solver("exact", max_nodes=max_nodes)
+    solution = exact.solve(problem)
     if not solution.is_optimal:
-        start = make_solver("search", iterations=20_000).solve(problem, start=solution.schedule)
+        search = make_solver("search", iterations=max_nodes // 10)
+        start = search.solve(problem, start=solution.schedule)
         if start.value_bps > solution.value_bps:
-            solution = make_solver("exact", max_nodes=max_nodes).solve(problem, start.schedule)
+            solution = exact.solve(problem, start.schedule)
+    printed = {"fingerprint": problem} | ({} if observed is problem else {"readings": observed})
     return {
         "ue": solution.schedule.ue.tolist(),
         "beam": solution.schedule.beam.tolist(),
         "value_bps": solution.value_bps,
         "upper_bound_bps": solution.upper_bound_bps,
         "is_optimal": solution.is_optimal,
-        "fingerprint": [round(value, 6) for value in suite.fingerprint(problem)],
+        **{key: [round(n, 6) for n in suite.fingerprint(each)] for key, each in printed.items()},
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--suite", choices=suite.SUITES, default=suite.SUITE_NAME)
     parser.add_argument("--max-nodes", type=int, required=True)
+    parser.add_argument("--workers", type=int)
     parser.add_argument("--write", action="store_true")
     arguments = parser.parse_args()
-    problems = [problem for name in suite.SUITE_SETS for problem in suite.suite_problems(name)]
+    path, size = suite.SUITES[arguments.suite]
+    names = [name for name, each in suite.ALL_SETS.items() if each.suite == arguments.suite]
+    tasks = [
+        partial(solve, env.problem, env.observed_problem, arguments.max_nodes)
+        for name in names
+        for env in suite.instances_of(name)
+    ]
     with progress_bar("instances") as report:
-        answers = run_all([partial(solve, p, arguments.max_nodes) for p in problems], None, report)
-    size = suite.SUITE_SIZE
-    sets = {name: answers[i * size : (i + 1) * size] for i, name in enumerate(suite.SUITE_SETS)}
-    references = suite.references()  # before they are replaced
+        answers = run_all(tasks, arguments.workers, report)
+    sets = {name: answers[i * size : (i + 1) * size] for i, name in enumerate(names)}
+    references = suite.references(arguments.suite) if path.exists() else sets
     if arguments.write:
         solver = f"exact:max_nodes={arguments.max_nodes}"
-        text = json.dumps({"suite": suite.SUITE_NAME, "solver": solver, "sets": sets})
-        with atomic_write(suite.REFERENCES_PATH, overwrite=True) as scratch:
-            scratch.write_text(text.replace('{"ue"', '\n{"ue"') + "\n", encoding="utf-8")
+        text = json.dumps({"suite": arguments.suite, "solver": solver, "sets": sets})
+        data = (text.replace('{"ue"', '\n{"ue"') + "\n").encode()
+        with atomic_write(path, overwrite=True) as scratch:
+            scratch.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
     table = []
     for name, rows in sets.items():
         pairs = zip(rows, references[name], strict=True)

@@ -14,13 +14,15 @@ from mmw_cli.output import print_json, print_table, progress_bar, remark
 
 if TYPE_CHECKING:
     from mmw_agents.evaluation import Comparison, SuiteResult
+    from mmw_agents.evaluation.scores import Row
 
 # Default lengths that answer within about a minute: (slots, shared instances per run).
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
 
-# Metric, header, scale, decimals, and whether to show the spread.
+# Metric, header, scale, decimals, and whether to show the spread. A row has only some of them.
 _COLUMNS = (
     ("share", "share of best (%)", 100, 2, True),
+    ("share_diff", "over baseline", 100, 2, True),
     ("throughput_bps", "Gbit/s per UE", 1e-9, 3, True),
     ("jain_index", "Jain", 1, 3, False),
     ("sum_log_mbps", "sum log", 1, 1, False),
@@ -28,6 +30,8 @@ _COLUMNS = (
     ("backlog_bits", "backlog (Mbit)", 1e-6, 0, False),
     ("delay_s", "delay (s)", 1, 3, False),
     ("dropped_share", "dropped (%)", 100, 1, False),
+    ("top1_accuracy", "top-1 (%)", 100, 1, False),
+    ("lost_db", "dB lost", 1, 2, False),
     ("decision_s", "ms/decision", 1e3, 2, False),
 )
 
@@ -47,8 +51,14 @@ def bench(
         int | None, optional("Shared instances per run, or instances per set of the suite.")
     ] = None,
     reference: Annotated[str | None, optional("Supplies the best value. Default exact.")] = None,
-    suite: Annotated[bool, typer.Option("--suite", help="Score on the standard suite.")] = False,
-    sets: Annotated[str | None, optional("Only these sets of the suite, comma-separated.")] = None,
+    suite: Annotated[
+        bool, typer.Option("--suite", help="Score on the standard suite, or on that of --env.")
+    ] = False,
+    sets: Annotated[str | None, optional("Only these sets of a suite, comma-separated.")] = None,
+    baseline: Annotated[
+        str | None,
+        optional("A task's suite pairs agents with it. Default: filtered, or the first."),
+    ] = None,
     seed: Annotated[int, typer.Option(help="Run i has the seed + i.")] = 0,
     workers: Workers = None,
     plot: Annotated[Path | None, optional("Save a plot: .png, .pdf or .svg.")] = None,
@@ -58,13 +68,15 @@ def bench(
 ) -> None:
     """Compare agents: share of the optimum, throughput, fairness and time per decision.
 
-    Episodes last 200 slots, or 25 with a slow solver such as exact; --num-slots sets it.
+    Unless --num-slots, the task or a timed trace says otherwise, episodes last 200 slots, or 25
+    with a slow solver such as exact.
     """
     from mmw_agents import evaluation
     from mmw_agents.catalog import CATALOG
     from mmw_agents.evaluation.plots.style import check_figure_path, save_figure
     from mmw_agents.evaluation.scores import write_csv
     from mmw_agents.spec import split_specs
+    from mmw_gym.env.tasks import resolve
     from mmw_gym.io.atomic import check_writable
 
     if plot:
@@ -78,13 +90,16 @@ def bench(
     shared: dict[str, Any] = {"seed": seed, "workers": workers}
     result: Comparison | SuiteResult
     if suite or sets:
+        shared |= {"task": env.pop("task", None), "baseline": baseline, "instances": instances}
         if fixed := [name.replace("_", "-") for name in (*env, *given)]:
             raise mistake(f"the suite fixes its instances; leave out --{fixed[0]}")
-        shared |= {} if instances is None else {"instances": instances}
         with progress_bar("tasks") as report:
             result = evaluation.run_suite(names, split_list(sets), **shared, progress=report)
         show, draw = partial(_print_suite, result), partial(evaluation.plot_suite, result)
     else:
+        if baseline:
+            raise mistake("--baseline is for a task's leaderboard; add --suite")
+        env = resolve(env)
         slots, per_run = _default_length(names, is_announced="num_slots" not in env)
         given["instances_per_run"] = per_run if instances is None else instances
         env = {"num_slots": slots} | env
@@ -118,21 +133,26 @@ def _default_length(agents: list[str], is_announced: bool) -> tuple[int, int]:
     return _SLOW_LENGTH if slow else _USUAL_LENGTH
 
 
-def _print_comparison(comparison: "Comparison") -> None:
-    from mmw_agents.evaluation.plots.figures import describe
+def _print_rows(rows: list["Row"], error: str) -> None:
+    """A line for each agent. `error` ends the name of what follows a metric's +-."""
     from mmw_agents.evaluation.scores import column
 
-    rows = comparison.rows
     table = {"agent": [str(row["agent"]) for row in rows]}
     for metric, header, scale, decimals, has_spread in _COLUMNS:
         if metric in rows[0]:
-            keys = [metric, f"{metric}_std"] if has_spread else [metric]
+            keys = [metric, f"{metric}_{error}"] if has_spread else [metric]
             table[header] = [
                 " +- ".join(f"{scale * n:.{decimals}f}" for n in pair if not math.isnan(n)) or "-"
                 for pair in zip(*(column(rows, key) for key in keys), strict=True)
             ]
-    print(describe(comparison), end="\n\n")
     print_table(list(table), zip(*table.values(), strict=True))
+
+
+def _print_comparison(comparison: "Comparison") -> None:
+    from mmw_agents.evaluation.plots.figures import describe
+
+    print(describe(comparison), end="\n\n")
+    _print_rows(comparison.rows, "std")
     count, proven = comparison.num_instances, comparison.proven_share
     shares = (
         f"Shares are on {count} shared instances;\nthe reference is {comparison.reference}, and "
@@ -146,6 +166,14 @@ def _print_suite(result: "SuiteResult") -> None:
 
     sets = list(result.proven_share)
     if not sets:
+        return
+    if baseline := result.rows[0].get("baseline"):
+        for name, proven in result.proven_share.items():
+            size = f"{result.num_instances} instances, {proven:.0%} with a proven optimum"
+            print(f"{result.suite}, {name}: {size}\n")
+            _print_rows([row for row in result.rows if row["set"] == name], "ci95")
+            print()
+        print(f"+- is the 95 % interval over episodes. Differences are paired with {baseline}.")
         return
     table = []
     for agent, mine in by_agent(result.rows).items():

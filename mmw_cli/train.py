@@ -71,7 +71,9 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
 
 
 for _name in ("ppo", "a2c"):
-    _help = f"{_name.upper()} from the reward alone; by default on fresh drops with random weights."
+    _help = (
+        f"{_name.upper()} from the reward alone; without --env, on fresh drops with random weights."
+    )
     app.command(_name, help=_help, cls=EnvCommand)(_rl_command(_name))
 
 
@@ -136,7 +138,7 @@ def _print(report: "Report", out: Path, reference: str, as_json: bool, env: dict
 
 
 def _flag(name: str, value: object) -> str:
-    name = name.replace("_", "-")
+    name = "env" if name == "task" else name.replace("_", "-")
     if isinstance(value, bool):
         return f"--{name}" if value else f"--no-{name}"
     return f"--{name}={json.dumps(value) if isinstance(value, list) else value}"

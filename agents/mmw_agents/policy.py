@@ -2,18 +2,18 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium as gym
 import numpy as np
 
 from mmw_agents.registry import Agent, attach, is_model, make_solver
-from mmw_agents.solution import Follower, Seed, Solver, check_seed
+from mmw_agents.solution import Follower, Seed, Solution, Solver, check_seed
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
-from mmw_gym.env.knowledge import LiveEnv, problem_of
+from mmw_gym.env.knowledge import LiveEnv, ObservedProblem, problem_of
 from mmw_gym.env.views import View
 
 Observation = dict[str, np.ndarray]
@@ -42,7 +42,8 @@ class SolverPolicy:
     ) -> None:
         self._solvers, self._envs, self._normalizer = solvers, envs, normalizer
         self._config, self._last_steps = envs[0].config, [np.inf] * len(envs)
-        self._keys = set(View.of(self._config).observation_space())
+        boxes = View.of(self._config).observation_space()
+        self._shapes: dict[str, Any] = {key: box.shape for key, box in boxes.items()}
         self._is_following = isinstance(solvers[0], Follower)
 
     def predict(
@@ -58,29 +59,22 @@ class SolverPolicy:
         `state` is passed through. `deterministic` and `action_masks` change nothing: the seed fixes
         the choices, and a solver keeps to usable links by itself.
         """
-        config = self._config
-        shape = (config.num_aps, config.num_ues, config.num_beams)
-        is_plain = isinstance(observation, dict) and observation.keys() >= self._keys
+        config, shape = self._config, self._shapes["rss"]
+        is_plain = isinstance(observation, dict) and observation.keys() >= self._shapes.keys()
         if not is_plain or np.shape(observation["rss"])[-3:] != shape:
             raise InputError(
                 f"a fixed policy needs the unwrapped observation: rss of shape {shape} in dBm, "
                 "and its other keys. From reset() it is the first of the two results"
             )
         observation = self._undo_normalizer(observation)
-        rss_dbm = np.reshape(observation["rss"], (-1, *shape))
-        weights = np.reshape(observation["weights"], (-1, config.num_ues))
-        refuse_normalized(rss_dbm, weights, config.radio)
+        rows = {k: np.reshape(observation[k], (-1, *box)) for k, box in self._shapes.items()}
+        refuse_normalized(rows["rss"], rows["weights"], config.radio)
         if self._is_following:
-            self._start_episodes(len(weights), episode_start)
+            self._start_episodes(len(rows["rss"]), episode_start)
         chosen = []
-        batch_axes = np.ndim(observation["rss"]) - 3
-        parts = {k: v for k, v in observation.items() if k in self._keys}
-        rows = {k: np.reshape(v, (-1, *np.shape(v)[batch_axes:])) for k, v in parts.items()}
-        for row in range(len(weights)):
-            solver = self._solvers[row % len(self._solvers)]
-            solution = solver.solve(
-                problem_of({key: part[row] for key, part in rows.items()}, config.radio)
-            )
+        for row in range(len(rows["rss"])):
+            problem = problem_of({key: part[row] for key, part in rows.items()}, config.radio)
+            solution = self._solvers[row % len(self._solvers)].solve(problem)
             chosen.append(actions.encode(solution.schedule, config))
         return np.reshape(chosen, (*np.shape(observation["rss"])[:-3], -1)), state
 
@@ -117,6 +111,17 @@ def make_policy(agent: Agent, env: Any, seed: Seed = 0, **options: Any) -> Solve
     while env is not None and not isinstance(env, Normalizer):
         env = vars(env).get("venv")
     return SolverPolicy([make_solver(each, rng, **options) for each in agents], envs, env)
+
+
+def solution_of(action: np.ndarray, problem: Problem) -> Solution:
+    """What the env's own `action` asks for, as far as `problem` can tell.
+
+    Readings settle which of two APs gets a UE, but only the truth can silence a weak link.
+    """
+    rss_dbm, radio = problem.rss_dbm, problem.radio
+    if isinstance(problem, ObservedProblem):  # the floor would count as no signal
+        rss_dbm, radio = rss_dbm + 1, replace(radio, rss_threshold_dbm=None)
+    return Solution.of(problem, actions.play(action, rss_dbm, problem.weights, radio).schedule)
 
 
 def refuse_normalized(rss_dbm: Any, weights: Any, radio: Radio) -> None:

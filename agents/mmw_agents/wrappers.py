@@ -6,16 +6,16 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from mmw_agents.evaluation.decisions import decide
+from mmw_agents.evaluation.decisions import Reference, decide, start_episode
 from mmw_agents.evaluation.scores import shares, warn_of_no_share
-from mmw_agents.registry import Agent, attach, make_solver
+from mmw_agents.registry import Agent, make_solver
 from mmw_gym.wrappers import base_env
 
 __all__ = ["ShareOfOptimum"]
 
 
 class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
-    """Solves each step's problem too, and says how close the agent came. The reward is unchanged.
+    """Solves each step's true problem, and says how close the agent came. The reward is unchanged.
 
     A step's `info` gains `share_of_optimum`, `optimum_gbps` and `is_optimal`. Where `is_optimal`
     is false the solver has no proof, and a share above 1 is possible. If nothing can be earned,
@@ -30,13 +30,13 @@ class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
         self._base = base_env(env)
         RecordConstructorArgs.__init__(self, solver=solver, seed=seed)
         super().__init__(env)
-        self._solver = make_solver(solver, seed)
+        self._solver = Reference(make_solver(solver, seed))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        attach(self._solver, self._base)
+        start_episode(self._solver, self._base)
         return observation, info | _scores(0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:

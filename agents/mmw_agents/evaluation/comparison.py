@@ -11,7 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from mmw_agents.evaluation.decisions import decide, make_env, solver_for_run
+from mmw_agents.evaluation.decisions import (
+    EnvArguments,
+    Instances,
+    Reference,
+    decide,
+    make_env,
+    solver_for_run,
+)
 from mmw_agents.evaluation.episodes import Episode, run_episode
 from mmw_agents.evaluation.scores import (
     Agents,
@@ -23,10 +30,10 @@ from mmw_agents.evaluation.scores import (
     warn_of_no_share,
 )
 from mmw_agents.evaluation.wrapped import Wrappers
-from mmw_agents.registry import Agent, attach, make_solver
+from mmw_agents.registry import Agent, make_solver
 from mmw_agents.solution import Solver
 from mmw_agents.workers import Progress, run_all
-from mmw_gym import MmwSelEnv
+from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.support.checks import check_int
 
 _DRIVER = "ngub1"
@@ -44,8 +51,8 @@ class Comparison:
         num_instances: How many shared instances were scored. One whose best value is 0 is not.
         proven_share: The share of those whose best value is a proven optimum; NaN of none.
         rows: Per agent: its name, then `share`, `throughput_bps` (per UE), `jain_index`,
-            `sum_log_mbps`, `active_aps`, `decision_s` and any queue metrics. Each is a mean over
-            runs, and has its standard deviation over runs beside it as `<name>_std`.
+            `sum_log_mbps`, `active_aps`, `decision_s` and any metrics of queues and beams. Each is
+            a mean over runs, and has its standard deviation over runs beside it as `<name>_std`.
     """
 
     env: dict[str, Any]
@@ -58,7 +65,7 @@ class Comparison:
 
 def compare(
     agents: Agents,
-    env: dict[str, Any] | None = None,
+    env: EnvArguments = None,
     *,
     runs: int = 4,
     instances_per_run: int = 5,
@@ -68,12 +75,12 @@ def compare(
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Comparison:
-    """Score agents on the env with the arguments `env`. All meet the same channels.
+    """Score agents on the env with the arguments or the id `env`. All meet the same channels.
 
     Args:
         runs: Episodes per agent, with env seeds `seed`, `seed + 1`, ...
         instances_per_run: Shared instances, evenly spaced along an episode that NGUB1 drives.
-        reference: Solves the shared instances too.
+        reference: Solves the shared instances too, on the true channel. Agents see only readings.
         wrappers: What the SB3 models among the agents were trained behind: a function from an env
             to the wrapped env, or a list of them, innermost first. Other agents see the problem.
         workers: Processes; by default one per core. Only the times depend on it.
@@ -83,44 +90,55 @@ def compare(
     config = make_env(env).config
     seeds = [check_int("seed", seed, low=0) + run for run in range(check_int("runs", runs))]
     count = min(check_int("instances_per_run", instances_per_run), config.num_steps)
-    # A reference that is also listed solves once.
-    solving = list(named.values())
-    if not any(agent is reference or agent == reference for agent in solving):
-        solving.append(reference)
-    tasks: list[Any] = [partial(_solve_shared, solving, env, s, count, wrappers) for s in seeds]
+    steps = [int((instance + 0.5) * config.num_steps // count) for instance in range(count)]
+    # On readings no agent has a proof to give, so its own episode can stand in for the shared one.
+    is_reused = config.is_measured and not _depends_on_actions(config)
+    solving = [] if is_reused else list(named.values())
+    is_listed = any(agent is reference or agent == reference for agent in solving)
+    trusted = [] if is_listed and not config.is_measured else [reference]
+    tasks: list[Any] = [
+        partial(_solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
+    ]
     tasks += [
         partial(run_episode, a, env, s, wrappers=wrappers) for a in named.values() for s in seeds
     ]
     results = run_all(tasks, workers, progress)
+    episodes = [results[runs * index : runs * (index + 1)] for index in range(1, len(named) + 1)]
 
-    values_bps, is_claimed = np.moveaxis(np.array(results[:runs]), -1, 0)  # [run, instance, agent]
+    answers = np.array(results[:runs])
+    if is_reused:
+        own = [[[(one.values_bps[step], False) for step in steps] for one in e] for e in episodes]
+        answers = np.concatenate([np.stack(own, axis=2), answers], axis=2)
+    values_bps, is_claimed = np.moveaxis(answers, -1, 0)  # [run, instance, solver]
     best_bps = values_bps.max(axis=-1, keepdims=True)
     warn_of_no_share(best_bps, config.radio)
     each = shares(values_bps, best_bps)
     is_proven = (is_claimed * each >= 1 - _PROOF_TOLERANCE).any(axis=-1)[best_bps[..., 0] > 0]
-    rows = [
-        _summarise(name, each[..., index], results[runs * (index + 1) : runs * (index + 2)])
-        for index, name in enumerate(named)
-    ]
+    rows = [_summarise(name, each[..., i], episodes[i]) for i, name in enumerate(named)]
     return Comparison(
         config.to_dict(), seeds, reference_name, is_proven.size, mean(is_proven), rows
     )
 
 
+def _depends_on_actions(config: EnvConfig) -> bool:
+    """Whether what an agent does can change the problems that it meets later."""
+    return not (isinstance(config.weights, list) or config.weights in ("random", "uniform"))
+
+
 def _solve_shared(
-    agents: list[Agent], env: dict[str, Any] | None, seed: int, count: int, wrappers: Wrappers
+    agents: list[Agent],
+    references: list[Agent],
+    env: EnvArguments,
+    seed: int,
+    steps: list[int],
+    wrappers: Wrappers,
 ) -> list[list[tuple[float, bool]]]:
-    """Value in bit/s and claim of optimality, `[instance, agent, 2]`."""
-    world, driver = make_env(env), partial(_action_of, make_solver(_DRIVER))
-    world.reset(seed=seed)
+    """Value in bit/s and claim of optimality, `[instance, solver, 2]`; references come last."""
+    driver = partial(_action_of, make_solver(_DRIVER))
     solvers = [solver_for_run(agent, seed, wrappers, driver) for agent in agents]
-    for solver in solvers:
-        attach(solver, world)
-    answers = []
-    for instance in range(count):
-        while world.step_index < (instance + 0.5) * world.config.num_steps // count:
-            world.step(driver(world))
-        answers.append([decide(solver, world) for solver in solvers])
+    solvers += [Reference(solver_for_run(each, seed, wrappers, driver)) for each in references]
+    instances = Instances(make_env(env), [seed], steps, driver).met_by(solvers)
+    answers = [[decide(solver, world) for solver in solvers] for world in instances]
     return [[(answer.value_bps, answer.is_optimal) for answer in row] for row in answers]
 
 

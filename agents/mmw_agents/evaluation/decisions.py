@@ -1,17 +1,26 @@
-"""The one place where any comparison asks an agent for a decision, times it and scores it."""
+"""The one place where any comparison asks an agent for a decision, times it and scores it.
+
+An agent is shown the observed problem and a `Reference` the true one. Both are scored on the truth.
+"""
 
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from mmw_agents.evaluation.scores import mean
 from mmw_agents.evaluation.wrapped import Driver, WrappedModel, Wrappers
 from mmw_agents.registry import Agent, attach, make_actor, make_solver
-from mmw_agents.solution import Solver
-from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
+from mmw_agents.solution import Follower, Solver
+from mmw_gym import IDLE, InputError, MmwSelEnv, Problem, Schedule
+from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
+
+EnvArguments = Mapping[str, Any] | str | None
+"""The env's arguments, which may name an id as `task`, or just an id."""
 
 
 class Stored(NamedTuple):
@@ -19,35 +28,118 @@ class Stored(NamedTuple):
 
     problem: Problem
 
+    @property
+    def observed_problem(self) -> Problem:
+        return self.problem
+
+
+class Reference:
+    """A solver that is trusted with the truth, to set the value that agents are held to."""
+
+    def __init__(self, solver: Solver) -> None:
+        self.solve = solver.solve
+        if isinstance(solver, Follower):
+            self.attach = solver.attach
+
 
 class Decision(NamedTuple):
-    """An agent's schedule, its true value, the agent's claim of a proof, and the time it took."""
+    """What a solver chose, and what that is worth on the true channel.
+
+    Attributes:
+        is_optimal: The solver was shown the truth, and claims a proof.
+        lost_db: `[link]`, how far each chosen beam truly lies below the best of its AP-UE pair.
+            Links that stay silent count too, unless no beam of the pair has any signal.
+    """
 
     schedule: Schedule
     value_bps: float
     is_optimal: bool
     time_s: float
+    lost_db: np.ndarray
+
+
+def start_episode(solver: Solver, env: LiveEnv) -> None:
+    """As `attach`, but our own stand-ins get the real env."""
+    if isinstance(solver, Reference | WrappedModel) and isinstance(solver, Follower):
+        solver.attach(env)
+    else:
+        attach(solver, env)
 
 
 def decide(solver: Solver, env: LiveEnv | Stored) -> Decision:
     """The solver's answer to the env as it stands. The env does not move."""
-    shown = env.problem
+    truth = env.problem
+    shown = truth if isinstance(solver, Reference) else env.observed_problem
     began_s = time.perf_counter()
     solution = solver.solve(shown)
     time_s = time.perf_counter() - began_s
-    value_bps = env.problem.weighted_sum_rate(solution.schedule)
-    return Decision(solution.schedule, value_bps, solution.is_optimal, time_s)
+
+    played = chosen = solution.schedule
+    ap = np.flatnonzero(chosen.active)
+    beams_dbm = truth.rss_dbm[ap, chosen.ue[ap]]
+    chosen_dbm, best_dbm = beams_dbm[range(len(ap)), chosen.beam[ap]], beams_dbm.max(axis=1)
+    if shown is not truth:
+        ue = chosen.ue.copy()
+        ue[ap[~truth.radio.usable(chosen_dbm)]] = IDLE
+        played = Schedule(ue, chosen.beam)
+    has_signal = best_dbm > RSS_FLOOR_DBM
+    lost_db = best_dbm[has_signal] - chosen_dbm[has_signal]
+    is_optimal = solution.is_optimal and shown is truth
+    return Decision(chosen, truth.weighted_sum_rate(played), is_optimal, time_s, lost_db)
 
 
-def decide_each(solver: Solver, envs: Iterable[LiveEnv | Stored]) -> tuple[np.ndarray, float]:
-    """The values `[N]` in bit/s, each the first of its episode, and the median time in seconds."""
-    decisions = []
-    for env in envs:
-        if not isinstance(env, Stored):
-            attach(solver, env)
-        decisions.append(decide(solver, env))
-    _, values_bps, _, times_s = zip(*decisions, strict=True)
-    return np.array(values_bps), float(np.median(times_s))
+@dataclass(frozen=True)
+class Instances:
+    """Some steps of each seed's episode. Iterating gives `env` itself at each of them in turn.
+
+    Attributes:
+        driver: Plays the episode. By default all APs idle.
+    """
+
+    env: MmwSelEnv
+    seeds: Sequence[int]
+    steps: Sequence[int] = (0,)
+    driver: Driver | None = None
+
+    def __iter__(self) -> Iterator[MmwSelEnv]:
+        return self.met_by([])
+
+    def met_by(self, solvers: Sequence[Solver]) -> Iterator[MmwSelEnv]:
+        """Iterate, and show every step in between to the solvers that may keep state."""
+        env, followers = self.env, [each for each in solvers if isinstance(each, Follower)]
+        idle = np.tile([env.config.num_ues, 0], env.config.num_aps)
+        for seed in self.seeds:
+            env.reset(seed=seed)
+            for solver in followers:
+                start_episode(solver, env)
+            for step in range(max(self.steps) + 1):
+                if step:
+                    env.step(self.driver(env) if self.driver else idle)
+                if step in self.steps:
+                    yield env
+                else:
+                    for solver in followers:
+                        decide(solver, env)
+
+
+class Tally(NamedTuple):
+    """Many decisions: their values `[N]`, their median time, and how good their beams were."""
+
+    values_bps: np.ndarray
+    decision_s: float
+    beams: dict[str, float]
+
+    @classmethod
+    def of(cls, decisions: Iterable[Decision]) -> "Tally":
+        _, values_bps, _, times_s, losses_db = zip(*decisions, strict=True)
+        lost_db = np.concatenate(losses_db)
+        beams = {"top1_accuracy": mean(lost_db == 0), "lost_db": mean(lost_db)}
+        return cls(np.array(values_bps), float(np.median(times_s)), beams)
+
+
+def decide_each(solver: Solver, instances: Instances | Iterable[Stored]) -> Tally:
+    envs = instances.met_by([solver]) if isinstance(instances, Instances) else instances
+    return Tally.of(decide(solver, env) for env in envs)
 
 
 def solver_for_run(
@@ -59,17 +151,10 @@ def solver_for_run(
     return make_solver(agent, np.random.default_rng([check_int("seed", seed, low=0), 1]))
 
 
-def make_env(arguments: Mapping[str, Any] | None) -> MmwSelEnv:
-    if not isinstance(arguments, Mapping | None):
+def make_env(arguments: EnvArguments) -> MmwSelEnv:
+    if not isinstance(arguments, Mapping | str | None):
         raise InputError(
-            f'env is a dict of the env\'s arguments, such as {{"num_aps": 4}}, not {arguments!r}; '
-            "give your own wrappers as wrappers="
+            f'env is an id or a dict of the env\'s arguments, such as {{"num_aps": 4}}, not '
+            f"{arguments!r}; give your own wrappers as wrappers="
         )
-    return MmwSelEnv(**(arguments or {}))
-
-
-def first_instances(env: MmwSelEnv, seeds: Iterable[int]) -> Iterator[MmwSelEnv]:
-    """`env` itself, reset with each seed in turn."""
-    for seed in seeds:
-        env.reset(seed=seed)
-        yield env
+    return MmwSelEnv(task=arguments) if isinstance(arguments, str) else MmwSelEnv(**arguments or {})

@@ -1,23 +1,22 @@
 """Scores on instances that training never sees, and the report of a run that holds them."""
 
 import json
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_agents.evaluation.decisions import Stored, decide_each, first_instances
+from mmw_agents.evaluation.decisions import Instances, Reference, Stored, decide_each
 from mmw_agents.evaluation.scores import mean, shares, standard_error, warn_of_no_share
 from mmw_agents.solution import Solver
 from mmw_gym import InputError, MmwSelEnv, Problem
-from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.io.atomic import PathLike
 
 REPORT_FILE = "run.json"
+_AGED_SLOT = 12
 
 
 @dataclass(frozen=True)
@@ -29,27 +28,28 @@ class Score:
 
 
 class HeldOut:
-    """Instances, given afresh by each call of `instances`, and their reference values `[N]`."""
+    """Instances and their reference values `[N]`."""
 
-    def __init__(
-        self, instances: Callable[[], Iterable[LiveEnv | Stored]], best_bps: ArrayLike
-    ) -> None:
+    def __init__(self, instances: Instances | Sequence[Stored], best_bps: ArrayLike) -> None:
         self.instances, self.best_bps = instances, np.array(best_bps)
-        radio = next(iter(instances())).problem.radio
-        warn_of_no_share(self.best_bps, radio, is_fatal=not self.best_bps.any())
+        first = instances.env.config if isinstance(instances, Instances) else instances[0].problem
+        warn_of_no_share(self.best_bps, first.radio, is_fatal=not self.best_bps.any())
 
     @classmethod
     def of_env(cls, env: MmwSelEnv, count: int, reference: Solver) -> Self:
-        """The first instance of the seeds 0 to `count - 1`."""
-        instances = partial(first_instances, env, range(count))
-        return cls(instances, decide_each(reference, instances())[0])
+        """One instance of each seed below `count`: the first, or slot 12 if readings age."""
+        config = env.config
+        slot = _AGED_SLOT if config.is_measured and not config.independent_drops else 0
+        step = min(slot, config.num_slots - 1) * config.schedules_per_slot
+        instances = Instances(env, range(count), [step])
+        return cls(instances, decide_each(Reference(reference), instances).values_bps)
 
     @classmethod
     def of_problems(cls, problems: Sequence[Problem], best_bps: ArrayLike) -> Self:
-        return cls(partial(map, Stored, problems), best_bps)
+        return cls([Stored(problem) for problem in problems], best_bps)
 
     def score(self, solver: Solver) -> Score:
-        each = shares(decide_each(solver, self.instances())[0], self.best_bps)
+        each = shares(decide_each(solver, self.instances).values_bps, self.best_bps)
         error = standard_error(each)
         return Score(mean(each), None if np.isnan(error) else error)
 

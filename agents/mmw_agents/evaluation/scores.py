@@ -66,6 +66,13 @@ def standard_error(values: ArrayLike) -> float:
     return spread(values) / max(len(_known(values)), 1) ** 0.5
 
 
+def half_interval(values: ArrayLike) -> float:
+    """Half the width of the mean's 95 % interval, by Student's t; NaN for a single value."""
+    from scipy.special import stdtrit  # late, since few runs need it
+
+    return float(stdtrit(len(_known(values)) - 1, 0.975) * standard_error(values))
+
+
 def column(rows: Sequence[Row], name: str) -> np.ndarray:
     """The numbers `[row]` under one name."""
     return np.array([row[name] for row in rows], float)

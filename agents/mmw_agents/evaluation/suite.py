@@ -1,29 +1,39 @@
-"""The standard suite: named, seeded instances with stored optima or bounds.
+"""The standard suites: named, seeded instances with stored optima or bounds.
 
-Instance `i` of a set is the first problem of its env after `reset(seed=i)`. Instances are rebuilt,
+A set's instances are fixed steps of its env's episodes with the seeds 0, 1, ... They are rebuilt,
 not stored, so each reference has a fingerprint. A set that no longer matches is never scored.
 """
 
+import gzip
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache, partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_agents.evaluation.decisions import decide_each, first_instances, solver_for_run
-from mmw_agents.evaluation.scores import Agents, Row, name_agents, shares, standard_error
+from mmw_agents.evaluation.decisions import Instances, Tally, decide, solver_for_run
+from mmw_agents.evaluation.scores import (
+    Agents,
+    Row,
+    half_interval,
+    mean,
+    name_agents,
+    shares,
+    standard_error,
+)
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent
 from mmw_agents.workers import Progress, run_all
-from mmw_gym import MmwSelEnv, Problem, Schedule
+from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
+from mmw_gym.env.knowledge import ObservedProblem
 from mmw_gym.support.checks import check_choice, check_int
 
-SUITE_NAME = "mmw-suite-v1"
+SUITE_NAME, MEASURED_NAME = "mmw-suite-v1", "mmw-measured-v1"
 SUITE_SIZE = 30
-REFERENCES_PATH = Path(__file__).with_name("suite-v1.json")
 SUITE_SETS: dict[str, dict[str, Any]] = {
     "inh_9x25": {"scenario": "InH"},
     "umi_9x25": {},
@@ -34,9 +44,38 @@ SUITE_SETS: dict[str, dict[str, Any]] = {
     "dense_9x25": {"ap_spacing_m": 30},
     "munich_9x25": {"trace": "munich"},
 }
-"""The env arguments of each set, beside `weights="random"`."""
+"""The env arguments of each set of `mmw-suite-v1`, beside `weights="random"`."""
 
+
+class Suite(NamedTuple):
+    """Where a suite's references are, and how many instances each of its sets has."""
+
+    path: Path
+    size: int
+
+
+class SuiteSet(NamedTuple):
+    """A set's suite, its env, and the steps of each episode that are scored."""
+
+    suite: str
+    task: str
+    arguments: dict[str, Any]
+    steps: Sequence[int] = (0,)
+
+
+SUITES = {
+    SUITE_NAME: Suite(Path(__file__).with_name("suite-v1.json"), SUITE_SIZE),
+    MEASURED_NAME: Suite(Path(__file__).with_name("measured-v1.json.gz"), 320),
+}
+_sparse = partial(SuiteSet, MEASURED_NAME, "MmwSel-Sparse-v0")
+_track = partial(SuiteSet, MEASURED_NAME, "MmwSel-Track-v0", steps=range(12, 48, 5))
+ALL_SETS = {
+    **{name: SuiteSet(SUITE_NAME, "MmwSel-v0", each) for name, each in SUITE_SETS.items()},
+}
+
+_USUAL_BASELINE = "filtered"
 _FINGERPRINT_TOLERANCE = 1e-4
+_READINGS_TOLERANCE = 0.03
 _VALUE_TOLERANCE = 1e-5
 
 
@@ -49,8 +88,10 @@ class SuiteResult:
         num_instances: Per set.
         proven_share: By set, the share of references that are proven optima.
         drifted: Sets whose instances differ from those that the references were made for.
-        rows: Per agent and scored set: `share` of the best known value (a mean) with its standard
-            error `share_sem`, `share_of_bound`, and the median `decision_s`.
+        rows: Per agent and scored set: `share` of the best known value (a mean over episodes) with
+            its standard error `share_sem`, `share_of_bound`, and the median `decision_s`. Beyond
+            `mmw-suite-v1` also `top1_accuracy`, `lost_db`, the `baseline`, the paired difference
+            `share_diff` from it, and half of each 95 % interval as `<name>_ci95`.
     """
 
     suite: str
@@ -60,92 +101,162 @@ class SuiteResult:
     rows: list[Row]
 
 
-def suite_problems(name: str, instances: int = SUITE_SIZE) -> list[Problem]:
-    """The first instances of one set."""
-    return [env.problem for env in _instances(check_choice("set", name, SUITE_SETS), instances)]
+def suite_problems(name: str, instances: int | None = None) -> list[Problem]:
+    """The first instances of one set (default: all), on the true channel."""
+    name = check_choice("set", name, ALL_SETS)
+    count = _count(ALL_SETS[name].suite, instances)
+    return [env.problem for env in islice(instances_of(name), count)]
 
 
 def run_suite(
     agents: Agents,
     sets: Sequence[str] | None = None,
     *,
-    instances: int = SUITE_SIZE,
+    task: str | None = None,
+    baseline: str | None = None,
+    instances: int | None = None,
     seed: int = 0,
     wrappers: Wrappers = (),
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> SuiteResult:
-    """Score agents on the named sets (default: all). `seed` seeds the agents, not the instances.
+    """Score agents on sets of one suite; by default on all of `mmw-suite-v1`.
 
-    `wrappers` are as for `compare`.
+    Args:
+        sets: Names of sets, or of a whole suite.
+        task: An env id, which chooses its sets.
+        baseline: The agent that differences are paired with. Default: `filtered`, else the first.
+        instances: Only the first so many of each set.
+        seed: Seeds the agents, not the instances.
+        wrappers: As for `compare`.
     """
-    sets = [sets] if isinstance(sets, str) else sets
     named = name_agents(agents)
     check_int("seed", seed, low=0)
-    chosen = dict.fromkeys(check_choice("set", name, SUITE_SETS) for name in sets or SUITE_SETS)
-    drifted = [name for name in chosen if has_drifted(name, instances)]
+    suite, chosen = _choose_sets([sets] if isinstance(sets, str) else sets, task)
+    count = _count(suite, instances)
+    if suite == SUITE_NAME and baseline is not None:
+        raise InputError(f"{SUITE_NAME} has no baseline; it is for the sets of {MEASURED_NAME}")
+    usual = next((name for name in named if name.lower() == _USUAL_BASELINE), next(iter(named)))
+    if baseline not in named:
+        baseline = usual if baseline is None else check_choice("baseline", baseline, named)
+    drifted = [name for name in chosen if has_drifted(name, count)]
     scored = [name for name in chosen if name not in drifted]
     pairs = [(agent, name) for agent in named for name in scored]
-    tasks = [
-        partial(_score, named[agent], name, instances, seed, wrappers) for agent, name in pairs
-    ]
-    scores = run_all(tasks, workers, progress)
-    rows = [
-        {"agent": a, "set": name, **score} for (a, name), score in zip(pairs, scores, strict=True)
-    ]
-    proven = {name: float(_stored(name, "is_optimal", instances).mean()) for name in scored}
-    return SuiteResult(SUITE_NAME, instances, proven, drifted, rows)
+    tasks = [partial(_score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
+    scores = dict(zip(pairs, run_all(tasks, workers, progress), strict=True))
+    rows = []
+    for (agent, name), (row, by_episode) in scores.items():
+        if suite != SUITE_NAME:
+            row |= {"baseline": baseline, **_paired(by_episode, scores[baseline, name][1])}
+        rows.append({"agent": agent, "set": name, **row})
+    proven = {name: float(_stored(name, "is_optimal", count).mean()) for name in scored}
+    return SuiteResult(suite, count, proven, drifted, rows)
+
+
+def instances_of(name: str) -> Instances:
+    suite, task, arguments, steps = ALL_SETS[name]
+    env = MmwSelEnv(task=task, weights="random", **arguments)
+    return Instances(env, range(SUITES[suite].size // len(steps)), steps)
 
 
 def fingerprint(problem: Problem) -> list[float]:
-    """Averages that rounding moves by under 1e-5, and a change of 0.05 dB in one link by more."""
+    """Averages that rounding moves by under 1e-5, and a change of 0.05 dB in one link by more.
+
+    That of readings covers their ages too. One reading that rounds the other way moves it by 0.01.
+    """
     rss_dbm, weights = problem.rss_dbm, problem.weights
-    links_dbm = rss_dbm.mean(axis=2).ravel()
     summary = [rss_dbm.mean(), problem.noise_dbm, problem.rss_threshold_dbm or 0.0]
-    for values in (rss_dbm.ravel(), links_dbm, weights):
+    parts = [rss_dbm, rss_dbm.mean(axis=2), weights]
+    if isinstance(problem, ObservedProblem):
+        summary = [problem.rss_age.mean()]
+        parts = [np.maximum(rss_dbm, problem.radio.threshold_dbm), problem.rss_age]
+    for values in map(np.ravel, parts):
         probe = np.exp(1j * np.arange(len(values)) ** 1.5)
         projection = (values - values.mean()) @ probe / np.sqrt(len(values))
         summary += [projection.real, projection.imag]
     return [float(value) for value in summary]
 
 
-def has_drifted(name: str, instances: int = SUITE_SIZE) -> bool:
-    """Whether any instance misses its fingerprint, or its stored schedule its stored value."""
-    for problem, stored in zip(suite_problems(name, instances), references()[name], strict=False):
-        if (
-            np.abs(np.subtract(fingerprint(problem), stored["fingerprint"])).max()
-            > _FINGERPRINT_TOLERANCE
-        ):
+def has_drifted(name: str, instances: int | None = None) -> bool:
+    """Whether any instance misses its fingerprint, or its stored schedule its stored value.
+
+    Readings are rounded and ranked, so another processor may flip a few. Most must still match.
+    """
+    suite, misread = ALL_SETS[name].suite, []
+    first = references(suite)[name][: _count(suite, instances)]
+    for stored, env in zip(first, instances_of(name), strict=False):
+        if _distance(env.problem, stored["fingerprint"]) > _FINGERPRINT_TOLERANCE:
             return True
-        value_bps = problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
+        value_bps = env.problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
         if abs(value_bps - stored["value_bps"]) > _VALUE_TOLERANCE * stored["value_bps"]:
             return True
-    return False
+        if "readings" in stored:
+            misread.append(_distance(env.observed_problem, stored["readings"]))
+    return bool(misread and np.median(misread) > _READINGS_TOLERANCE)
 
 
 @cache
-def references() -> dict[str, list[dict[str, Any]]]:
-    """By set, each instance's best known schedule, its value and bound, and its fingerprint."""
-    return json.loads(REFERENCES_PATH.read_text(encoding="utf-8"))["sets"]
+def references(suite: str = SUITE_NAME) -> dict[str, list[dict[str, Any]]]:
+    """By set, each instance's best known schedule, its value and bound, and its fingerprints."""
+    path = SUITES[suite].path
+    data = path.read_bytes()
+    return json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)["sets"]
 
 
-def _stored(name: str, key: str, instances: int) -> np.ndarray:
-    return np.array([reference[key] for reference in references()[name][:instances]])
+def _choose_sets(sets: Sequence[str] | None, task: str | None) -> tuple[str, list[str]]:
+    offered = ALL_SETS
+    if task is not None:
+        tasks = dict.fromkeys(each.task for each in ALL_SETS.values())
+        task = check_choice("id with a leaderboard", task.removeprefix("mmw_gym:"), tasks)
+        offered = {name: each for name, each in ALL_SETS.items() if each.task == task}
+    suites = list(dict.fromkeys(each.suite for each in offered.values()))
+    names = [check_choice("set", name, [*offered, *suites]) for name in sets or suites[:1]]
+    chosen = {k: v.suite for name in names for k, v in offered.items() if name in (k, v.suite)}
+    suite, *others = dict.fromkeys(chosen.values())
+    if others:
+        raise InputError(f"these sets belong to {suite} and {others[0]}; run one suite at a time")
+    return suite, list(chosen)
 
 
-def _instances(name: str, count: int) -> Iterator[MmwSelEnv]:
-    env = MmwSelEnv(weights="random", **SUITE_SETS[name])
-    return first_instances(env, range(check_int("instances", count, 1, SUITE_SIZE)))
+def _count(suite: str, instances: int | None) -> int:
+    size = SUITES[suite].size
+    return size if instances is None else check_int("instances", instances, 1, size)
 
 
-def _score(agent: Agent, name: str, instances: int, seed: int, wrappers: Wrappers) -> Row:
-    solver = solver_for_run(agent, seed, wrappers)
-    values_bps, decision_s = decide_each(solver, _instances(name, instances))
-    of_best = shares(values_bps, _stored(name, "value_bps", instances))
-    of_bound = shares(values_bps, _stored(name, "upper_bound_bps", instances))
-    return {
-        "share": float(of_best.mean()),
+def _distance(problem: Problem, stored: list[float]) -> float:
+    return np.abs(np.subtract(fingerprint(problem), stored)).max()
+
+
+def _stored(name: str, key: str, count: int) -> np.ndarray:
+    return np.array([each[key] for each in references(ALL_SETS[name].suite)[name][:count]])
+
+
+def _score(
+    agent: Agent, name: str, count: int, seed: int, wrappers: Wrappers
+) -> tuple[Row, dict[str, np.ndarray]]:
+    """The agent's row, and `[episode]` of each metric that gets intervals."""
+    solver, instances = solver_for_run(agent, seed, wrappers), instances_of(name)
+    tally = Tally.of(decide(solver, env) for env in islice(instances.met_by([solver]), count))
+    episode = np.arange(count) // len(instances.steps)
+    of_best, of_bound = (
+        np.bincount(episode, shares(tally.values_bps, _stored(name, key, count)))
+        / np.bincount(episode)
+        for key in ("value_bps", "upper_bound_bps")
+    )
+    row: Row = {
+        "share": mean(of_best),
         "share_sem": standard_error(of_best),
-        "share_of_bound": float(of_bound.mean()),
-        "decision_s": decision_s,
+        "share_of_bound": mean(of_bound),
+        "decision_s": tally.decision_s,
+        **(tally.beams if instances.env.config.is_measured else {}),
     }
+    return row, {"share": of_best}
+
+
+def _paired(mine: dict[str, np.ndarray], baseline: dict[str, np.ndarray]) -> Row:
+    row: Row = {}
+    for metric, values in mine.items():
+        difference = values - baseline[metric]
+        row[f"{metric}_ci95"], row[f"{metric}_diff"] = half_interval(values), mean(difference)
+        row[f"{metric}_diff_ci95"] = half_interval(difference)
+    return row

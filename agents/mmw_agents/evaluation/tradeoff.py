@@ -62,10 +62,10 @@ def measure_tradeoff(
     for agent in named.values():
         solver_for_run(agent, seed).solve(problems[0])
         runs.append(decide_each(solver_for_run(agent, seed), map(Stored, map(copy.copy, problems))))
-        known_bps = np.fmax(known_bps, runs[-1][0])
+        known_bps = np.fmax(known_bps, runs[-1].values_bps)
     warn_of_no_share(known_bps, problems[int(known_bps.argmin())].radio)
     points = []
-    for name, (values_bps, decision_s) in zip(named, runs, strict=True):
+    for name, (values_bps, decision_s, _) in zip(named, runs, strict=True):
         each = shares(values_bps, known_bps)
         points.append(TradeoffPoint(name, mean(each), decision_s, standard_error(each)))
     return points

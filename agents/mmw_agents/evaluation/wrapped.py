@@ -7,8 +7,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from mmw_agents.policy import solution_of
 from mmw_agents.solution import Actor, Solution
 from mmw_gym import InputError, MmwSelEnv, Problem
+from mmw_gym.env.actions import check_actions
+from mmw_gym.env.knowledge import shown_to_agents
 
 Wrappers = Callable[[gym.Env], gym.Env] | Sequence[Callable[[gym.Env], gym.Env]]
 """A function from an env to the wrapped env, or several, innermost first."""
@@ -21,6 +24,7 @@ class WrappedModel:
 
     Wrappers show what they make of an action only by playing it, and may remember every step. So
     they get an env of their own, which the same seed and the same actions keep equal to the other.
+    The model gets only what they show it, and must be asked at every step.
     """
 
     def __init__(self, actor: Actor, wrappers: Wrappers, driver: Driver | None) -> None:
@@ -40,22 +44,22 @@ class WrappedModel:
                     "that it was trained behind, and an env of the same size"
                 )
         self._observation, _ = self._env.reset(seed=env.np_random_seed)
-        self._actor.attach(env)
+        self._actor.attach(shown_to_agents(env))
 
     def solve(self, problem: Problem) -> Solution:
         assert self._live is not None
-        for _ in range(self._twin.step_index, self._live.step_index + 1):
-            action = self._actor.act(self._observation, self._action_masks)
-            self._observation = self._env.step(action)[0]
+        self._problem = problem
+        self._observation = self._env.step(self._actor.act(self._observation, self._masks))[0]
         if self._twin.step_index != self._live.step_index + 1:
             raise InputError("a wrapper that skips or repeats steps cannot be scored step by step")
-        return Solution.of(problem, self._schedule)
+        return self._solution
 
-    def _action_masks(self) -> np.ndarray:
+    def _masks(self) -> np.ndarray:
         if not self._env.has_wrapper_attr("action_masks"):
             raise InputError("this model needs masks; add ActionMasks to the wrappers")
         return self._env.get_wrapper_attr("action_masks")()
 
     def _intercept(self, action: Any) -> np.ndarray:
-        self._schedule = self._twin.decode(action)
-        return self._driver(self._twin) if self._driver else action
+        twin = self._twin
+        self._solution = solution_of(check_actions(action, twin.config), self._problem)
+        return self._driver(twin) if self._driver else twin.encode(self._solution.schedule)

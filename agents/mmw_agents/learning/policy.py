@@ -145,7 +145,8 @@ def _log_chance_of(action: Tensor, links: Links, choice: Choice) -> Tensor:
 
 def _check_spaces(observation_space: spaces.Space, action_space: spaces.Space) -> None:
     if isinstance(observation_space, spaces.Dict) and "rss" in observation_space.spaces:
-        view = View(observation_space["rss"].shape)  # type: ignore[arg-type]
+        shape: Any = observation_space["rss"].shape
+        view = View(shape, is_measured="rss_age" in observation_space.spaces)
         if (observation_space, action_space) == (view.observation_space(), view.action_space()):
             return
     raise InputError(

@@ -14,6 +14,7 @@ from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.utils import LinearSchedule
 
+from mmw_agents.evaluation.decisions import EnvArguments
 from mmw_agents.evaluation.held_out import HeldOut, Report
 from mmw_agents.learning.loading import ZIP_FILE
 from mmw_agents.learning.policy import SelectorPolicy
@@ -23,6 +24,7 @@ from mmw_agents.learning.vec_env import MmwSelVecEnv
 from mmw_agents.registry import Agent, make_solver
 from mmw_agents.workers import Progress
 from mmw_gym import EnvConfig, MmwSelEnv
+from mmw_gym.env.tasks import resolve
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_bool, check_choice, check_float, check_int
 from mmw_gym.support.errors import InputError
@@ -44,7 +46,7 @@ _SETTINGS: dict[tuple[str, str], dict[str, Any]] = {
 def train_rl(
     out: PathLike,
     algorithm: str = "ppo",
-    env: dict[str, Any] | None = None,
+    env: EnvArguments = None,
     *,
     steps: int = 30_000,
     seed: int = 0,
@@ -64,22 +66,22 @@ def train_rl(
     Args:
         out: The run's folder, which is then accepted wherever an agent's name is.
         algorithm: "ppo" or "a2c".
-        env: The env's arguments. Here `weights` is "random" by default, and `independent_drops` is
-            on unless the weights depend on the past.
+        env: The env's arguments or id. Unless they say otherwise, `weights` is "random", and
+            `independent_drops` is on unless the weights depend on the past or the RSS is measured.
         steps: Env steps, rounded up to whole rollouts.
         policy: "selector" for `SelectorPolicy`, or "mlp" for SB3's `MultiInputPolicy`.
         observation, action: For "mlp", the views of `MmwSelVecEnv`.
         masks: For "mlp" and "ppo", use MaskablePPO.
         gamma: Default: 0, or 0.9 with queue weights.
         learning_rate: Default: SB3's for "mlp". The selector's falls to 0 at the last step.
-        eval_instances: Score on the first instance of env seeds 0 to this - 1, which training never
+        eval_instances: Score on one instance of each env seed below this, which training never
             uses. Weights that depend on the past are replaced by random ones there.
         reference: The solver that the scores are shares of.
         resume: Carry on from the checkpoint in `out`, if there is one, on fresh instances.
     """
     algorithm = check_choice("algorithm", algorithm, ("ppo", "a2c"))
     policy = check_choice("policy", policy, ("selector", "mlp"))
-    arguments = _with_training_defaults(env or {})
+    arguments = _with_training_defaults(env)
     with closing(MmwSelVecEnv(_NUM_ENVS, observation, action, num_threads=1, **arguments)) as envs:
         _check_combination(algorithm, policy, envs, check_bool("masks", masks))
         tuning = _tuning(algorithm, policy, envs.config, gamma, learning_rate)
@@ -110,9 +112,10 @@ def train_rl(
     return run.report()
 
 
-def _with_training_defaults(env: dict[str, Any]) -> dict[str, Any]:
-    arguments = {"weights": "random", **env}
-    has_memory = EnvConfig.from_arguments(arguments).weights in _RULES_WITH_MEMORY
+def _with_training_defaults(env: EnvArguments) -> dict[str, Any]:
+    arguments = {"weights": "random", **resolve(env)}
+    config = EnvConfig(**arguments)
+    has_memory = config.weights in _RULES_WITH_MEMORY or config.is_measured
     return {"independent_drops": not has_memory, **arguments}
 
 

@@ -3,6 +3,7 @@
 import itertools
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -20,13 +21,12 @@ from torch import Tensor
 
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.storage import fill, write_tensors
-from mmw_agents.policy import Normalizer
+from mmw_agents.policy import Normalizer, solution_of
 from mmw_agents.solution import Model, Solution, Solver
-from mmw_gym import Problem, Radio
+from mmw_gym import Problem
 from mmw_gym.core.radio import RSS_FLOOR_DBM
-from mmw_gym.env import actions
 from mmw_gym.env.knowledge import LiveEnv
-from mmw_gym.env.views import ACTION_VIEWS, OBSERVATION_VIEWS, Shape, View
+from mmw_gym.env.views import ACTION_VIEWS, OBSERVATION_VIEWS, View
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_size
 from mmw_gym.support.errors import InputError
@@ -45,7 +45,7 @@ class StockSolver:
     def __init__(self, policy: Any, normalizer: Normalizer | None = None) -> None:
         self.policy, self.normalizer = policy, normalizer
         self.spaces = policy.observation_space, policy.action_space
-        self._names_by_shape: dict[Shape, tuple[str, str]] = {}
+        self._views: dict[View, View] = {}
         self._is_in_episode, self._state = False, None
 
     def attach(self, env: LiveEnv) -> None:
@@ -63,31 +63,35 @@ class StockSolver:
         return action
 
     def solve(self, problem: Problem) -> Solution:
-        shape = problem.num_aps, problem.num_ues, problem.num_beams
-        if shape not in self._names_by_shape:
-            self._names_by_shape[shape] = self._find_view(shape)
-        view = View(shape, problem.radio, *self._names_by_shape[shape])
         rss_dbm = np.maximum(problem.rss_dbm, RSS_FLOOR_DBM).astype(np.float32)
-        seen: Any = view.observe({"rss": rss_dbm, "weights": problem.weights.astype(np.float32)})
+        shape = problem.num_aps, problem.num_ues, problem.num_beams
+        plain = View(shape, problem.radio)
+        if plain not in self._views:
+            self._views[plain] = self._find_view(plain)
+        view = self._views[plain]
+        raw = {"rss": rss_dbm}
+        if view.is_measured:  # the truth has no age
+            raw["rss_age"] = np.array(getattr(problem, "rss_age", np.zeros_like(rss_dbm[:, 0])))
+        seen: Any = view.observe(raw | {"weights": problem.weights.astype(np.float32)})
         if isinstance(self.policy.observation_space, spaces.Box):
             seen = np.concatenate([part.ravel() for part in seen.values()])
         action = self.act(seen, lambda: view.action_masks(rss_dbm))
-        action = view.to_env_action(action, rss_dbm)
-        outcome = actions.play(action, problem.rss_dbm, problem.weights, problem.radio)
-        return Solution.of(problem, outcome.schedule)
+        return solution_of(view.to_env_action(action, rss_dbm), problem)
 
-    def _find_view(self, shape: Shape) -> tuple[str, str]:
+    def _find_view(self, plain: View) -> View:
         wanted, acted = self.spaces
-        for names in itertools.product(OBSERVATION_VIEWS, ACTION_VIEWS):
-            view = View(shape, Radio(), *names)
+        for seen, action, is_measured in itertools.product(
+            OBSERVATION_VIEWS, ACTION_VIEWS, (False, True)
+        ):
+            view = replace(plain, observation=seen, action=action, is_measured=is_measured)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == acted:
-                return names
+                return view
         parts = wanted.spaces if isinstance(wanted, spaces.Dict) else {"a box": wanted}
         observed = " and ".join(f"{name} {part.shape}" for name, part in parts.items())
         raise InputError(
-            "this model does not fit {} APs, {} UEs and {} beams: ".format(*shape)
+            "this model does not fit {} APs, {} UEs and {} beams: ".format(*plain.shape)
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
             "at. Behind wrappers of your own, give them to the evaluation as wrappers="
         )
@@ -134,14 +138,17 @@ def open_zip(path: Path) -> StockSolver:
 def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
     """Store a policy of SB3's default layers without a pickle."""
     form = {"shape": view.shape, "observation": view.observation, "action": view.action}
-    description = {"view": form, "masks": isinstance(policy, MaskableActorCriticPolicy)}
+    description = {
+        "view": form | {"is_measured": view.is_measured},
+        "masks": isinstance(policy, MaskableActorCriticPolicy),
+    }
     write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
 
 
 def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path) -> Solver:
     """The solver of what `save_stock` stored."""
     form = description["view"]
-    view = View(tuple(form["shape"]), observation=form["observation"], action=form["action"])
+    view = View(**form | {"shape": tuple(form["shape"])})
     check_size(*view.shape)
     is_masked = description["masks"]
     kind = MaskableMultiInputActorCriticPolicy if is_masked else MultiInputActorCriticPolicy

@@ -23,7 +23,7 @@ class MmwSelVecEnv(VecEnv):
         num_envs: How many networks run side by side.
         observation: "raw", or "scaled" or "compact" as the wrappers of those names.
         action: "raw", or "ue" or "joint" as the wrappers of those names.
-        arguments: As for `gym.make_vec("MmwSel-v0")`.
+        arguments: As for `gym.make_vec("MmwSel-v0")`; `task="MmwSel-Track-v0"` chooses another id.
     """
 
     def __init__(

@@ -53,7 +53,7 @@ def test_instances_where_nothing_can_be_earned_have_no_share():
     [
         (lambda: evaluation.run_episode("ngub1", seed=-1), "seed must be"),
         (lambda: evaluation.measure_tradeoff("ngub1", [Problem([[[0]]])], seed=-1), "seed must be"),
-        (lambda: evaluation.compare("ngub1", "MmwSel-v0"), "dict of the env's arguments"),
+        (lambda: evaluation.compare("ngub1", "MmwSel-v9"), "MmwSel-Track-v0"),
         (lambda: evaluation.compare("ngub1", MmwSelEnv()), "dict of the env's arguments"),
         (lambda: evaluation.plot_paper_figure("seventh", []), "unknown figure"),
         (lambda: evaluation.plot_training({"ppo": "nowhere"}), "nowhere has no whole run.json"),
@@ -118,7 +118,7 @@ def test_the_fingerprint_tolerates_rounding_and_little_else():
 def test_drift_is_reported_and_never_scored(key, monkeypatch, mmw):
     stored = copy.deepcopy(suite.references())
     stored["umi_4x10"][1][key] = np.multiply(stored["umi_4x10"][1][key], 1.001)
-    monkeypatch.setattr(suite, "references", lambda: stored)
+    monkeypatch.setattr(suite, "references", lambda name: stored)
     flags = "--sets", "umi_4x10,umi_9x25", "--agents", "ngub1", "--instances", 2
     printed = mmw("bench", "--suite", *flags, fails=True)
     assert "not scored: umi_4x10" in printed.err

@@ -23,9 +23,12 @@ if TYPE_CHECKING:
 # Metric, its scale on the axis, and the axis label.
 _PANELS = (
     ("share", 100, "Share of the best value (%)"),
+    ("share_diff", 100, "Points over {baseline}, paired"),
     ("throughput_bps", 1e-9, "Throughput per UE (Gbit/s)"),
     ("jain_index", 1, "Jain index"),
     ("delay_s", 1, "Queueing delay (s)"),
+    ("top1_accuracy", 100, "Top-1 beam accuracy (%)"),
+    ("lost_db", 1, "Lost against the best beam (dB)"),
     ("decision_s", 1e3, "Time per decision (ms)"),
 )
 _ERROR_BARS = {"ecolor": "0.3", "elinewidth": 1, "capsize": 2}
@@ -54,7 +57,7 @@ def plot_comparison(comparison: Comparison) -> "Figure":
 
 
 def describe(comparison: Comparison) -> str:
-    """The setting in one line."""
+    """The setting in one line, and any measurement in a second."""
     env = comparison.env
     source = env.get("trace", env["scenario"] if "carrier_ghz" in env else None)
     parts = [source if isinstance(source, str) else "own channel"]
@@ -63,17 +66,27 @@ def describe(comparison: Comparison) -> str:
     parts.append(f"{env['num_aps']} APs x {env['num_ues']} UEs x {env['num_beams']} beams")
     parts.append(f"{env['weights'] if isinstance(env['weights'], str) else 'own'} weights")
     parts.append(f"{len(comparison.seeds)} runs of {env['num_slots']} slots")
-    return ", ".join(parts)
+    sweeps = (
+        "\nMeasured RSS: {sweep} sweep of 1 in {sweep_every} beams, {measurement_noise_db:g} dB of "
+        "noise, {report_beams} beams reported, {report_delay_slots}-slot delay"
+    )
+    own = "\nMeasured RSS: own sensor" if "sensor" in env else ""
+    return ", ".join(parts) + (sweeps.format(**env) if "sweep" in env else own)
 
 
 def plot_suite(result: SuiteResult) -> "Figure":
-    """Each agent's share on each set."""
-    figure = new_figure(11, 4.2)
-    axes = _grouped_bars(figure, result.rows, "set", "share", "share_sem", scale=100)
-    axes.set(
-        ylabel="Share of the best known value (%)",
-        title=f"{result.suite}, {result.num_instances} instances a set; error bars: standard error",
-    )
+    """Each agent's share on each set, and the other scores that the suite has."""
+    rows = result.rows
+    error = "ci95" if "baseline" in rows[0] else "sem"
+    panels = [panel for panel in _PANELS if panel[0] in rows[0] and panel[0] != "decision_s"]
+    num_lines = (len(panels) + 1) // 2
+    figure = new_figure(11, 1 + 3.2 * num_lines)
+    for index, (metric, scale, label) in enumerate(panels, 1):
+        axes = figure.add_subplot(num_lines, min(len(panels), 2), index)
+        _grouped_bars(axes, rows, "set", metric, f"{metric}_{error}", scale)
+        axes.set_ylabel(plain_label(label.format(**rows[0])))
+    bars = "95 % interval over episodes" if error == "ci95" else "standard error"
+    figure.suptitle(f"{result.suite}, {result.num_instances} instances a set; error bars: {bars}")
     return figure
 
 
@@ -81,7 +94,8 @@ def plot_paper_figure(name: str, rows: Sequence[Row]) -> "Figure":
     """One of the paper's figures, from the rows that `reproduce` gives for it."""
     paper = PAPER_FIGURES[check_choice("figure", name, PAPER_FIGURES)]
     figure = new_figure(8, 3.8)
-    axes = _grouped_bars(figure, rows, "group", paper.metric, f"{paper.metric}_std")
+    axes = figure.subplots()
+    _grouped_bars(axes, rows, "group", paper.metric, f"{paper.metric}_std")
     length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
     axes.set_title(f"{paper.title}\n{length}; error bars: standard deviation over runs", size=10)
     is_jain = paper.metric == "jain_index"
@@ -115,9 +129,8 @@ def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
 
 
 def _grouped_bars(
-    figure: "Figure", rows: Sequence[Row], group: str, value: str, error: str, scale: float = 1
-) -> "Axes":
-    axes = figure.subplots()
+    axes: "Axes", rows: Sequence[Row], group: str, value: str, error: str, scale: float = 1
+) -> None:
     groups, agents = list(dict.fromkeys(str(row[group]) for row in rows)), by_agent(rows)
     width, colors = 0.8 / len(agents), legend_colors(agents)
     for index, (agent, mine) in enumerate(agents.items()):
@@ -125,7 +138,7 @@ def _grouped_bars(
             [groups.index(str(row[group])) - 0.4 + (index + 0.5) * width for row in mine],
             scale * column(mine, value),
             width,
-            yerr=scale * column(mine, error),
+            yerr=scale * column(mine, error) if error in mine[0] else None,
             color=colors[agent],
             label=plain_label(agent),
             error_kw=_ERROR_BARS,
@@ -133,5 +146,5 @@ def _grouped_bars(
     axes.set_xticks(range(len(groups)), groups)
     axes.set_axisbelow(True)
     axes.grid(axis="y", color="0.9")
-    figure.legend(loc="outside right center", frameon=False)
-    return axes
+    if not axes.figure.legends:
+        axes.figure.legend(loc="outside right center", frameon=False)
