@@ -169,8 +169,8 @@ def _print_suite(result: "SuiteResult") -> None:
         return
     if baseline := result.rows[0].get("baseline"):
         for name, proven in result.proven_share.items():
-            size = f"{result.num_instances} instances, {proven:.0%} with a proven optimum"
-            print(f"{result.suite}, {name}: {size}\n")
+            count = result.num_instances
+            print(f"{result.suite}, {name}: {count} instances, {proven * count:.0f} proven\n")
             _print_rows([row for row in result.rows if row["set"] == name], "ci95")
             print()
         print(f"+- is the 95 % interval over episodes. Differences are paired with {baseline}.")

@@ -71,6 +71,10 @@ _sparse = partial(SuiteSet, MEASURED_NAME, "MmwSel-Sparse-v0")
 _track = partial(SuiteSet, MEASURED_NAME, "MmwSel-Track-v0", steps=range(12, 48, 5))
 ALL_SETS = {
     **{name: SuiteSet(SUITE_NAME, "MmwSel-v0", each) for name, each in SUITE_SETS.items()},
+    "sparse_umi": _sparse({}),
+    "sparse_munich": _sparse({"trace": "munich"}),
+    "track_umi": _track({}),
+    "track_munich": _track({"trace": "munich-routes", "random_start": True, "num_slots": 48}),
 }
 
 _USUAL_BASELINE = "filtered"
