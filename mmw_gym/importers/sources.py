@@ -50,11 +50,13 @@ _RSS = ("axes", "no_signal", "unit", "quantity", "subcarriers", "offset_db")
 _TABLE = (*_RSS, "columns", "sheet", "encoding", "average")
 READERS = (
     Reader("a DeepMIMO scenario", Path, deepmimo.matches, deepmimo.read, _CHOICE),
+    Reader("Q-D output", Path, nist_qd.matches, nist_qd.read, (*_CHOICE, "encoding")),
+    # Tables that were exported into a ray tracer's project go before its paths.
+    Reader("a table", Path, rss_tables.holds_csv, rss_tables.read, _TABLE),
     Reader("a DeepMIMO scenario", Path, deepmimo_mat.matches_v3, deepmimo_mat.read_v3, _TRACED),
     Reader("a DeepMIMO scenario", Path, deepmimo_mat.matches_v2, deepmimo_mat.read_v2, _TRACED),
     Reader("InSite's paths", Path, insite.matches, insite.read, (*_TRACED, "encoding")),
     Reader("a file of arrays", Path, rss_arrays.matches, rss_arrays.read_file, (*_RSS, "variable")),
-    Reader("Q-D output", Path, nist_qd.matches, nist_qd.read, (*_CHOICE, "encoding")),
     Reader("a table", Path, rss_tables.matches, rss_tables.read, _TABLE),
     Reader("a trace", Trace, bool, lambda trace, _: Reading(trace, trace.rss_dbm)),
     Reader("Sionna's paths", object, sionna.matches, sionna.read),

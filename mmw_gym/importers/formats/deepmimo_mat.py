@@ -127,7 +127,9 @@ def _unpack(flat: np.ndarray) -> Rays:
     """The user count; for each user an id and a path count; then (no., azimuth, zenith, dBm)."""
     counts, is_path, at = [], np.ones(len(flat), bool), 1
     is_path[:1] = False
-    while at + 2 <= len(flat) and 0 <= flat[at + 1] <= len(flat) and flat[at + 1] % 1 == 0:
+    while at + 2 <= len(flat) and len(counts) < min(_MAX_USERS, flat[0]):
+        if not 0 <= flat[at + 1] <= len(flat) or flat[at + 1] % 1:
+            break
         counts.append(int(flat[at + 1]))
         is_path[at : at + 2] = False
         at += 2 + 4 * counts[-1]

@@ -43,6 +43,10 @@ def matches(source: Path) -> list[Path]:
     return [source] if source.is_file() else []
 
 
+def holds_csv(source: Path) -> bool:
+    return source.is_dir() and bool(tables_in(source, (".csv", ".tsv")))
+
+
 def read(source: Path, options: Options) -> Reading:
     """Read tables in which each row, or each cell of a wide one, is a reading."""
     ids = {axis: Ids(axis) for axis in AXES}

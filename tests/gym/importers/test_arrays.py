@@ -69,6 +69,20 @@ def test_the_papers_array_in_a_matlab_workspace(tmp_path, compress):
     assert list(open_arrays(tmp_path / "a.mat").shapes) == ["run.out.S", "run.out.T"]
 
 
+def test_an_object_in_a_matlab_workspace_is_passed_over(tmp_path):
+    def element(kind, data):
+        return struct.pack("=II", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    def matrix(matlab_class, *parts):
+        return element(14, element(6, struct.pack("=II", matlab_class, 0)) + b"".join(parts))
+
+    handle = matrix(13, element(5, struct.pack("=2i", 1, 1)), element(1, b""), element(6, bytes(4)))
+    string = matrix(17, *(element(1, word) for word in (b"title", b"MCOS", b"string")), handle)
+    scipy.io.savemat(path := tmp_path / "a.mat", {"rss_dbm": RSS_DBM})
+    path.write_bytes(path.read_bytes() + string)
+    assert_is_the_sample(read(path)[0])
+
+
 def test_matlab_73_stores_the_axes_reversed(tmp_path):
     assert_is_the_sample(read(write_mat73(tmp_path / "a.mat", S=PAPER_S, n=3.0), **PAPER)[0])
 

@@ -15,7 +15,7 @@ from support import ROOT, shared
 from mmw_gym import InputError, Trace, load_trace
 from mmw_gym.codebooks import Horn
 from mmw_gym.importers import import_problem
-from mmw_gym.io.arrays import child
+from mmw_gym.io.arrays import child, numpy_files
 
 SAVERS = {
     "npz": samples.save_npz,
@@ -112,6 +112,12 @@ def test_an_empty_qd_text_file_is_no_dead_link(tmp_path):
     assert "Dead links: 1 of 6" in read(tmp_path)[1]
 
 
+def test_tables_that_were_exported_into_a_project_are_still_read(tmp_path):
+    samples.write_wide(samples.write_insite(tmp_path))
+    assert read(tmp_path)[0].shape == (1, 2, 3, 4)
+    assert_is_the_sample(read(tmp_path / "area")[0])
+
+
 def test_insite_without_its_project_marks_the_power_as_a_guess(tmp_path):
     (samples.write_insite(tmp_path) / "lab.txrx").unlink()
     said = read(tmp_path / "area/lab.paths.t001_03.r002.p2m")[1]
@@ -153,6 +159,14 @@ def test_one_long_link_cannot_pad_the_others_to_a_huge_array(tmp_path):
     flat = [10_000, 1, 2000, *[1, 0, 90, -99] * 2000, *[2, 0] * 9999]
     savemat(tmp_path / "Lab.1.DoD.mat", {"DoD_array_full": flat})
     with little_memory(), pytest.raises(InputError, match="2,000 paths, past the size limit"):
+        read(tmp_path)
+
+
+def test_a_matlab_file_that_inflates_past_the_limit_is_not_loaded(tmp_path, monkeypatch):
+    monkeypatch.setattr(child, "MAX_RSS_VALUES", 10**6)
+    monkeypatch.setattr(numpy_files, "MAX_RSS_VALUES", 10**6)
+    savemat(tmp_path / "Lab.1.DoD.mat", {"DoD": np.zeros(4 * 10**6)}, do_compression=True)
+    with little_memory(), pytest.raises(InputError, match="past the size limit"):
         read(tmp_path)
 
 
