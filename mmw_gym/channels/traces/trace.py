@@ -161,7 +161,9 @@ def _check_labels(name: str, labels: Any, count: int) -> tuple[str, ...]:
     array = np.asarray(labels, dtype=object)
     if array.shape != (count,):
         raise InputError(f"{name} must be a list of {count} names, got shape {array.shape}")
-    texts = tuple(item.decode() if isinstance(item, bytes) else str(item) for item in array)
+    texts = tuple(
+        item.decode(errors="replace") if isinstance(item, bytes) else str(item) for item in array
+    )
     if max(map(len, texts)) > MAX_LABEL_LENGTH:
         raise InputError(f"{name} has a name of more than {MAX_LABEL_LENGTH} characters")
     if len(set(texts)) < count:

@@ -125,7 +125,8 @@ def _read_cells(file: ArrayFile, num_users: int) -> Rays:
 
 def _unpack(flat: np.ndarray) -> Rays:
     """The user count; for each user an id and a path count; then (no., azimuth, zenith, dBm)."""
-    counts, is_path, at = [], np.ones(len(flat), bool), 1
+    counts: list[int] = []
+    is_path, at = np.ones(len(flat), bool), 1
     is_path[:1] = False
     while at + 2 <= len(flat) and len(counts) < min(_MAX_USERS, flat[0]):
         if not 0 <= flat[at + 1] <= len(flat) or flat[at + 1] % 1:
