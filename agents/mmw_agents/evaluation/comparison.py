@@ -5,6 +5,7 @@ UEs. So agents are scored twice: in closed loop by throughput and fairness, and 
 by their share of the best value.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -94,8 +95,10 @@ def compare(
     # On readings no agent has a proof to give, so its own episode can stand in for the shared one.
     is_reused = config.is_measured and not _depends_on_actions(config)
     solving = [] if is_reused else list(named.values())
-    is_listed = any(agent is reference or agent == reference for agent in solving)
-    trusted = [] if is_listed and not config.is_measured else [reference]
+    trusted = [reference]
+    if any(agent is reference or agent == reference for agent in solving):
+        # It solves once, or else as a copy, whose memory of the truth the agent does not share.
+        trusted = [copy.deepcopy(reference)] if config.is_measured else []
     tasks: list[Any] = [
         partial(_solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
     ]

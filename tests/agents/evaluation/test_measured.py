@@ -93,6 +93,13 @@ def test_an_agent_with_memory_sees_every_step_and_no_needless_episode():
     assert counter.episodes == [list(range(48)), list(range(13))]
 
 
+def test_an_agent_shares_no_memory_with_itself_as_the_reference():
+    counter, env = Counter(), SMALL | {"weights": "proportional_fair"}
+    with pytest.warns(UserWarning, match="no share"):
+        evaluation.compare([counter], env, runs=1, reference=counter, workers=1)
+    assert counter.episodes == [list(range(13)), list(range(14))]
+
+
 def test_shares_of_an_agents_own_episode_are_those_of_the_shared_one():
     agents, lengths = ["ngub1", "bouncenet:variant=credits"], {"runs": 3, "workers": 1}
     rule = MmwSelEnv(**SMALL)._weight_rule  # as an object, it is not known to ignore the past

@@ -80,7 +80,7 @@ def plot_suite(result: SuiteResult) -> "Figure":
     error = "ci95" if "baseline" in rows[0] else "sem"
     panels = [panel for panel in _PANELS if panel[0] in rows[0] and panel[0] != "decision_s"]
     num_lines = (len(panels) + 1) // 2
-    figure = new_figure(11, 1 + 3.2 * num_lines)
+    figure = new_figure(8 + 3 * num_lines, 1 + 3.2 * num_lines)
     for index, (metric, scale, label) in enumerate(panels, 1):
         axes = figure.add_subplot(num_lines, min(len(panels), 2), index)
         _grouped_bars(axes, rows, "set", metric, f"{metric}_{error}", scale)
