@@ -10,7 +10,7 @@ from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.problem import IDLE, Problem, Schedule
 from mmw_gym.core.radio import Radio
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.env.knowledge import ObservedProblem
+from mmw_gym.env.knowledge import ObservedProblem, TrafficProblem
 from mmw_gym.env.sensing import Sensor
 from mmw_gym.env.single import MmwSelEnv
 from mmw_gym.env.tasks import TASKS
@@ -33,6 +33,7 @@ __all__ = [
     "Schedule",
     "Sensor",
     "Trace",
+    "TrafficProblem",
     "WeightRule",
     "load_trace",
     "save_trace",

@@ -8,6 +8,7 @@ from gymnasium.error import ResetNeeded
 
 from mmw_gym.core.problem import IDLE
 from mmw_gym.env.actions import BPS_PER_GBPS
+from mmw_gym.env.config import REWARDS
 from mmw_gym.env.single import MmwSelEnv, Observation
 from mmw_gym.env.views import View
 from mmw_gym.support.checks import check_choice
@@ -21,6 +22,9 @@ else:
 
 __all__ = ["MmwSelParallelEnv", "parallel_env"]
 
+_CREDITS = ("shared", "own")
+_SEEN_BY_AP = {"rss", "snr", "rss_age", "is_serving"}
+
 
 class MmwSelParallelEnv(ParallelEnv):
     """Agents `ap_0`, `ap_1`, ... act at once. A seed gives the same network as in `MmwSel-v0`.
@@ -28,11 +32,14 @@ class MmwSelParallelEnv(ParallelEnv):
     Each agent's `info` has its int8 `action_mask` and the env's own `info`.
 
     Args:
-        scope: "local" shows an AP its own links and all weights; "full" shows it all links.
+        scope: "local" shows an AP its own links, and all weights and queues; "full" adds all links.
         observation: "raw" (`rss` in dBm), "scaled" or "compact", as the wrappers of those names.
         action: One `Discrete` per AP: "joint" for `ue * num_beams + beam`, or "ue" for a UE on
             its strongest beam. The last choice idles.
-        reward: "shared" pays every AP the weighted sum rate in Gbit/s; "own" pays its own term.
+        reward: One of the env's rewards, or a `credit` under the task's reward.
+        credit: "shared" pays every AP the whole reward. "own" pays it the terms of its UEs: of the
+            weighted sum rate its link's, and otherwise those of the UEs whose serving AP it is.
+            Without handovers, that is the AP shown as strongest.
         arguments: As for `MmwSel-v0`; `task="MmwSel-Track-v0"` chooses another id.
     """
 
@@ -43,11 +50,18 @@ class MmwSelParallelEnv(ParallelEnv):
         scope: str = "local",
         observation: str = "raw",
         action: str = "joint",
-        reward: str = "shared",
+        reward: str | None = None,
+        credit: str = "shared",
         **arguments: Any,
     ) -> None:
         self._is_local = check_choice("scope", scope, ("local", "full")) == "local"
-        self._is_shared = check_choice("reward", reward, ("shared", "own")) == "shared"
+        if reward is not None:
+            reward = check_choice("reward", reward, (*_CREDITS, *REWARDS))
+            if reward in _CREDITS:
+                credit = reward
+            else:
+                arguments["reward"] = reward
+        self._is_shared = check_choice("credit", credit, _CREDITS) == "shared"
         action = check_choice("action", action, ("joint", "ue"))
         self.env = MmwSelEnv(**arguments)
         self.render_mode = self.env.render_mode
@@ -86,13 +100,9 @@ class MmwSelParallelEnv(ParallelEnv):
             )
         choices = np.array([actions[agent] for agent in self.agents])
         action = self._view.to_env_action(choices, self._raw["rss"])
-        weights = self._raw["weights"]
+        before = self._raw
         self._raw, reward, _, truncated, info = self.env.step(action)
-        if self._is_shared:
-            rewards = np.full(len(choices), reward)
-        else:
-            ue = self.env.outcome.ue
-            rewards = (weights * info["rates_bps"] / BPS_PER_GBPS)[ue] * (ue != IDLE)
+        rewards = np.full(len(choices), reward) if self._is_shared else self._own(before, info)
         if truncated:
             self.agents = []
         return (
@@ -113,16 +123,24 @@ class MmwSelParallelEnv(ParallelEnv):
     def close(self) -> None:
         self.env.close()
 
+    def _own(self, before: Observation, info: dict[str, Any]) -> np.ndarray:
+        ue = self.env.outcome.ue
+        if "reward_by_ue" not in info:
+            return (before["weights"] * info["rates_bps"] / BPS_PER_GBPS)[ue] * (ue != IDLE)
+        owner = before.get("serving_ap", before["rss"].max(axis=2).argmax(axis=0))
+        return np.bincount(owner, info["reward_by_ue"], len(ue))
+
     def _observations(self) -> dict[str, Observation]:
         seen = self._view.observe(self._raw)
-        by_ap = seen.keys() - {"weights"} if self._is_local else set()
+        by_ap = _SEEN_BY_AP if self._is_local else set()
         return self._by_agent(
             {key: (part[ap] if key in by_ap else part).copy() for key, part in seen.items()}
             for ap in range(len(self.possible_agents))
         )
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
-        masks = self._view.action_masks(self._raw["rss"]).reshape(len(self.possible_agents), -1)
+        masks = self._view.action_masks(self._raw["rss"], self._raw.get("interruption_slots"))
+        masks = masks.reshape(len(self.possible_agents), -1)
         return self._by_agent({**info, "action_mask": mask} for mask in masks.astype(np.int8))
 
     def _by_agent(self, values: Any) -> dict[str, Any]:

@@ -27,6 +27,14 @@ def base_env(env: gym.Env) -> MmwSelEnv:
     return base
 
 
+def check_unchanged(wrapper: gym.Wrapper) -> None:
+    """For a wrapper that replaces both spaces, and so cannot lie around one that changed them."""
+    inner, base = wrapper.env, wrapper.unwrapped
+    if (inner.observation_space, inner.action_space) != (base.observation_space, base.action_space):
+        name = type(wrapper).__name__
+        raise InputError(f"{name} needs the env's own observation and action, unchanged")
+
+
 class _RssReader(gym.Wrapper, RecordConstructorArgs):
     """Remembers the RSS of the observation that passes through it."""
 
@@ -137,4 +145,5 @@ class ActionMasks(_RssReader):
 
     def action_masks(self) -> np.ndarray:
         """Bool `[sum(nvec)]`, head after head: the choices that reach the threshold, and idling."""
-        return self._view.action_masks(self.observed_rss_dbm)
+        interruption_slots = self._base.observe(copy=False).get("interruption_slots")
+        return self._view.action_masks(self.observed_rss_dbm, interruption_slots)

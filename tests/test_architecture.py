@@ -12,9 +12,9 @@ LAYERS = {
     " > core > support",
     "mmw_gym.channels": "nyu traces > protocols > antennas layout mobility",
     "mmw_gym.io": "arrays tables > atomic messages",
-    "mmw_agents": "wrappers > learning > evaluation > policy > registry > user_solvers"
+    "mmw_agents": "wrappers > learning > evaluation > associations policy > registry > user_solvers"
     " > spec > catalog > solvers > solution workers",
-    "mmw_agents.solvers": "baselines optimal paper > common",
+    "mmw_agents.solvers": "traffic > baselines optimal paper > common",
     "mmw_datasets": "exports summary verification > generation > dataset > splits storage",
 }
 

@@ -64,6 +64,10 @@ CATALOG = {row.name: row for row in (
                "Strongest links first, blind to weights and interference", is_default=True),
     SolverInfo("random", "solvers.baselines.naive:RandomChoice", "#cccccc",
                "A random usable link for each AP", is_default=True),
+    SolverInfo("hysteresis", "solvers.traffic.hysteresis:Hysteresis", "#9467bd",
+               "Handover by margin and time to trigger, then max-weight"),
+    SolverInfo("balance", "solvers.traffic.balance:Balance", "#c5b0d5",
+               "Handover by load and interference while queues are empty, then max-weight"),
     SolverInfo("learned", "learning.loading:load_learned", "#ff7f0e", "A trained network"),
 )}
 # fmt: on

@@ -68,9 +68,11 @@ class Problem:
         noise_dbm: Noise power over the whole band.
         bandwidth_hz: Width of the band.
         rss_threshold_dbm: A link below it may not serve, but still interferes.
+        allowed: Bool `[AP, UE]`. A pair that is false may not serve, but still interferes.
+            Default: None, which allows all.
 
     Attributes:
-        radio: The last three arguments, as a `Radio`.
+        radio: The noise, the bandwidth and the threshold, as a `Radio`.
     """
 
     rss_dbm: np.ndarray
@@ -78,6 +80,7 @@ class Problem:
     noise_dbm: float
     bandwidth_hz: float
     rss_threshold_dbm: float | None
+    allowed: np.ndarray | None
 
     def __init__(
         self,
@@ -86,6 +89,7 @@ class Problem:
         noise_dbm: float = Radio.noise_dbm,
         bandwidth_hz: float = Radio.bandwidth_hz,
         rss_threshold_dbm: float | None = None,
+        allowed: ArrayLike | None = None,
     ) -> None:
         rss = check_real_array("rss_dbm", rss_dbm)
         if rss.ndim != 3 or rss.size == 0:
@@ -102,6 +106,7 @@ class Problem:
             weights=_frozen(
                 check_weights(np.ones(num_ues) if weights is None else weights, num_ues)
             ),
+            allowed=None if allowed is None else _frozen(_check_allowed(allowed, rss.shape[:2])),
             radio=radio,
             **radio.to_dict(),
         )
@@ -125,8 +130,9 @@ class Problem:
 
     @cached_property
     def usable(self) -> np.ndarray:
-        """Bool `[AP, UE, beam]`: links that have a signal and reach the threshold."""
-        return _frozen(self.radio.usable(self.rss_dbm))
+        """Bool `[AP, UE, beam]`: links that are allowed, have a signal and reach the threshold."""
+        usable = self.radio.usable(self.rss_dbm)
+        return _frozen(usable if self.allowed is None else usable & self.allowed[..., None])
 
     @cached_property
     def strongest_beam(self) -> np.ndarray:
@@ -177,6 +183,9 @@ class Problem:
         if ue.shape[1] != self.num_aps:
             raise InputError(f"the schedule has {ue.shape[1]} APs, the problem has {self.num_aps}")
         row, ap = _first_infeasible(self.rss_dbm, self.radio.threshold_dbm, ue, beam)
+        if row < 0 and self.allowed is not None:
+            is_barred = (ue != IDLE) & ~self.allowed[np.arange(self.num_aps), ue]
+            row, ap = np.argwhere(is_barred)[0] if is_barred.any() else (row, ap)
         if row >= 0:
             where = f"schedule {row}: " if len(ue) > 1 else ""
             raise InputError(where + self._explain(ue[row], beam[row], ap))
@@ -188,6 +197,8 @@ class Problem:
             return f"AP {ap} names beam {beam[ap]}; beams are 0 to {self.num_beams - 1}"
         if ue[ap] in ue[:ap]:
             return f"UE {ue[ap]} is served twice, by APs {np.argmax(ue == ue[ap])} and {ap}"
+        if self.allowed is not None and not self.allowed[ap, ue[ap]]:
+            return f"AP {ap} is not allowed to serve UE {ue[ap]}"
         return (
             f"AP {ap} reaches UE {ue[ap]} on beam {beam[ap]} with "
             f"{self.rss_dbm[ap, ue[ap], beam[ap]]:.2f} dBm, "
@@ -217,6 +228,19 @@ def check_weights(weights: ArrayLike, num_ues: int) -> np.ndarray:
         raise InputError(f"weights must have shape [{num_ues}], one per UE, got {array.shape}")
     is_valid = (array >= 0) & (array < math.inf)
     check_all("weights", array, is_valid, "a weight must be finite and not negative")
+    return array
+
+
+def _check_allowed(allowed: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        array = np.array(allowed, order="C")
+    except ValueError:  # ragged
+        array = np.array(allowed, object)
+    if array.dtype != bool or array.shape != shape:
+        raise InputError(
+            f"allowed must be bool of shape [AP, UE], here {shape}; "
+            f"got {array.dtype} of shape {array.shape}"
+        )
     return array
 
 

@@ -84,6 +84,17 @@ def play(action: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: Ra
     return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
 
 
+def without_barred(action: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
+    """A checked `action` in which each AP idles whose UE is not `allowed` `[AP, UE]`."""
+    if allowed is None:
+        return action
+    num_aps, num_ues = allowed.shape
+    action = action.copy()
+    ue = action[0::2]
+    ue[~allowed[np.arange(num_aps), ue % num_ues]] = num_ues
+    return action
+
+
 @kernel
 def _play(
     action: np.ndarray,

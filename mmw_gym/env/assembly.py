@@ -24,8 +24,9 @@ from mmw_gym.codebooks import make_codebook
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.core.geometry import grid_m
-from mmw_gym.env import weights
+from mmw_gym.env import rewards, weights
 from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, EnvConfig, SettledConfig
+from mmw_gym.env.handovers import Handovers
 from mmw_gym.env.sensing import NEVER_SWEPT, CheckedSensor, ExactSensor, Sensor, SweepSensor
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
@@ -115,6 +116,23 @@ def build_sensor(settings: Settings) -> Sensor:
         _warn("report_delay_slots has no effect while independent_drops is on")
     noise_db = settings["measurement_noise_db"]
     return SweepSensor(every, is_rotating, noise_db, count, delay_slots, config.noise_dbm)
+
+
+def build_reward(config: SettledConfig, rule: WeightRule) -> rewards.Reward:
+    queues = rule if isinstance(rule, weights.Queues) else None
+    if config.reward == "delay":
+        if queues is None:
+            raise InputError("the reward 'delay' needs queues; leave weights out, or give 'queue'")
+        return rewards.Delay(queues, config.num_steps)
+    if config.reward == "log_utility":
+        return rewards.LogUtility(queues)
+    return rewards.WeightedSumRate()
+
+
+def build_handovers(config: SettledConfig) -> Handovers | None:
+    if config.handover_slots is None:
+        return None
+    return Handovers(config.handover_slots, config.schedules_per_slot)
 
 
 def _warn(message: str) -> None:

@@ -28,6 +28,8 @@ from mmw_gym.support.errors import InputError, UnknownArgumentError
 Check = Callable[[str, Any], Any]
 """From an argument's name and value to the value in its one canonical form."""
 BY_SCENARIO = "by scenario"
+REWARDS = ("weighted_sum_rate", "delay", "log_utility")
+MAX_HANDOVER_SLOTS = 1000
 
 
 class Argument(NamedTuple):
@@ -175,6 +177,13 @@ class EnvConfig:
     report_delay_slots: int | None = _argument(
         "measurement", partial(check_int, low=0), "The age of a report on arrival.", usual=0)
     sensor: Sensor | None = _argument("network", _object_of(Sensor), "")
+
+    handover_slots: int | None = _argument(
+        "traffic", partial(check_int, low=0, high=MAX_HANDOVER_SLOTS),
+        "How long a UE that changes its AP is out of reach.")
+    reward: str | None = _argument(
+        "traffic", partial(check_choice, choices=REWARDS), f"{', '.join(REWARDS)}.",
+        usual=REWARDS[0])
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -202,6 +211,21 @@ class EnvConfig:
         """Whether agents see readings in place of the true RSS."""
         parts = {ARGUMENTS[name].part for name in self.to_dict()}
         return self.sensor is not None or "measurement" in parts
+
+    @property
+    def has_handovers(self) -> bool:
+        """Whether each UE has a serving AP."""
+        return self.handover_slots is not None
+
+    @property
+    def shows_backlog(self) -> bool:
+        """Whether the observation has the queues' lengths, and not only their shares."""
+        return self.weights == "queue" and (self.has_handovers or self.reward == "delay")
+
+    @property
+    def needs_planning(self) -> bool:
+        """Whether the best weighted sum rate of a step is not what the task asks for."""
+        return bool(self.handover_slots) or self.reward not in (None, "weighted_sum_rate")
 
     @property
     def num_steps(self) -> int:

@@ -14,6 +14,8 @@ from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.errors import InputError
 
+TRAFFIC_KEYS = ("backlog_bits", "serving_ap", "interruption_slots")
+"""What queues and handovers add to the observation."""
 _GEOMETRY = ("shape", "ap_pos_m", "ue_pos_m", "antennas", "codebook", "predicted_rss_dbm")
 
 
@@ -35,12 +37,49 @@ class ObservedProblem(Problem):
         age.flags.writeable = False
 
 
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class TrafficProblem(Problem):
+    """A `Problem` with the state of the queues and handovers. It bars UEs that are out of reach.
+
+    Attributes:
+        backlog_bits, serving_ap, interruption_slots: Read-only `[UE]`, as in the observation.
+            Each is None where the observation lacks it.
+    """
+
+    backlog_bits: np.ndarray | None
+    serving_ap: np.ndarray | None
+    interruption_slots: np.ndarray | None
+
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        state = {name: keywords.pop(name, None) for name in TRAFFIC_KEYS}
+        super().__init__(*arguments, **keywords)
+        for name, values in state.items():
+            if values is not None:
+                values = np.array(values, np.int64 if name == "serving_ap" else np.float64)
+                if values.shape != (self.num_ues,):
+                    raise InputError(f"{name} must have shape [UE], got {values.shape}")
+                values.flags.writeable = False
+            vars(self)[name] = values
+        if self.interruption_slots is not None and self.interruption_slots.any():
+            own = True if self.allowed is None else self.allowed
+            allowed = np.broadcast_to(own & (self.interruption_slots == 0), self.rss_dbm.shape[:2])
+            vars(self)["allowed"] = allowed
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class _ObservedTrafficProblem(TrafficProblem, ObservedProblem):
+    """Both at once."""
+
+
 def problem_of(observation: Mapping[str, np.ndarray], radio: Radio) -> Problem:
     """The problem that one observation of the env poses."""
-    arrays = observation["rss"], observation["weights"]
+    extras = {key: observation[key] for key in TRAFFIC_KEYS if key in observation}
+    kind: type[Problem] = TrafficProblem if extras else Problem
     if "rss_age" in observation:
-        return ObservedProblem(*arrays, rss_age=observation["rss_age"], **radio.to_dict())
-    return Problem(*arrays, **radio.to_dict())
+        kind = _ObservedTrafficProblem if extras else ObservedProblem
+        extras["rss_age"] = observation["rss_age"]
+    keywords = extras | radio.to_dict()
+    return kind(observation["rss"], observation["weights"], **keywords)
 
 
 class LiveEnv(Protocol):

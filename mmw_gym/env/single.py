@@ -12,9 +12,8 @@ from mmw_gym.env.actions import Outcome
 from mmw_gym.env.config import EnvConfig
 from mmw_gym.env.knowledge import problem_of
 from mmw_gym.env.render import Renderer, Scene
-from mmw_gym.env.rewards import Reward, WeightedSumRate
 from mmw_gym.env.views import View
-from mmw_gym.env.weights import Informing, check_env_weights
+from mmw_gym.env.weights import Informing, Queues, check_env_weights
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
@@ -28,13 +27,14 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     Observation:
         `rss`, float32 `[AP, UE, beam]` in dBm, floored at -200; `weights`, float32 `[UE]`.
         With measurement `rss` holds readings, and `rss_age` `[AP, beam]` their age in slots.
+        Handovers add `serving_ap` and `interruption_slots`, and with queues `backlog_bits`, `[UE]`.
     Action:
         `ue_0, beam_0, ue_1, ...`, where `ue == num_ues` idles. Every action is legal: a link below
         the threshold stays silent, and of APs that name one UE only the strongest transmits.
     Reward:
-        The weighted sum rate in Gbit/s, on the true channel.
+        By default the weighted sum rate in Gbit/s. It always comes from the true channel.
     Info:
-        `rates_bps` `[UE]`, `num_below_threshold`, `num_conflicts`, and the queues' state if any.
+        `rates_bps` `[UE]`, `num_below_threshold`, `num_conflicts`, and what the parts add.
     End:
         `truncated` after `num_slots * schedules_per_slot` steps; never `terminated`.
 
@@ -57,8 +57,10 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self.channel = assembly.build_channel(settings)
         self._weight_rule = assembly.build_weight_rule(settings)
         self._sensor = assembly.build_sensor(settings)
-        self._reward: Reward = WeightedSumRate()
         self.config = config = settings.config()
+        self._reward = assembly.build_reward(config, self._weight_rule)
+        self._handovers = assembly.build_handovers(config)
+        self._has_traffic = config.shows_backlog or config.has_handovers
         self.observation_space: gym.Space[Any] = View.of(config).observation_space()
         self.action_space = View.of(config).action_space()
 
@@ -66,7 +68,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._rss_dbm = np.zeros((config.num_aps, config.num_ues, config.num_beams), np.float32)
         self._weights = np.zeros(config.num_ues, np.float32)
         self._has_own_rule = not isinstance(config.weights, str | list)
-        self._informing = [part for part in [self._weight_rule] if isinstance(part, Informing)]
+        parts = self._weight_rule, self._handovers, self._reward
+        self._informing = [part for part in parts if isinstance(part, Informing)]
         self._problem: Problem | None = None
         self._scene: Scene | None = None
         self._renderer = Renderer(on_screen=render_mode == "human")
@@ -77,7 +80,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self.step_index < 0:
             raise RuntimeError("there is no problem before the first reset(); call it first")
         if self._problem is None:
-            self._problem = Problem(self._rss_dbm, self._weights, **self.config.radio.to_dict())
+            truth = {"rss": self._rss_dbm, "weights": self._weights, **self._traffic()}
+            self._problem = problem_of(truth, self.config.radio)
         return self._problem
 
     @property
@@ -92,7 +96,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         return actions.encode(schedule, self.config)
 
     def decode(self, action: np.ndarray) -> Schedule:
-        """The feasible schedule that `action` would lead to now."""
+        """The feasible schedule that `action` would lead to now, with its handovers as links."""
         return self._play(actions.check_actions(action, self.config)).schedule
 
     def reset(
@@ -107,6 +111,9 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
         self.step_index = 0
         self._note(Outcome.idle(self.config.num_aps, self.config.num_ues))
+        self._reward.reset(self.config.num_ues)
+        if self._handovers:
+            self._handovers.reset(self.outcome)
         return self.observe(), self._info()
 
     def step(self, action: np.ndarray) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
@@ -117,7 +124,11 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     def serve(self, action: np.ndarray) -> float:
         """The first half of a step: play a checked action, and return its reward."""
-        self._note(self._play(action))
+        outcome = self._play(action)
+        if self._handovers:
+            setting = self._rss_dbm, self._weights, self.config.radio
+            outcome = self._handovers.settle(outcome, *setting)
+        self._note(outcome)
         rates_bps = self.outcome.rates_bps
         weights = self._weight_rule.update(rates_bps.copy() if self._has_own_rule else rates_bps)
         self._set_weights(weights)
@@ -144,6 +155,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self.step_index < 0:
             raise gym.error.ResetNeeded("there is no observation before the first reset()")
         views = {**self._readings, "weights": self._weights}
+        if self._has_traffic:
+            views |= self._traffic()
         return {key: view.copy() for key, view in views.items()} if copy else views
 
     def parts_info(self) -> dict[str, Any]:
@@ -165,7 +178,16 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def _play(self, action: np.ndarray) -> Outcome:
         if self.step_index < 0:
             raise gym.error.ResetNeeded("call reset() before the first action")
+        if self._handovers:
+            allowed = np.broadcast_to(self._handovers.is_reachable, self._rss_dbm.shape[:2])
+            action = actions.without_barred(action, allowed)
         return actions.play(action, self._rss_dbm, self._weights, self.config.radio)
+
+    def _traffic(self) -> Observation:
+        views = {}
+        if isinstance(self._weight_rule, Queues) and self.config.shows_backlog:
+            views["backlog_bits"] = self._weight_rule.backlog_bits.astype(np.float32)
+        return views | self._handovers.observe() if self._handovers else views
 
     def _note(self, outcome: Outcome) -> None:
         self.outcome, self._problem = outcome, None
@@ -180,6 +202,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def _drop(self) -> None:
         self._set_rss(self.channel.reset(self._channel_rng))
         self._readings = self._sensor.reset(self._rss_dbm, self._sensor_rng)
+        if self._handovers:
+            self._handovers.attach_ues(self._readings["rss"])
 
     def _set_rss(self, rss_dbm: np.ndarray) -> None:
         rss_dbm = np.ascontiguousarray(rss_dbm, np.float32)

@@ -24,6 +24,17 @@ TASKS: dict[str, dict[str, Any]] = {
         "ue_speed_mps": 8.33,
         "num_slots": 200,
     },
+    "MmwSel-Traffic-v0": {
+        "ap_spacing_m": 50,
+        "slot_s": 0.02,
+        "ue_speed_mps": 8.33,
+        "num_slots": 500,
+        "weights": "queue",
+        "arrival_bps": 0.7e9,
+        "packet_bits": 1e8,
+        "handover_slots": 2,
+        "reward": "delay",
+    },
 }
 
 
@@ -43,6 +54,8 @@ def resolve(arguments: Mapping[str, Any] | str | None) -> dict[str, Any]:
         presets["num_slots"] = min(presets.get("num_slots", trace.shape[0]), trace.shape[0])
     if trace is not None and trace.slot_s is not None:
         presets["slot_s"] = trace.slot_s
+    if _spells(given.get("reward"), "delay"):
+        presets["weights"] = "queue"
     unused = _unused(presets | given, trace)
     return {k: v for k, v in presets.items() if not {k, ARGUMENTS[k].part} & unused} | given
 
@@ -63,4 +76,10 @@ def _unused(arguments: dict[str, Any], trace: Trace | None) -> set[str]:
         unused.add("report_delay_slots")
     if "sensor" in given:
         unused.add("measurement")
+    if not _spells(arguments.get("weights"), "queue"):
+        unused |= {"queues", "reward"}
     return unused
+
+
+def _spells(value: Any, choice: str) -> bool:
+    return isinstance(value, str) and value.lower() == choice

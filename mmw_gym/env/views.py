@@ -4,13 +4,14 @@ Leading batch axes pass through every function, so one definition serves a singl
 env and a saved model that is asked to solve a `Problem`.
 """
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
 from gymnasium import spaces
 
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM, Radio
-from mmw_gym.env.config import SettledConfig
+from mmw_gym.env.config import MAX_HANDOVER_SLOTS, SettledConfig
 from mmw_gym.env.sensing import NEVER_SWEPT
 from mmw_gym.env.weights import MAX_WEIGHT
 from mmw_gym.support.checks import check_choice
@@ -25,6 +26,8 @@ Shape = tuple[int, int, int]
 _SNR_UNIT_DB = 20.0
 _AGE_UNIT_SLOTS = 10.0
 _SCALED_SNR_RANGE = (-1.0, 4.0)
+BACKLOG_UNIT_BITS = 1e8
+_MAX_BACKLOG_BITS = 1e30
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,10 @@ class View:
             "joint" has one `ue * num_beams + beam` per AP. The last choice always idles.
         is_measured: The observation has `rss_age` `[AP, beam]` too. "scaled" has it in units of 10
             slots, clipped to 1, and "compact" has that of each link's strongest beam, `[AP, UE]`.
+        shows_backlog: It has `backlog_bits` `[UE]` too. The other views have `backlog`, the log of
+            1 plus the bits in units of 1e8.
+        has_handovers: It has `serving_ap` and `interruption_slots` `[UE]` too. The other views have
+            `is_serving` `[AP, UE]`, and `interruption` in units of 10 slots, clipped to 1.
     """
 
     shape: Shape
@@ -46,6 +53,8 @@ class View:
     observation: str = "raw"
     action: str = "raw"
     is_measured: bool = False
+    shows_backlog: bool = False
+    has_handovers: bool = False
 
     def __post_init__(self) -> None:
         for name, views in (("observation", OBSERVATION_VIEWS), ("action", ACTION_VIEWS)):
@@ -54,11 +63,12 @@ class View:
     @classmethod
     def of(cls, config: SettledConfig, observation: str = "raw", action: str = "raw") -> "View":
         shape = config.num_aps, config.num_ues, config.num_beams
-        return cls(shape, config.radio, observation, action, config.is_measured)
+        extras = config.is_measured, config.shows_backlog, config.has_handovers
+        return cls(shape, config.radio, observation, action, *extras)
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""
-        _, num_ues, num_beams = self.shape
+        num_aps, num_ues, num_beams = self.shape
         aps = self.shape[:1] if ap_axis else ()
         is_compact, is_raw = self.observation == "compact", self.observation == "raw"
         links = (*aps, num_ues) if is_compact else (*aps, num_ues, num_beams)
@@ -68,6 +78,16 @@ class View:
             shape = links if is_compact else (*aps, num_beams)
             parts["rss_age"] = spaces.Box(0.0, NEVER_SWEPT if is_raw else 1.0, shape)
         parts["weights"] = spaces.Box(0.0, MAX_WEIGHT if is_raw else num_ues, (num_ues,))
+        if self.shows_backlog:
+            key = "backlog_bits" if is_raw else "backlog"
+            high = _MAX_BACKLOG_BITS if is_raw else math.log(_MAX_BACKLOG_BITS)
+            parts[key] = spaces.Box(0.0, high, (num_ues,))
+        if self.has_handovers and is_raw:
+            parts["serving_ap"] = spaces.Box(0, max(num_aps - 1, 1), (num_ues,), np.int64)
+            parts["interruption_slots"] = spaces.Box(0.0, MAX_HANDOVER_SLOTS, (num_ues,))
+        elif self.has_handovers:
+            parts["is_serving"] = spaces.Box(0.0, 1.0, (*aps, num_ues))
+            parts["interruption"] = spaces.Box(0.0, 1.0, (num_ues,))
         return spaces.Dict(list(parts.items()))
 
     def action_space(self) -> spaces.MultiDiscrete:
@@ -87,12 +107,20 @@ class View:
         snr = np.clip((rss_dbm - self.radio.noise_dbm) / _SNR_UNIT_DB, *_SCALED_SNR_RANGE)
         total = raw["weights"].sum(axis=-1, keepdims=True)
         weights = raw["weights"] / np.where(total > 0, total, 1) * self.shape[1]
-        if not self.is_measured:
-            return {"snr": snr, "weights": weights}
-        age = np.minimum(raw["rss_age"] / _AGE_UNIT_SLOTS, 1)
-        if self.observation == "compact":
-            age = np.take_along_axis(age, raw["rss"].argmax(axis=-1), axis=-1)
-        return {"snr": snr, "rss_age": age, "weights": weights}
+        seen = {"snr": snr}
+        if self.is_measured:
+            age = np.minimum(raw["rss_age"] / _AGE_UNIT_SLOTS, 1)
+            if self.observation == "compact":
+                age = np.take_along_axis(age, raw["rss"].argmax(axis=-1), axis=-1)
+            seen["rss_age"] = age
+        seen["weights"] = weights
+        if self.shows_backlog:
+            seen["backlog"] = np.log1p(raw["backlog_bits"] / BACKLOG_UNIT_BITS)
+        if self.has_handovers:
+            is_serving = raw["serving_ap"][..., None, :] == np.arange(self.shape[0])[:, None]
+            seen["is_serving"] = is_serving.astype(np.float32)
+            seen["interruption"] = np.minimum(raw["interruption_slots"] / _AGE_UNIT_SLOTS, 1)
+        return seen
 
     def to_env_action(self, action: np.ndarray, rss_dbm: np.ndarray) -> np.ndarray:
         """The env's own action `[..., 2 AP]` for this view's, given RSS `[..., AP, UE, beam]`."""
@@ -108,13 +136,17 @@ class View:
             beam = np.take_along_axis(rss_dbm, row, axis=-2)[..., 0, :].argmax(axis=-1)
         return np.stack([ue, beam], axis=-1).reshape(*ue.shape[:-1], -1)
 
-    def action_masks(self, rss_dbm: np.ndarray) -> np.ndarray:
-        """Bool `[..., sum(nvec)]`: the choices that can serve a UE, and idling.
+    def action_masks(
+        self, rss_dbm: np.ndarray, interruption_slots: np.ndarray | None = None
+    ) -> np.ndarray:
+        """Bool `[..., sum(nvec)]`: the choices that can serve a UE or take it over, and idling.
 
         A mask is fixed before the heads are sampled. So it cannot keep two APs from naming one UE,
         and with "raw" actions it can only rule out a beam that reaches no UE at all.
         """
         usable = self.radio.usable(rss_dbm)
+        if interruption_slots is not None:
+            usable &= (interruption_slots == 0)[..., None, :, None]
         idle = np.ones((*usable.shape[:-2], 1), bool)
         by_link = usable.reshape(*usable.shape[:-2], -1)
         heads = [by_link if self.action == "joint" else usable.any(axis=-1), idle]

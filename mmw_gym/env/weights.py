@@ -86,6 +86,10 @@ class Queues:
     """Poisson packet arrivals into finite buffers; a UE's weight is its share of the backlog.
 
     Each step first serves the queues, then adds arrivals. A packet that does not fit is dropped.
+
+    Attributes:
+        delivered_bits, waiting_bits: `[UE]`, what the last step sent, and what it left.
+        dropped_bits, backlog_bits: `[UE]`, what then did not fit, and what is queued now.
     """
 
     def __init__(
@@ -96,27 +100,27 @@ class Queues:
 
     def reset(self, num_ues: int, rng: np.random.Generator) -> np.ndarray:
         self._rng = rng
-        self._backlog_bits, self._accepted_bits, self._waited_bit_s = np.zeros((3, num_ues))
+        self.backlog_bits, self._accepted_bits, self._waited_bit_s = np.zeros((3, num_ues))
         return self.update(np.zeros(num_ues))
 
     def update(self, rates_bps: np.ndarray) -> np.ndarray:
-        self._waited_bit_s += self._backlog_bits * self.step_s
-        self._delivered_bits = np.minimum(self._backlog_bits, rates_bps * self.step_s)
-        self._backlog_bits -= self._delivered_bits
+        self._waited_bit_s += self.backlog_bits * self.step_s
+        self.delivered_bits = np.minimum(self.backlog_bits, rates_bps * self.step_s)
+        self.waiting_bits = self.backlog_bits - self.delivered_bits
         packets = self._rng.poisson(self._mean_packets, len(rates_bps))
-        room = np.maximum((self.buffer_bits - self._backlog_bits) // self.packet_bits, 0)
+        room = np.maximum((self.buffer_bits - self.waiting_bits) // self.packet_bits, 0)
         accepted_bits = np.minimum(packets, room) * self.packet_bits
-        self._dropped_bits = packets * self.packet_bits - accepted_bits
-        self._backlog_bits += accepted_bits
+        self.dropped_bits = packets * self.packet_bits - accepted_bits
+        self.backlog_bits = self.waiting_bits + accepted_bits
         self._accepted_bits += accepted_bits
-        return _to_mean_one(self._backlog_bits)
+        return _to_mean_one(self.backlog_bits)
 
     def info(self) -> dict[str, Any]:
-        """Arrays `[UE]`. `delay_s` is the mean wait of a bit so far, by Little's law."""
+        """Arrays `[UE]`. `delay_s` is the mean stay of a bit so far, by Little's law."""
         return {
-            "backlog_bits": self._backlog_bits.copy(),
-            "delivered_bits": self._delivered_bits,
-            "dropped_bits": self._dropped_bits,
+            "backlog_bits": self.backlog_bits.copy(),
+            "delivered_bits": self.delivered_bits,
+            "dropped_bits": self.dropped_bits,
             "delay_s": self._waited_bit_s / np.maximum(self._accepted_bits, 1.0),
         }
 

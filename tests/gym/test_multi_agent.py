@@ -17,6 +17,8 @@ SMALL = {"num_aps": 3, "num_ues": 4, "num_beams": 6, "ap_spacing_m": 30, "num_sl
         {},
         {"scope": "full", "observation": "scaled", "weights": "queue"},
         {"observation": "compact", "action": "ue", "reward": "own"},
+        {"task": "MmwSel-Traffic-v0"},
+        {"observation": "compact", "reward": "delay", "credit": "own", "handover_slots": 2},
     ],
 )
 def test_pettingzoo_accepts_it(options):
@@ -26,6 +28,18 @@ def test_pettingzoo_accepts_it(options):
     for agent, seen in env.reset(seed=0)[0].items():
         assert seen in env.observation_space(agent)
     assert env.state() in env.state_space
+
+
+@pytest.mark.parametrize("options", [{"handover_slots": 2}, {}])
+@pytest.mark.parametrize("reward", ["delay", "log_utility"])
+def test_own_credits_add_up_to_the_shared_reward(reward, options):
+    envs = [parallel_env(reward=reward, credit=c, **SMALL, **options) for c in ("shared", "own")]
+    envs[0].reset(seed=0), envs[1].reset(seed=0)
+    for step in range(12):
+        actions = {agent: (7 * step + 5 * ap) % 25 for ap, agent in enumerate(envs[0].agents)}
+        shared, own = (env.step(actions)[1] for env in envs)
+        assert sum(own.values()) == pytest.approx(shared["ap_0"])
+    assert len(set(own.values())) > 1
 
 
 def test_it_plays_the_same_episode_as_the_central_env():

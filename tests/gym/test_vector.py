@@ -38,6 +38,8 @@ def assert_same_steps(first, second, count):
         {"tx_power_dbm": -50},
         {"num_envs": 16, "task": "MmwSel-Track-v0"},
         {"task": "MmwSel-Sparse-v0"},
+        {"task": "MmwSel-Traffic-v0"},
+        {"task": "MmwSel-Track-v0", "handover_slots": 3, "reward": "log_utility"},
     ],
 )
 def test_equal_to_single_envs_step_for_step(mode, arguments):

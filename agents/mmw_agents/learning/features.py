@@ -51,14 +51,17 @@ class Links(NamedTuple):
         weights: Tensor,
         radio: Radio,
         num_candidates: int,
+        allowed: Tensor | None = None,
     ) -> "Links":
-        """From `rss_dbm` `[N, AP, UE, beam]` and `weights` `[N, UE]`."""
+        """From `rss_dbm` `[N, AP, UE, beam]`, `weights` `[N, UE]` and `allowed` `[N, AP, UE]`."""
         power_dbm, beam = rss_dbm.topk(min(num_candidates, rss_dbm.shape[3]))
         if missing := num_candidates - beam.shape[3]:
             power_dbm = torch.nn.functional.pad(power_dbm, (0, missing), value=-math.inf)
             beam = torch.nn.functional.pad(beam, (0, missing))
         weights = weights.double()[:, None, :, None]
         usable = (power_dbm.double() >= radio.min_usable_dbm) & (weights > 0)
+        if allowed is not None:
+            usable = usable & allowed[..., None]
 
         noise = _working_noise_dbm(power_dbm, radio.noise_dbm)
         snr, signal = _linear(rss_dbm - noise), _linear(power_dbm - noise)

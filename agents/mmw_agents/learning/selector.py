@@ -102,7 +102,9 @@ class Selector(nn.Module):
         with torch.inference_mode():
             rss_dbm = torch.tensor(problem.rss_dbm[None], device=device)
             weights = torch.tensor(problem.weights[None], device=device)
-            links = self.features(rss_dbm, weights, problem.radio)
+            mask = problem.allowed
+            allowed = None if mask is None else torch.tensor(mask[None], device=device)
+            links = Links.of(rss_dbm, weights, problem.radio, self.sizes["num_candidates"], allowed)
             ue, beam = decode(links, self(links).log_chances[-1])
         return Solution.of(problem, Schedule(ue[0], beam[0]))
 

@@ -45,6 +45,11 @@ def make_job(
         raise InputError("driver plays the steps between rows, so it needs a stride of 2 or more")
     built = MmwSelEnv(**_with_defaults(env, stride, log))
     config = built.config
+    if config.has_handovers or config.needs_planning:
+        raise InputError(
+            "a label is the best weighted sum rate of one step, which is not the aim with "
+            "handovers or another reward; leave out handover_slots and reward"
+        )
     if stride is not None:
         check_int("stride (at most the steps of an episode)", stride, 1, config.num_steps)
     labelers = parse_labelers(labeler)

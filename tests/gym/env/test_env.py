@@ -19,6 +19,7 @@ VARIANTS = [
     {"blockage": True, "weights": "queue"},
     {"trace": "munich", "weights": "random"},
     {"task": "MmwSel-Track-v0", "trace": "munich-routes"},
+    {"task": "MmwSel-Traffic-v0", "sweep_every": 2},
 ]
 
 

@@ -121,6 +121,8 @@ def _links_of(problem: Problem) -> _Links:
     shape = problem.rss_dbm.shape[:2]
     beam, snr = np.empty(shape, np.int64), np.empty(shape)
     _find_strongest(problem.rss_dbm, problem.noise_dbm, problem.radio.min_usable_dbm, beam, snr)
+    if problem.allowed is not None:
+        beam[~problem.allowed] = -1
     return problem.rss_dbm, problem.noise_dbm, problem.weights, beam, snr
 
 

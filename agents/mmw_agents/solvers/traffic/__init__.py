@@ -1,0 +1,1 @@
+"""Rules that decide on handovers, and leave the rest of a step to `search`."""

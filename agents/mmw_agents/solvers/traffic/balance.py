@@ -1,0 +1,61 @@
+"""A handover rule that looks at queues, load and interference."""
+
+import numpy as np
+
+from mmw_agents.solution import Solution
+from mmw_agents.solvers.traffic import outlook
+from mmw_agents.solvers.traffic.choices import Choices
+from mmw_agents.solvers.traffic.serving import KICKS, STAY, max_weight, serve
+from mmw_gym import Problem
+from mmw_gym.support.checks import check_float, check_int
+
+_TYPICAL_RATE = 5.5
+"""In nat/s/Hz. A link of this rate, 24 dB of SNR, has an airtime of 1."""
+
+
+class Balance:
+    """Move a UE to the AP where it costs least, by choice while nothing waits; then max-weight.
+
+    A UE's cost at an AP is its airtime, which is inverse to its rate, plus the terms below. It moves
+    if that saves more than the margins that apply. All options are in units of airtime.
+
+    Args:
+        load: For each other UE of the AP.
+        queue: For each 1e8 bits that those have waiting.
+        clash: For each nat/s/Hz that this link and other APs' links would take from each other.
+        margin: Applies to every handover.
+        waiting_margin: Applies while the UE itself has bits waiting, which the handover holds up.
+        busy_margin: Applies while the new AP's UEs have, since it is silent for a step.
+        kicks: The effort of `search`, which schedules each AP's own UEs.
+    """
+
+    def __init__(
+        self,
+        *,
+        load: float = 0.06,
+        queue: float = 0.02,
+        clash: float = 0.015,
+        margin: float = 0.06,
+        waiting_margin: float = 0.25,
+        busy_margin: float = 0.15,
+        kicks: int = KICKS,
+    ) -> None:
+        self._prices = np.zeros(outlook.NUM_FIGURES)
+        self._prices[outlook.NEIGHBOURS] = check_float("load", load, 0.0)
+        self._prices[outlook.NEIGHBOUR_DEMAND] = check_float("queue", queue, 0.0)
+        self._prices[outlook.CLASH] = check_float("clash", clash, 0.0)
+        self.margin = check_float("margin", margin, 0.0)
+        self.waiting_margin = check_float("waiting_margin", waiting_margin, 0.0)
+        self.busy_margin = check_float("busy_margin", busy_margin, 0.0)
+        self._scheduler = max_weight(check_int("kicks", kicks, 0))
+
+    def solve(self, problem: Problem) -> Solution:
+        choices, ues = Choices(problem), np.arange(problem.num_ues)
+        cells, (ap, figures) = choices.cells, choices.outlook
+        rate = figures[..., outlook.RATE] * cells.is_open[ap, ues[:, None]]
+        cost = _TYPICAL_RATE / np.maximum(rate, 1e-9) + figures @ self._prices
+        cost[:, 1:] += self.margin + self.waiting_margin * (cells.demand[:, None] > 0)
+        cost[:, 1:] += self.busy_margin * (figures[:, 1:, outlook.NEIGHBOUR_DEMAND] > 0)
+        best = np.where(ap == STAY, np.inf, cost).argmin(axis=1)
+        saving = cost[:, 0] - cost[ues, best]
+        return Solution.of(problem, serve(problem, cells, ap[ues, best], saving, self._scheduler))

@@ -1,0 +1,41 @@
+"""A step as one small choice for each UE: to stay, or to move to one of the strongest other APs."""
+
+import numpy as np
+
+from mmw_agents.solution import Solver
+from mmw_agents.solvers.traffic import outlook
+from mmw_agents.solvers.traffic.outlook import Outlook
+from mmw_agents.solvers.traffic.serving import Cells, serve
+from mmw_gym import Problem, Schedule
+
+NUM_CHOICES = 4
+NUM_FEATURES = 3 + NUM_CHOICES * (outlook.NUM_FIGURES + 1)
+MAX_FEATURE = 10.0
+
+_TYPICAL = np.array([5.5, 2.0, 0.0, 2.0, 0.5])
+_SPREAD = np.array([1.0, 1.5, 0.5, 0.6, 0.7])
+
+
+class Choices:
+    """Choice 0 keeps a UE's AP, and choice `k` hands it to the `k`-th strongest other."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.cells = problem, Cells.of(problem)
+        self.outlook = Outlook.of(problem, self.cells, NUM_CHOICES - 1)
+
+    def features(self) -> np.ndarray:
+        """Float32 `[UE, 27]`, mostly within 3 of 0. docs/traffic.md lists them."""
+        figures, cells = self.outlook.figures.copy(), self.cells
+        is_busy = figures[..., outlook.NEIGHBOUR_DEMAND] > 0
+        sums = figures[..., outlook.NEIGHBOUR_DEMAND :]
+        np.log1p(sums, out=sums)
+        scaled = ((figures - _TYPICAL) / _SPREAD).reshape(len(figures), -1)
+        own = 2 * np.log1p(cells.demand), cells.demand > 0, ~cells.is_open.any(axis=0)
+        features = np.column_stack([*own, is_busy, scaled])
+        return features.clip(-MAX_FEATURE, MAX_FEATURE).astype(np.float32)
+
+    def schedule(self, choice: np.ndarray, solver: Solver) -> Schedule:
+        """What `choice` `[UE]` comes to. Of UEs that want one AP, the one that gains most goes."""
+        ues, rate = np.arange(len(choice)), self.outlook.figures[..., outlook.RATE]
+        gain = rate[ues, choice] - rate[:, 0]
+        return serve(self._problem, self.cells, self.outlook.ap[ues, choice], gain, solver)

@@ -1,0 +1,81 @@
+"""From wishes for handovers to a whole schedule."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mmw_agents.solution import Solver
+from mmw_agents.solvers.common.schedules import starting_point
+from mmw_agents.solvers.optimal.search.solver import Search
+from mmw_gym import Problem, Schedule, TrafficProblem
+from mmw_gym.env.views import BACKLOG_UNIT_BITS
+
+KICKS = 10
+"""The effort of `search` under every rule. Few UEs wait at once, so more gains nothing."""
+STAY = -1
+"""The wish of a UE that keeps its AP."""
+
+
+class Cells(NamedTuple):
+    """Who is served by whom, on what links.
+
+    Attributes:
+        peak_dbm: `[AP, UE]`, each pair's strongest beam.
+        is_open: Bool `[AP, UE]`, where that beam may serve the UE or take it over.
+        serving_ap: `[UE]`. In a problem that has none, the strongest AP that may serve.
+        demand: `[UE]`, the backlog in units of 1e8 bits or, without one, the weights at mean 1.
+    """
+
+    peak_dbm: np.ndarray
+    is_open: np.ndarray
+    serving_ap: np.ndarray
+    demand: np.ndarray
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Cells":
+        peak_dbm = np.take_along_axis(problem.rss_dbm, problem.strongest_beam[..., None], 2)[..., 0]
+        is_open = problem.radio.usable(peak_dbm)
+        if problem.allowed is not None:
+            is_open &= problem.allowed
+        serving_ap, demand = None, problem.weights / (problem.weights.mean() or 1)
+        if isinstance(problem, TrafficProblem):
+            serving_ap = problem.serving_ap
+            if problem.backlog_bits is not None:
+                demand = problem.backlog_bits / BACKLOG_UNIT_BITS
+        if serving_ap is None:
+            serving_ap = np.where(is_open, peak_dbm, -np.inf).argmax(axis=0)
+        return cls(peak_dbm, is_open, serving_ap, demand)
+
+
+def max_weight(kicks: int = KICKS) -> Solver:
+    """The scheduler that all rules share. Under queue weights, its objective is max-weight."""
+    return Search(iterations=kicks)
+
+
+def serve(
+    problem: Problem, cells: Cells, wish: np.ndarray, urgency: np.ndarray, solver: Solver
+) -> Schedule:
+    """Hand UEs over to the APs in `wish` `[UE]`, and let `solver` schedule the other APs' own UEs.
+
+    An AP takes one UE a step, that of the greatest `urgency` `[UE]`. A wish whose link is not open
+    is ignored. The solver meets only the UEs that have demand, which makes it several times faster.
+    """
+    ue, beam = starting_point(problem, None)
+    wishing = np.flatnonzero((wish != STAY) & (wish != cells.serving_ap))
+    for each in wishing[np.argsort(urgency[wishing], kind="stable")]:
+        if cells.is_open[ap := wish[each], each]:
+            ue[ap], beam[ap] = each, problem.strongest_beam[ap, each]
+    is_free = ue < 0
+    allowed = cells.is_open & (cells.serving_ap == np.arange(len(ue))[:, None]) & is_free[:, None]
+    allowed[:, ue[~is_free]] = False
+    allowed &= cells.demand > 0
+    aps, ues = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
+    if len(ues):
+        pairs = aps[:, None], ues
+        radio = problem.radio.to_dict()
+        rest = Problem(
+            problem.rss_dbm[pairs], problem.weights[ues], allowed=allowed[pairs], **radio
+        )
+        found = solver.solve(rest).schedule
+        ue[aps], beam[aps] = np.where(found.active, ues[found.ue], found.ue), found.beam
+    return Schedule(ue, beam)
