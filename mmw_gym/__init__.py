@@ -3,6 +3,7 @@
 from importlib.metadata import version
 
 import gymnasium as gym
+from gymnasium.envs.registration import WrapperSpec
 
 from mmw_gym.channels.protocols import Channel, Mobility
 from mmw_gym.channels.traces import Trace, load_trace, save_trace
@@ -13,7 +14,7 @@ from mmw_gym.env.config import EnvConfig
 from mmw_gym.env.knowledge import ObservedProblem, TrafficProblem
 from mmw_gym.env.sensing import Sensor
 from mmw_gym.env.single import MmwSelEnv
-from mmw_gym.env.tasks import TASKS
+from mmw_gym.env.tasks import STARTER, TASKS
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.errors import InputError
 
@@ -41,11 +42,16 @@ __all__ = [
 
 ENV_IDS = tuple(TASKS)
 
+_STARTER_WRAPPERS = tuple(
+    WrapperSpec(name, f"mmw_gym.wrappers:{name}", {}) for name in ("BestLinks", "OneStepEpisodes")
+)
+
 for _env_id, _presets in TASKS.items():
     gym.register(
         _env_id,
         entry_point="mmw_gym.env:MmwSelEnv",
-        vector_entry_point="mmw_gym.vector:MmwSelVectorEnv",
+        vector_entry_point=None if _env_id == STARTER else "mmw_gym.vector:MmwSelVectorEnv",
+        additional_wrappers=_STARTER_WRAPPERS if _env_id == STARTER else (),
         # By name, presets can give way to the user's arguments. Plain sizes need not.
         kwargs=_presets if _presets.keys() <= {"num_aps", "num_ues"} else {"task": _env_id},
     )

@@ -1,4 +1,7 @@
-"""Observations and actions that suit learning. They stack in any order; masks go outermost."""
+"""Observations and actions that suit learning.
+
+Those that change only one of the two stack in any order, and masks go outermost.
+"""
 
 from typing import Any, ClassVar
 
@@ -6,14 +9,18 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
+from mmw_gym.env.actions import BPS_PER_GBPS
+from mmw_gym.env.shortlist import IDLING, Shortlist, shortlist_spaces
 from mmw_gym.env.single import MmwSelEnv, Observation
-from mmw_gym.env.views import ACTION_VIEWS, View
+from mmw_gym.env.views import ACTION_VIEWS, View, check_choices
 from mmw_gym.support.errors import InputError
 
 __all__ = [
     "ActionMasks",
+    "BestLinks",
     "CompactObservation",
     "JointActions",
+    "OneStepEpisodes",
     "ScaledObservation",
     "UeActions",
 ]
@@ -147,3 +154,54 @@ class ActionMasks(_RssReader):
         """Bool `[sum(nvec)]`, head after head: the choices that reach the threshold, and idling."""
         interruption_slots = self._base.observe(copy=False).get("interruption_slots")
         return self._view.action_masks(self.observed_rss_dbm, interruption_slots)
+
+
+class BestLinks(gym.Wrapper, RecordConstructorArgs):
+    """Each AP picks one of its three best links, and is shown what that would do to the others.
+
+    Observation:
+        Float32 `[4 AP]`. For each AP, the change in the weighted sum rate if it alone left its
+        first link for its second, its third or idling, and its lead over the other APs' changes.
+    Action:
+        For each AP, 0 to 2 for that UE by weighted rate, on its strongest beam; 3 idles.
+    Reward:
+        The weighted sum rate over that of the first links, so above 1 where the choice beats them.
+        Other rewards pass unchanged.
+    """
+
+    def __init__(self, env: gym.Env) -> None:
+        self._base = base_env(env)
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        check_unchanged(self)
+        self.observation_space, self.action_space = shortlist_spaces(self._base.config.num_aps)
+        self._shortlist: Shortlist | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        _, info = self.env.reset(seed=seed, options=options)
+        return self._observe(), info
+
+    def step(self, action: Any) -> Any:
+        if self._shortlist is None:
+            raise gym.error.ResetNeeded("call reset() before the first action")
+        choice = check_choices(action, (self._base.config.num_aps,), IDLING)
+        _, reward, *rest = self.env.step(self._shortlist.action(choice))
+        if self._base.config.reward in (None, "weighted_sum_rate"):
+            reward = float(reward) / (self._shortlist.first.value_bps / BPS_PER_GBPS or 1.0)
+        return self._observe(), reward, *rest
+
+    def _observe(self) -> np.ndarray:
+        self._shortlist = Shortlist(self._base.observed_problem)
+        return self._shortlist.features()
+
+
+class OneStepEpisodes(gym.Wrapper, RecordConstructorArgs):
+    """Every step is `terminated`. Where steps are independent, that makes `gamma` harmless."""
+
+    def __init__(self, env: gym.Env) -> None:
+        RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+
+    def step(self, action: Any) -> Any:
+        observation, reward, _, _, info = self.env.step(action)
+        return observation, reward, True, False, info

@@ -62,6 +62,8 @@ CATALOG = {row.name: row for row in (
                effort_option="iterations", is_default=True),
     SolverInfo("max_rss", "solvers.baselines.naive:MaxRss", "#999999",
                "Strongest links first, blind to weights and interference", is_default=True),
+    SolverInfo("first_link", "solvers.baselines.naive:FirstLink", "#c49c94",
+               "Each AP's best link by weighted rate, blind to the other APs"),
     SolverInfo("random", "solvers.baselines.naive:RandomChoice", "#cccccc",
                "A random usable link for each AP", is_default=True),
     SolverInfo("hysteresis", "solvers.traffic.hysteresis:Hysteresis", "#9467bd",

@@ -10,9 +10,9 @@ NUM_LINKS = 3
 IDLING = NUM_LINKS
 """The choice after the last link."""
 
-_FEATURES_PER_AP = 3 * NUM_LINKS + 1
-_MAX_FEATURE = 5.0
-_CHANGE_UNIT = 0.2
+_FEATURES_PER_AP = NUM_LINKS + 1
+_MAX_FEATURE = 2.0
+_CHANGE_UNIT = 0.1
 """As a share of what an AP earns on average. It makes a typical change about 1."""
 
 
@@ -26,6 +26,9 @@ class Shortlist:
     """Each AP's three best UEs by weighted rate without interference, on their strongest beams.
 
     Where an AP can serve fewer, the places that are left idle it.
+
+    Attributes:
+        first: The outcome if every AP takes its first link.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -34,11 +37,11 @@ class Shortlist:
         links = self._aps[:, None], np.arange(problem.num_ues), beam
         gain = problem.weights * np.log1p(problem.snr[links]) * problem.usable[links]
         padding = (0, 0), (0, NUM_LINKS + 1)
-        gain = np.pad(gain * problem.bandwidth_hz / np.log(2), padding)
+        gain = np.pad(gain, padding)
         ue = np.argsort(-gain, axis=1, kind="stable")[:, : NUM_LINKS + 1]
-        self._gain_bps = np.take_along_axis(gain, ue, 1) * (np.arange(NUM_LINKS + 1) != IDLING)
+        is_link = (np.take_along_axis(gain, ue, 1) > 0) & (np.arange(NUM_LINKS + 1) != IDLING)
         pairs = np.stack([ue, np.take_along_axis(np.pad(beam, padding), ue, 1)], axis=2)
-        self._pairs = np.where(self._gain_bps[..., None] > 0, pairs, [problem.num_ues, 0])
+        self._pairs = np.where(is_link[..., None], pairs, [problem.num_ues, 0])
         self.first = self._play(np.zeros(problem.num_aps, np.int64))
 
     def action(self, choice: np.ndarray) -> np.ndarray:
@@ -49,23 +52,22 @@ class Shortlist:
         return self._play(choice).schedule
 
     def features(self) -> np.ndarray:
-        """Float32 `[10 AP]`. All are relative to what the first links earn together.
+        """Float32 `[4 AP]`: what it would do to the total if one AP alone left its first link.
 
-        For each AP: the weighted rates of its three links; the change in the total if it alone
-        left its first link for the second, the third or idling; whether a stronger AP takes its
-        first UE; and for each link, whether another AP has that UE first.
+        For each AP there is the change if it took its second link, its third, or idled, which
+        includes the harm between links. The fourth says by how much its best change beats that
+        of any other AP. All are squashed, so that their sign counts for more than their size.
         """
-        num_aps, first = len(self._aps), self.first
-        unit_bps = first.value_bps / num_aps or 1.0
-        changes_bps = np.empty((num_aps, NUM_LINKS))
-        for ap, place in np.ndindex(changes_bps.shape):
-            changes_bps[ap, place] = self._play((self._aps == ap) * (place + 1)).value_bps
-        changes = (changes_bps - first.value_bps) / (_CHANGE_UNIT * unit_bps)
-        ue = self._pairs[:, :NUM_LINKS, 0]
-        is_wanted = (ue[..., None] == ue[:, 0]) & (self._aps[:, None, None] != self._aps)
-        gains = self._gain_bps[:, :NUM_LINKS] / unit_bps - 1
-        features = np.column_stack([gains, changes, first.ue < 0, is_wanted.any(axis=2)])
-        return features.clip(-_MAX_FEATURE, _MAX_FEATURE).astype(np.float32).reshape(-1)
+        is_own = np.eye(len(self._aps), dtype=bool)
+        values_bps = [
+            [self._play(k * row).value_bps for k in range(1, IDLING + 1)] for row in is_own
+        ]
+        changes_bps = np.array(values_bps) - self.first.value_bps
+        best_bps = changes_bps.max(axis=1).clip(min=0)
+        lead_bps = best_bps - np.where(is_own, 0, best_bps).max(axis=1)
+        unit_bps = _CHANGE_UNIT * self.first.value_bps / len(self._aps) or 1.0
+        features = _MAX_FEATURE * np.tanh(np.column_stack([changes_bps, lead_bps]) / unit_bps)
+        return features.astype(np.float32).reshape(-1)
 
     def _play(self, choice: np.ndarray) -> actions.Outcome:
         problem = self._problem

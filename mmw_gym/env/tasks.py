@@ -8,6 +8,8 @@ from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.env.config import ARGUMENTS, argument_name
 from mmw_gym.support.checks import check_choice
 
+STARTER = "MmwSel-Starter-v0"
+"""`gym.make` puts wrappers around it. As a `task`, it is the env beneath them."""
 _MEASURED = {"ap_spacing_m": 50, "weights": "random", "sweep_every": 4, "measurement_noise_db": 2}
 TASKS: dict[str, dict[str, Any]] = {
     "MmwSel-v0": {},
@@ -35,6 +37,7 @@ TASKS: dict[str, dict[str, Any]] = {
         "handover_slots": 2,
         "reward": "delay",
     },
+    STARTER: {"num_aps": 4, "num_ues": 10, "weights": "random", "independent_drops": True},
 }
 
 

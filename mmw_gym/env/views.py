@@ -128,10 +128,10 @@ class View:
             return action
         _, num_ues, num_beams = self.shape
         if self.action == "joint":
-            choice = _check_choices(action, rss_dbm.shape[:-2], num_ues * num_beams)
+            choice = check_choices(action, rss_dbm.shape[:-2], num_ues * num_beams)
             ue, beam = np.divmod(choice, num_beams)
         else:
-            ue = _check_choices(action, rss_dbm.shape[:-2], num_ues)
+            ue = check_choices(action, rss_dbm.shape[:-2], num_ues)
             row = np.minimum(ue, num_ues - 1)[..., None, None]
             beam = np.take_along_axis(rss_dbm, row, axis=-2)[..., 0, :].argmax(axis=-1)
         return np.stack([ue, beam], axis=-1).reshape(*ue.shape[:-1], -1)
@@ -156,7 +156,8 @@ class View:
         return np.concatenate(heads, axis=-1).reshape(*usable.shape[:-3], -1)
 
 
-def _check_choices(action: np.ndarray, shape: tuple[int, ...], idle: int) -> np.ndarray:
+def check_choices(action: np.ndarray, shape: tuple[int, ...], idle: int) -> np.ndarray:
+    """Return int64 choices of `shape`, one per AP, from 0 to `idle`."""
     array = np.asarray(action)
     if array.shape != shape or array.dtype.kind not in "iu":
         raise InputError(

@@ -1,10 +1,11 @@
-"""Two floors for a comparison. Neither looks at weights or interference."""
+"""Floors for a comparison. None looks at interference."""
 
 import numpy as np
 
 from mmw_agents.solution import Seed, Solution
 from mmw_agents.solvers.common.schedules import starting_point, strongest_snr
 from mmw_gym import Problem, Schedule
+from mmw_gym.env.shortlist import Shortlist
 from mmw_gym.support.checks import check_bool
 
 
@@ -46,3 +47,13 @@ class MaxRss:
                 return Solution.of(problem, Schedule(ue, beam))
             ue[ap], beam[ap] = u, problem.strongest_beam[ap, u]
             snr[ap], snr[:, u] = 0, 0
+
+
+class FirstLink:
+    """Each AP names its best UE by weighted rate, and of APs that name one UE the strongest serves.
+
+    Behind `BestLinks`, this is the action of all zeros.
+    """
+
+    def solve(self, problem: Problem) -> Solution:
+        return Solution.of(problem, Shortlist(problem).first.schedule)

@@ -16,8 +16,8 @@ _TYPICAL_RATE = 5.5
 class Balance:
     """Move a UE to the AP where it costs least, by choice while nothing waits; then max-weight.
 
-    A UE's cost at an AP is its airtime, which is inverse to its rate, plus the terms below. It moves
-    if that saves more than the margins that apply. All options are in units of airtime.
+    A UE's cost at an AP is its airtime, which is inverse to its rate, plus the terms below. It
+    moves if that saves more than the margins that apply. The prices are in units of airtime.
 
     Args:
         load: For each other UE of the AP.
