@@ -78,7 +78,7 @@ def problem_of(observation: Mapping[str, np.ndarray], radio: Radio) -> Problem:
     if "rss_age" in observation:
         kind = _ObservedTrafficProblem if extras else ObservedProblem
         extras["rss_age"] = observation["rss_age"]
-    keywords = extras | radio.to_dict()
+    keywords: dict[str, Any] = extras | radio.to_dict()
     return kind(observation["rss"], observation["weights"], **keywords)
 
 

@@ -73,6 +73,7 @@ class View:
         is_compact, is_raw = self.observation == "compact", self.observation == "raw"
         links = (*aps, num_ues) if is_compact else (*aps, num_ues, num_beams)
         bounds = {"rss": (RSS_FLOOR_DBM, MAX_POWER_DBM)} if is_raw else {"snr": _SCALED_SNR_RANGE}
+        parts: dict[str, spaces.Space]
         parts = {key: spaces.Box(*bound, links) for key, bound in bounds.items()}
         if self.is_measured:
             shape = links if is_compact else (*aps, num_beams)
