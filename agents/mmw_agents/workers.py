@@ -55,21 +55,33 @@ def run_all(
     tasks: Sequence[Callable[[], Any]], workers: int | None, progress: Progress | None = None
 ) -> list[Any]:
     """The result of calling each task, in order. `workers=None` uses every core."""
+    results: dict[int, Any] = {}
+    report = progress or (lambda done, total: None)
+    with local_pool(lambda index: tasks[index](), count_workers(workers, len(tasks))) as pool:
+        report(0, len(tasks))
+        for index, result in as_finished(pool, len(tasks)):
+            results[index] = result
+            report(len(results), len(tasks))
+    return [results[index] for index in range(len(tasks))]
+
+
+def count_workers(workers: int | None, num_tasks: int) -> int:
+    """By default one for each core, and never more than there are tasks."""
     workers = count_cores() if workers is None else check_int("workers", workers)
-    futures: list[Future[Any]] = []
-    running: set[Future[Any]] = set()
-    with local_pool(lambda index: tasks[index](), max(1, min(workers, len(tasks)))) as pool:
-        for done in range(len(tasks) + 1):
-            if progress:
-                progress(done, len(tasks))
-            while len(futures) < len(tasks) and len(running) < pool.capacity():
-                futures.append(pool.submit(len(futures)))
-                running.add(futures[-1])
-            if running:
-                finished = wait(running, return_when=FIRST_COMPLETED).done.pop()
-                running.remove(finished)
-                finished.result()  # a failure stops the rest at once
-    return [future.result() for future in futures]
+    return max(1, min(workers, num_tasks))
+
+
+def as_finished(pool: Pool, count: int) -> Iterator[tuple[int, Any]]:
+    """Submit each index below `count`, and yield it with its result. A failure stops the rest."""
+    running: dict[Future[Any], int] = {}
+    submitted = 0
+    while submitted < count or running:
+        while submitted < count and len(running) < pool.capacity():
+            running[pool.submit(submitted)] = submitted
+            submitted += 1
+        # The timeout lets workers that join a cluster get tasks.
+        for finished in wait(running, timeout=1.0, return_when=FIRST_COMPLETED).done:
+            yield running.pop(finished), finished.result()
 
 
 @contextmanager

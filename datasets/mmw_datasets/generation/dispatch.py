@@ -4,8 +4,8 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Protocol
 
+from mmw_agents.workers import Pool
 from mmw_datasets.generation.sampling import Sampler
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns, count_rows
@@ -17,15 +17,6 @@ MAX_RUNNING_BYTES = 1_000_000_000
 _TASK_S = 0.4
 _MAX_TASK_BYTES = 4_000_000
 _MAX_WAITING_BYTES = 200_000_000
-
-
-class Pool(Protocol):
-    """Somewhere to call `run_task` for one job."""
-
-    def capacity(self) -> int:
-        """How many unfinished tasks keep every worker busy."""
-
-    def submit(self, start: int, stop: int) -> Future[Result]: ...
 
 
 def run_task(sampler: Sampler, start: int, stop: int) -> Result:

@@ -1,65 +1,24 @@
 """Labelers: any agents that `make_solver` takes. The best schedule among theirs is the label."""
 
-import copy
-import os
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Self
+from dataclasses import replace
 
 import numpy as np
 
 from mmw_agents import Solution, Solver, make_solver
+from mmw_agents.portable.agent import PortableAgent
 from mmw_agents.registry import Agent, attach
 from mmw_agents.solution import BOUND_TOLERANCE
-from mmw_agents.spec import AgentSpec, split_specs
-from mmw_datasets.storage.objects import object_name
-from mmw_datasets.storage.sources import path_checksum
+from mmw_agents.spec import split_specs
 from mmw_gym import MmwSelEnv, Problem
 from mmw_gym.support.errors import InputError
 
 
-@dataclass(frozen=True)
-class Labeler:
-    """An agent, taken apart so that its file can be named, checked and sent elsewhere.
-
-    Attributes:
-        agent: An object, or the text that follows the file: all of it where there is no file.
-        path: The solver's or model's file or folder.
-    """
-
-    agent: Agent
-    path: Path | None = None
-
-    @classmethod
-    def parse(cls, agent: Agent) -> Self:
-        """Check `agent`, and write its options in one way."""
-        make_solver(agent)
-        if not isinstance(agent, str | os.PathLike):
-            return cls(agent)
-        spec = AgentSpec.parse(agent)
-        if spec.builtin:
-            return cls(spec.builtin.name + spec.options_text)
-        if spec.model_path:
-            return cls(spec.options_text, spec.model_path.resolve())
-        source, name = spec.code
-        if isinstance(source, Path):
-            return cls(f":{name}{spec.options_text}", source.resolve())
-        return cls(spec.target + spec.options_text)
-
-    @property
-    def name(self) -> str:
-        if not isinstance(self.agent, str):
-            return object_name(self.agent)
-        return self.agent if self.path is None else self.path.name + self.agent
-
-    def sources(self) -> dict[str, str]:
-        """The checksum of the labeler's file, by the file's name."""
-        return {} if self.path is None else {self.path.name: path_checksum(self.path)}
+class Labeler(PortableAgent):
+    """An agent that labels."""
 
     def start(self, seed: np.random.SeedSequence, env: MmwSelEnv) -> Solver:
         """A fresh solver for one episode, so that no state passes between episodes."""
-        agent = copy.deepcopy(self.agent) if self.path is None else f"{self.path}{self.agent}"
-        solver = make_solver(agent, np.random.default_rng(seed))
+        solver = make_solver(self.fresh(), np.random.default_rng(seed))
         attach(solver, env)
         return solver
 

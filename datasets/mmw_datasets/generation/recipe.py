@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 import mmw_gym
+from mmw_agents.portable import sources
+from mmw_agents.portable.objects import is_plain, object_checksum
 from mmw_agents.registry import Agent
 from mmw_datasets.generation.labels import Labeler, parse_labelers
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.splits import divide_points
-from mmw_datasets.storage import sources
 from mmw_datasets.storage.manifest import Manifest, describe_columns
-from mmw_datasets.storage.objects import is_plain, object_checksum
 from mmw_gym import EnvConfig, MmwSelEnv, load_trace
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.checks import check_choice, check_int

@@ -5,6 +5,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,9 +14,9 @@ import numpy as np
 from rich.filesize import decimal
 
 from mmw_agents.registry import Agent
-from mmw_agents.workers import Progress, local_pool
+from mmw_agents.workers import Pool, Progress, Work, local_pool
 from mmw_datasets.dataset import Dataset, load
-from mmw_datasets.generation.dispatch import Pool, make_rows, run_task
+from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, make_rows, run_task
 from mmw_datasets.generation.folder import Folder, open_folder
 from mmw_datasets.generation.recipe import make_job
 from mmw_datasets.generation.sampling import Job, Sampler
@@ -117,9 +118,17 @@ def _open_pool(
     if client is None:
         return local_pool(partial(run_task, Sampler(job)), workers)
     require("distributed", "dask")
-    from mmw_datasets.generation.cluster import cluster_pool
+    from mmw_agents.portable.cluster import cluster_pool
 
-    return cluster_pool(job, client, log)
+    paths = {agent.path for agent in [*job.labelers, job.driver] if agent and agent.path}
+    max_tasks = MAX_RUNNING_BYTES // (job.manifest.rows_per_episode * job.manifest.row_bytes)
+    return cluster_pool(partial(_work_at, job), paths, client, log, max_tasks)
+
+
+def _work_at(job: Job, places: dict[Path, Path]) -> Work:
+    labelers = [labeler.moved(places) for labeler in job.labelers]
+    driver = job.driver and job.driver.moved(places)
+    return partial(run_task, Sampler(replace(job, labelers=labelers, driver=driver)))
 
 
 def _fill(

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from mmw_agents.portable.sources import attached
 from mmw_datasets.generation.labels import Labeler, best_label
 from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns
-from mmw_datasets.storage.sources import attached
 from mmw_gym import MmwSelEnv
 
 _ENV_STREAM, _LABELER_STREAM, _DRIVER_STREAM = range(3)

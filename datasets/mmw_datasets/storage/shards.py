@@ -8,6 +8,7 @@ from typing import BinaryIO
 import h5py
 import numpy as np
 
+from mmw_agents.portable.sources import file_checksum
 from mmw_datasets.storage.manifest import FORMAT_VERSION, Manifest, Shard, shard_name
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError
@@ -37,11 +38,6 @@ def write_shard(folder: Path, index: int, columns: Columns, manifest: Manifest) 
 
 def count_rows(columns: Columns) -> int:
     return len(next(iter(columns.values())))
-
-
-def file_checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def find_damage(folder: Path, shard: Shard, checksum: bool) -> str | None:

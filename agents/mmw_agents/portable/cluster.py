@@ -2,14 +2,14 @@
 
 import pickle
 import shutil
+import sys
 import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -19,28 +19,40 @@ from distributed import Future as RemoteFuture
 from distributed.client import ClosedClientError
 
 import mmw_gym
-from mmw_agents.workers import pack
-from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, Pool, Result, run_task
-from mmw_datasets.generation.labels import Labeler
-from mmw_datasets.generation.sampling import Job, Sampler
-from mmw_datasets.storage.sources import FileCopy
+from mmw_agents.portable.sources import FileCopy
+from mmw_agents.workers import Pool, Work, pack
 from mmw_gym.support.errors import InputError
+
+Build = Callable[[dict[Path, Path]], Work]
+"""Makes the work on a worker, given where each file's copy lies."""
 
 _RECOUNT_S = 2.0
 _LAST_FETCH_S = 10.0
 _TASKS_PER_THREAD = 32
-"""An adaptive cluster grows only while each thread has over 5 s of work; this is about 13 s."""
+"""An adaptive cluster grows only while each thread has over 5 s of work; at 0.4 s a task, 13 s."""
 
 
 @contextmanager
-def cluster_pool(job: Job, client: Client | str, log: Callable[[str], None]) -> Iterator[Pool]:
-    """A pool on `client`, which is left open, or on the scheduler at that address."""
+def cluster_pool(
+    build: Build,
+    paths: Iterable[Path],
+    client: Client | str,
+    log: Callable[[str], None],
+    max_tasks: int = sys.maxsize,
+) -> Iterator[Pool]:
+    """A pool on `client`, which is left open, or on the scheduler at that address.
+
+    Args:
+        paths: Files and folders that each worker gets a copy of.
+        max_tasks: Bounds the tasks that wait, but never below what keeps the workers busy.
+    """
+    packed_job = pack(partial(_unpack, build, {path: FileCopy(path) for path in paths}))
     with ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(_connect(client))
         if not isinstance(client, Client):
             raise InputError(f"client must be a distributed.Client or an address, got {client!r}")
-        pool = _ClusterPool(job, client)
+        pool = _ClusterPool(packed_job, client, max_tasks)
         stack.callback(pool.close)
         threads = sum(client.nthreads().values())
         log(f"The cluster has {threads} worker threads." if threads else "Waiting for workers.")
@@ -68,12 +80,11 @@ def _connect(address: str) -> Client:
 
 
 class _ClusterPool:
-    def __init__(self, job: Job, client: Client) -> None:
+    def __init__(self, packed_job: bytes, client: Client, max_tasks: int) -> None:
         self._client, self._name = client, f"mmw-{uuid.uuid4().hex}"
-        carrier, self._label_rows = _standalone(_pack(job), self._name, mmw_gym.__version__)
+        carrier, self._run_task = _standalone(packed_job, self._name, mmw_gym.__version__)
         client.register_plugin(carrier, name=self._name)
-        episode_bytes = job.manifest.rows_per_episode * job.manifest.row_bytes
-        self._max_tasks = MAX_RUNNING_BYTES // episode_bytes
+        self._max_tasks = max_tasks
         self._unfinished: set[RemoteFuture] = set()
         self._fetching, self._is_closed = threading.Lock(), False
         self._threads, self._counted_at_s = 0, -_RECOUNT_S
@@ -85,9 +96,9 @@ class _ClusterPool:
             self._counted_at_s = time.monotonic()
         return max(2 * self._threads + 2, min(_TASKS_PER_THREAD * self._threads, self._max_tasks))
 
-    def submit(self, start: int, stop: int) -> Future[Result]:
+    def submit(self, *arguments: Any) -> Future[Any]:
         # Dask's own executor fails a task whose worker dies just as the result is fetched.
-        local: Future[Result] = Future()
+        local: Future[Any] = Future()
 
         def fetch(remote: RemoteFuture) -> None:
             try:
@@ -95,13 +106,13 @@ class _ClusterPool:
                     if not self._is_closed:
                         local.set_result(remote.result())
             except ImportError as error:
-                advice = f"install mmw-gym {mmw_gym.__version__} and what the labelers import"
+                advice = f"install mmw-gym {mmw_gym.__version__} and what the agents import"
                 local.set_exception(InputError(f"{error}; {advice} on every worker"))
             except BaseException as error:
                 local.set_exception(error)
             self._unfinished.discard(remote)
 
-        remote = self._client.submit(self._label_rows, start, stop, pure=False)
+        remote = self._client.submit(self._run_task, *arguments, pure=False)
         self._unfinished.add(remote)
         remote.add_done_callback(fetch)
         return local
@@ -118,9 +129,7 @@ class _ClusterPool:
             self._fetching.release()
 
 
-def _standalone(
-    packed_job: bytes, name: str, version: str
-) -> tuple[WorkerPlugin, Callable[[int, int], Result]]:
+def _standalone(packed_job: bytes, name: str, version: str) -> tuple[WorkerPlugin, Work]:
     """A plugin that brings the job to each worker, also to late ones, and the task that uses it.
 
     Local definitions travel as code, so both load without mmw-gym: the scheduler does not need
@@ -130,41 +139,30 @@ def _standalone(
     class Carrier(WorkerPlugin):
         def setup(self, worker: Worker) -> None:
             self.folder = tempfile.mkdtemp(dir=worker.local_directory)
-            self.work: Callable[[int, int], Result] | None = None
+            self.work: Work | None = None
 
         def teardown(self, worker: Worker) -> None:
             shutil.rmtree(self.folder, ignore_errors=True)
 
-        def run(self, start: int, stop: int) -> "Result":
+        def run(self, *arguments: object) -> object:
             if self.work is None:
                 from mmw_gym import __version__
 
                 if __version__ != version:
                     raise ImportError(f"it has mmw-gym {__version__}")
                 self.work = pickle.loads(packed_job)(tempfile.mkdtemp(dir=self.folder))
-            return self.work(start, stop)
+            return self.work(*arguments)
 
-    def label_rows(start: int, stop: int) -> "Result":
+    def run_task(*arguments: object) -> object:
         worker: Any = get_worker()
         try:
-            return worker.plugins[name].run(start, stop)
+            return worker.plugins[name].run(*arguments)
         except ImportError as error:
             raise ImportError(f"the Dask worker {worker.address} cannot work: {error}") from None
 
-    return Carrier(), label_rows
+    return Carrier(), run_task
 
 
-def _pack(job: Job) -> bytes:
-    paths = {agent.path for agent in [*job.labelers, job.driver] if agent and agent.path}
-    return pack(partial(_unpack, job, {path: FileCopy(path) for path in paths}))
-
-
-def _unpack(job: Job, files: dict[Path, FileCopy], folder: str) -> Callable[[int, int], Result]:
-    """On a worker: put the labelers' files in `folder`, and return what runs a task."""
-    moved = {path: files[path].write(Path(folder, str(n))) for n, path in enumerate(files)}
-
-    def relocate(labeler: Labeler) -> Labeler:
-        return replace(labeler, path=labeler.path and moved[labeler.path])
-
-    labelers, driver = list(map(relocate, job.labelers)), job.driver and relocate(job.driver)
-    return partial(run_task, Sampler(replace(job, labelers=labelers, driver=driver)))
+def _unpack(build: Build, files: dict[Path, FileCopy], folder: str) -> Work:
+    """On a worker: put the files in `folder`, and return what runs a task."""
+    return build({path: files[path].write(Path(folder, str(n))) for n, path in enumerate(files)})

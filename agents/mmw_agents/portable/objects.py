@@ -1,4 +1,4 @@
-"""Tells one live object from another, so that a dataset never resumes with a different one."""
+"""Tells one live object from another, so that work never resumes with a different one."""
 
 import hashlib
 import os

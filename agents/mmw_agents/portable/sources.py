@@ -12,8 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from mmw_datasets.storage.objects import OBJECT_PREFIX, object_name
-from mmw_datasets.storage.shards import file_checksum
+from mmw_agents.portable.objects import OBJECT_PREFIX, object_name
 from mmw_gym import load_trace
 from mmw_gym.channels.traces.storage import BUNDLED
 from mmw_gym.codebooks.spec import parse_spec
@@ -59,6 +58,11 @@ def attached(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def is_object(described: object) -> bool:
     """Whether a value of the manifest stands for a live object."""
     return isinstance(described, str) and described.startswith(OBJECT_PREFIX)
+
+
+def file_checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def path_checksum(path: Path) -> str:
