@@ -32,13 +32,14 @@ class LinkTables(NamedTuple):
     unit_bps: float
 
     @classmethod
-    def of(cls, problem: Problem) -> "LinkTables":
+    def of(cls, problem: Problem, interference: np.ndarray | None = None) -> "LinkTables":
+        """`interference` `[AP, UE, beam]` replaces `problem.snr` for what a beam does to others."""
         signal = problem.snr * problem.usable
         peak = signal.max(axis=2)
         weights = problem.weights * peak.any(axis=0)
         scale = float(weights.max()) or 1.0
         weights /= scale
-        power = problem.snr.transpose(0, 2, 1).copy()
+        power = (problem.snr if interference is None else interference).transpose(0, 2, 1).copy()
         unit_bps = scale * problem.bandwidth_hz / math.log(2)
         potential = weights * np.log1p(peak)
         ceiling = float(potential.max(axis=1).sum())

@@ -50,8 +50,14 @@ class Search:
 class SearchRun:
     """A search of one problem that has made its first descent and can be resumed."""
 
-    def __init__(self, problem: Problem, start: Schedule | None, seed: Seed) -> None:
-        self.links = LinkTables.of(problem)
+    def __init__(
+        self,
+        problem: Problem,
+        start: Schedule | None,
+        seed: Seed,
+        interference: np.ndarray | None = None,
+    ) -> None:
+        self.links = LinkTables.of(problem, interference)
         self.walk = Walk.new(self.links, new_stream(np.random.default_rng(seed)))
         ue, beam = self.walk.ue[TRIAL], self.walk.beam[TRIAL]
         if start is None:

@@ -1,0 +1,1 @@
+"""Agents that schedule from readings: they estimate the channel, and then search."""
