@@ -33,3 +33,6 @@ class SweepHistory:
         ap, beam = np.nonzero(is_new)
         self.readings_dbm[1:, ap, :, beam] = self.readings_dbm[:-1, ap, :, beam]
         self.readings_dbm[0, ap, :, beam] = problem.rss_dbm[ap, :, beam]
+
+    def fits(self, problem: ObservedProblem) -> bool:
+        return self.readings_dbm.shape[1:] == problem.rss_dbm.shape

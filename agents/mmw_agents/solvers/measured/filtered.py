@@ -1,0 +1,98 @@
+"""The best that we could do with readings and no learning."""
+
+import numpy as np
+
+from mmw_agents.solution import Seed
+from mmw_agents.solvers.measured.estimating import Estimate, EstimatingSolver
+from mmw_gym.core.radio import RSS_FLOOR_DBM
+from mmw_gym.env.sensing import DETECTION_MARGIN_DB, NEVER_SWEPT
+from mmw_gym.support.checks import check_float
+
+
+class Filtered(EstimatingSolver):
+    """Averages each beam's readings over time, fills in the unknown ones, and searches.
+
+    The defaults are from `benchmarks/filter_tuning.py`. All averages are of dB values.
+
+    Args:
+        memory: The weight of a beam's sweep, relative to that of its next.
+        jump_db: A sweep this far from the beam's latest is of another channel, and is left out.
+        fill_db: A swept beam with no report lies this far below the pair's strongest, at least.
+        doubt_db: Taken from a signal for each slot of its age.
+        signal_lobe_db, interference_lobe_db: A beam midway between two swept ones lies this far
+            above the line that joins them, since a lobe may peak there.
+        stronger_share: How far that line leans to the stronger of the two, from 0 to 1.
+        margin_db: Added to all interference.
+        iterations, seed: See `EstimatingSolver`.
+    """
+
+    def __init__(
+        self,
+        *,
+        memory: float = 0.5,
+        jump_db: float = 6.0,
+        fill_db: float = 30.0,
+        doubt_db: float = 0.3,
+        signal_lobe_db: float = 2.0,
+        interference_lobe_db: float = 6.0,
+        stronger_share: float = 0.0,
+        margin_db: float = 0.0,
+        iterations: int | None = None,
+        seed: Seed = 0,
+    ) -> None:
+        super().__init__(iterations, seed)
+        self.memory = check_float("memory", memory, 0, 1)
+        self.jump_db = check_float("jump_db", jump_db, 0)
+        self.fill_db = check_float("fill_db", fill_db, 0, 200)
+        self.doubt_db = check_float("doubt_db", doubt_db, 0, 100)
+        self.signal_lobe_db = check_float("signal_lobe_db", signal_lobe_db, -100, 30)
+        self.interference_lobe_db = check_float(
+            "interference_lobe_db", interference_lobe_db, -100, 30
+        )
+        self.stronger_share = check_float("stronger_share", stronger_share, 0, 1)
+        self.margin_db = check_float("margin_db", margin_db, -30, 30)
+
+    def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
+        swept_dbm = self._average(self._fill(readings_dbm, noise_dbm))
+        is_swept = age < NEVER_SWEPT
+        stale_db = self.doubt_db * np.where(is_swept, age, 0)[:, None]
+        line_dbm, lobe = self._interpolate(swept_dbm, is_swept)
+        signal_dbm = line_dbm + self.signal_lobe_db * lobe - stale_db
+        return Estimate(signal_dbm, line_dbm + self.interference_lobe_db * lobe + self.margin_db)
+
+    def _fill(self, readings_dbm: np.ndarray, noise_dbm: float) -> np.ndarray:
+        """A beam that went unreported is no stronger than the pair's weakest report."""
+        is_reported = readings_dbm > RSS_FLOOR_DBM
+        strongest_dbm = readings_dbm.max(3, where=is_reported, initial=RSS_FLOOR_DBM, keepdims=True)
+        weakest_dbm = readings_dbm.min(3, where=is_reported, initial=np.inf, keepdims=True)
+        fill_dbm = np.minimum(weakest_dbm, strongest_dbm - self.fill_db)
+        fill_dbm = np.maximum(fill_dbm, noise_dbm - 2 * DETECTION_MARGIN_DB)
+        return np.where(readings_dbm <= RSS_FLOOR_DBM, fill_dbm, readings_dbm)
+
+    def _average(self, sweeps_dbm: np.ndarray) -> np.ndarray:
+        latest_dbm = np.nan_to_num(sweeps_dbm[0], nan=RSS_FLOOR_DBM)
+        total_db, total = np.zeros_like(latest_dbm), np.ones_like(latest_dbm)
+        for back, earlier_dbm in enumerate(sweeps_dbm[1:], 1):
+            is_alike = np.abs(earlier_dbm - latest_dbm) <= self.jump_db
+            total_db += self.memory**back * np.where(is_alike, earlier_dbm - latest_dbm, 0)
+            total += self.memory**back * is_alike
+        return latest_dbm + total_db / total
+
+    def _interpolate(
+        self, swept_dbm: np.ndarray, is_swept: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The line between swept beams, round the circle; and a parabola that is 1 midway."""
+        line_dbm, lobe = swept_dbm.copy(), np.zeros_like(swept_dbm[:, :1])
+        beams = np.arange(is_swept.shape[1])
+        for ap in np.flatnonzero(is_swept.any(axis=1) & ~is_swept.all(axis=1)):
+            swept = beams[is_swept[ap]]
+            after = np.searchsorted(swept, beams, side="right")
+            left, right = swept[after - 1], swept[after % len(swept)]
+            along = (beams - left) % len(beams) / ((right - left - 1) % len(beams) + 1)
+            left_dbm, right_dbm = swept_dbm[ap][:, left], swept_dbm[ap][:, right]
+            lobe[ap] = 4 * along * (1 - along)
+            lean_db = (
+                self.stronger_share * np.abs(right_dbm - left_dbm) * np.minimum(along, 1 - along)
+            )
+            line_dbm[ap] = left_dbm + along * (right_dbm - left_dbm) + lean_db
+        return line_dbm, lobe
