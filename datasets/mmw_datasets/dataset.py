@@ -12,7 +12,7 @@ from mmw_agents.portable import sources
 from mmw_datasets import splits
 from mmw_datasets.storage.manifest import Manifest, read_manifest
 from mmw_datasets.storage.shards import REPAIR_HINT, Columns, ShardReader, find_damage
-from mmw_gym import Problem, Schedule
+from mmw_gym import ObservedProblem, Problem, Schedule
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 from mmw_gym.support.errors import InputError
@@ -34,6 +34,14 @@ class Record(dict[str, Any]):
     def problem(self) -> Problem:
         """The instance, with the noise, bandwidth and threshold that it was labelled under."""
         return Problem(self["rss_dbm"], self["weights"], **self.radio)
+
+    @property
+    def observed_problem(self) -> Problem:
+        """What an agent was shown of `problem`."""
+        if "rss_age" not in self:
+            return self.problem
+        readings = self["observed_rss_dbm"], self["weights"]
+        return ObservedProblem(*readings, rss_age=self["rss_age"], **self.radio)
 
     @property
     def schedule(self) -> Schedule:

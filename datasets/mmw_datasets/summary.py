@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from mmw_datasets.dataset import load
-from mmw_datasets.storage.manifest import FORMAT_VERSION
 from mmw_gym.io.atomic import PathLike
 
 
@@ -21,7 +20,7 @@ def info(path: PathLike) -> dict[str, Any]:
     settings = ("seed", "labelers", "stride", "driver", "split_points", "config", "sources")
     columns = dataset.read(columns=["value_bps", "upper_bound_bps", "is_optimal", "labeler"])
     return {
-        "format_version": FORMAT_VERSION,
+        "format_version": manifest.format_version,
         "package_version": manifest.package_version,
         "rows": len(dataset),
         "samples": manifest.samples,

@@ -98,7 +98,7 @@ def _replay(episode: Dataset, env_arguments: dict[str, Any]) -> Any:
     seed = int(episode[0].env_seed)
     observations, actions, rewards = [env.reset(seed=seed)[0]], [], []
     for record in episode:
-        same_rss = np.allclose(observations[-1]["rss"], record.rss_dbm, rtol=0, atol=1e-2)
+        same_rss = np.allclose(env.problem.rss_dbm, record.rss_dbm, rtol=0, atol=1e-2)
         if not same_rss or not np.allclose(observations[-1]["weights"], record.weights, rtol=1e-3):
             raise InputError(
                 f"the env does not repeat step {record.step} of episode {record.episode}; export "

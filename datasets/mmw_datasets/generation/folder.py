@@ -106,7 +106,7 @@ class Folder:
             while env.step_index < record.step:
                 observation = env.step(idle)[0]
             # The tolerance lets another processor, which may round differently, continue the work.
-            same_rss = np.allclose(observation["rss"], record.rss_dbm, rtol=0, atol=1e-2)
+            same_rss = np.allclose(env.problem.rss_dbm, record.rss_dbm, rtol=0, atol=1e-2)
             same_weights = record.step > 0 or np.allclose(observation["weights"], record.weights)
             if not (same_rss and same_weights):
                 raise InputError(

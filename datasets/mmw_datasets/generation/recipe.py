@@ -1,5 +1,6 @@
 """From a user's options to a job, refusing those that would give useless rows."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -15,7 +16,8 @@ from mmw_datasets.splits import divide_points
 from mmw_datasets.storage.manifest import Manifest, describe_columns
 from mmw_gym import EnvConfig, MmwSelEnv, load_trace
 from mmw_gym.env.config import SettledConfig
-from mmw_gym.support.checks import check_choice, check_int
+from mmw_gym.env.tasks import resolve
+from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
 
 MAX_SAMPLES = 10**10
@@ -24,12 +26,13 @@ MAX_EPISODE_BYTES = 200_000_000
 ROLLOUT_SLOTS = 500
 """Five windows of proportional fairness: enough for weights to settle, and still many episodes."""
 
+_AGEING_STRIDE = 10
 _EPISODES_TO_COMPARE = 30
 
 
 def make_job(
     samples: int,
-    env: Mapping[str, Any],
+    env: Mapping[str, Any] | str,
     labeler: Agent,
     seed: int,
     stride: int | None,
@@ -40,11 +43,18 @@ def make_job(
     """Check the options, which `generate` describes, and settle all that they leave open."""
     samples = check_int("samples", samples, 1, MAX_SAMPLES)
     seed = check_int("seed", seed, 0, 2**64 - 1)
-    stride = None if stride is None else check_int("stride", stride)
+    if not isinstance(env, Mapping | str):
+        raise InputError(
+            "env must be an id, or a dict of the env's arguments such as "
+            f"env.unwrapped.config.to_dict(); got {env!r}"
+        )
+    stride = _default_stride(env, log) if stride is None else check_int("stride", stride)
     if driver_agent is not None and (stride or 1) == 1:
         raise InputError("driver plays the steps between rows, so it needs a stride of 2 or more")
-    built = MmwSelEnv(**_with_defaults(env, stride, log))
-    config = built.config
+    with warnings.catch_warnings():
+        if stride is None:  # a drop never reaches a trace's end
+            warnings.filterwarnings("ignore", "an episode of")
+        config = MmwSelEnv(**_with_defaults(env, stride, log)).config
     if config.has_handovers or config.needs_planning:
         raise InputError(
             "a label is the best weighted sum rate of one step, which is not the aim with "
@@ -78,7 +88,7 @@ def make_job(
         config=described,
         sources=checksums,
         radio=config.radio.to_dict(),
-        columns=describe_columns(built.channel.shape, has_points=config.trace is not None),
+        columns=describe_columns(config, has_history=bool(stride and not config.independent_drops)),
     )
     _check_episode_size(manifest)
     job = Job(manifest, sources.detach(arguments), labelers, driver, assumed)
@@ -86,38 +96,45 @@ def make_job(
     return job
 
 
+def _default_stride(env: Mapping[str, Any] | str, log: Callable[[str], None]) -> int | None:
+    """Readings that age are stored from rollouts, since a drop would show only fresh ones."""
+    config = EnvConfig(**resolve(env))
+    if config.independent_drops or not (config.sweep == "rotating" or config.report_delay_slots):
+        return None
+    stride = min(_AGEING_STRIDE, config.num_slots) * config.schedules_per_slot
+    log(f"Readings age here, so rows come from rollouts with --stride {stride}.")
+    return stride
+
+
 def _with_defaults(
-    env: Mapping[str, Any], stride: int | None, log: Callable[[str], None]
+    env: Mapping[str, Any] | str, stride: int | None, log: Callable[[str], None]
 ) -> dict[str, Any]:
     """The env's arguments, with the defaults in which a dataset differs from the env."""
-    if not isinstance(env, Mapping):
-        raise InputError(
-            "env must be a dict of the env's arguments, such as env.unwrapped.config.to_dict(); "
-            f"got {env!r}"
-        )
-    names = EnvConfig.__dataclass_fields__
-    arguments = {check_choice("argument", name, names): value for name, value in env.items()}
-    trace = arguments.get("trace")
-    has_time = trace is not None and load_trace(trace).shape[0] > 1
+    arguments = resolve(env)
+    trace = None if arguments.get("trace") is None else load_trace(arguments["trace"])
+    has_time = trace is not None and trace.shape[0] > 1
     if has_time:
         arguments.setdefault("random_start", True)
     if stride is not None:
         return {"num_slots": ROLLOUT_SLOTS} | arguments
+    if trace is not None and trace.slot_s is not None:  # so that a drop may take any slot
+        arguments["independent_drops"] = True
     if "weights" not in arguments:
         log("Drops get random (log-normal) weights; --stride gives those that a scheduler meets.")
     arguments.setdefault("weights", "random")
-    _check_drops(EnvConfig(**arguments), has_time)
+    given = [] if isinstance(env, str) else [str(name).strip().lower() for name in env]
+    _check_drops(EnvConfig(**arguments), given, has_time)
     return arguments
 
 
-def _check_drops(config: EnvConfig, has_time: bool) -> None:
+def _check_drops(config: EnvConfig, given: list[str], has_time: bool) -> None:
     if config.weights in ("proportional_fair", "queue"):
         raise InputError(
             f"{config.weights} weights follow from past service, which an independent drop lacks; "
             "give a stride for rollouts, or choose random or uniform weights"
         )
     for name in ("num_slots", "schedules_per_slot"):
-        if getattr(config, name) != getattr(EnvConfig, name):
+        if name in given and getattr(config, name) != getattr(EnvConfig, name):
             raise InputError(
                 f"{name} has no effect on independent drops; give a stride, or omit it"
             )

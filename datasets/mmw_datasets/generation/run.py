@@ -41,7 +41,7 @@ def generate(
     path: PathLike,
     samples: int,
     *,
-    env: Mapping[str, Any] | None = None,
+    env: Mapping[str, Any] | str | None = None,
     labeler: Agent = "exact",
     seed: int = 0,
     stride: int | None = None,
@@ -61,11 +61,13 @@ def generate(
     Args:
         path: A new or empty folder, or a dataset with the same settings.
         samples: Rows in the finished dataset.
-        env: Arguments of the env. Unlike the env's own defaults, drops get `weights="random"`,
+        env: An id, or arguments of the env.
+            Unlike the env's own defaults, drops get `weights="random"`,
             rollouts last 500 slots, and a trace with a time axis starts at a random slot.
         labeler: Any agent that `make_solver` takes. Of a list, the best schedule is kept.
         seed: Fixes every row.
-        stride: Store every `stride`-th step of rollouts. Default: independent drops.
+        stride: Store every `stride`-th step of rollouts. Default: independent drops, or every
+            tenth slot where readings age.
         driver: The agent that schedules the steps between rows. Default: the labeler.
         split_points: Shares of a trace's points, and of the episodes, for train, validation and
             test. Each episode draws its UEs from one share, so `Dataset.split` keeps them apart.

@@ -1,6 +1,7 @@
 """Makes rows. Each follows from the job and its own index alone, wherever it is made."""
 
 import threading
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -8,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from mmw_agents.portable.sources import attached
+from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_datasets.generation.labels import Labeler, best_label
 from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns
-from mmw_gym import MmwSelEnv
+from mmw_gym import MmwSelEnv, ObservedProblem
 
 _ENV_STREAM, _LABELER_STREAM, _DRIVER_STREAM = range(3)
 
@@ -61,7 +63,8 @@ class Sampler:
             arguments, first_point = arguments | {"trace_points": points}, points[0]
         key = threading.get_ident(), first_point
         if key not in self._envs:
-            with attached(arguments) as keywords:
+            # The job gave its warnings when it was made.
+            with attached(arguments) as keywords, warnings.catch_warnings(action="ignore"):
                 self._envs[key] = MmwSelEnv(**keywords)
         env = self._envs[key]
         return env, env.reset(seed=env_seed(self.manifest.seed, episode))[0]
@@ -86,12 +89,24 @@ class Sampler:
         ]
         if self.job.driver is not None:
             drivers = [self.job.driver.start(_stream(seed, episode, _DRIVER_STREAM), env)]
+        config, history = env.config, None
+        # No action changes these weights or any reading, so the steps between rows need no solver.
+        may_idle = config.is_measured and config.weights in ("random", "uniform")
         while True:
+            if isinstance(seen := env.observed_problem, ObservedProblem):
+                history = history or SweepHistory(seen)
+                history.add(seen)
             is_stored = (env.step_index + 1) % stride == 0
+            if may_idle and not is_stored:
+                observation = env.step(np.tile([config.num_ues, 0], config.num_aps))[0]
+                continue
             label, winner = best_label(env.problem, labelers if is_stored else drivers)
             if is_stored:
                 yield {
-                    "rss_dbm": observation["rss"],
+                    "rss_dbm": env.problem.rss_dbm,
+                    "observed_rss_dbm": observation["rss"],
+                    "rss_age": observation.get("rss_age"),
+                    "earlier_rss_dbm": history and history.readings_dbm[1:],
                     "weights": observation["weights"],
                     "ue": label.schedule.ue,
                     "beam": label.schedule.beam,

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from mmw_agents.solvers.measured.history import NUM_SWEEPS
+from mmw_gym.env.config import SettledConfig
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSIONS = (1, 2)
 MANIFEST_NAME = "manifest.json"
 _MAX_MANIFEST_BYTES = 200_000_000
 
@@ -46,6 +48,11 @@ class Manifest:
     shards: tuple[Shard, ...] = ()
 
     @property
+    def format_version(self) -> int:
+        """The lowest that can describe the rows: version 2 adds the columns of measured RSS."""
+        return 2 if "observed_rss_dbm" in self.columns else 1
+
+    @property
     def stored_rows(self) -> int:
         """Below `samples` while the dataset is unfinished."""
         return sum(shard.rows for shard in self.shards)
@@ -70,9 +77,9 @@ def shard_name(index: int) -> str:
     return f"shard-{index:05d}.h5"
 
 
-def describe_columns(shape: tuple[int, int, int], has_points: bool) -> dict[str, dict[str, Any]]:
-    """Type, shape of one row, and unit of each column, for a network of `shape`."""
-    num_aps, num_ues, _ = shape
+def describe_columns(config: SettledConfig, has_history: bool) -> dict[str, dict[str, Any]]:
+    """Type, shape of one row, and unit of each column."""
+    num_aps, num_ues, num_beams = shape = config.num_aps, config.num_ues, config.num_beams
     columns = {
         "rss_dbm": ("float32", list(shape), "dBm"),
         "weights": ("float32", [num_ues], "1"),
@@ -86,7 +93,13 @@ def describe_columns(shape: tuple[int, int, int], has_points: bool) -> dict[str,
         "step": ("int64", [], "steps since the reset"),
         "env_seed": ("int64", [], "seed of the episode's reset"),
     }
-    if has_points:
+    if config.is_measured:
+        columns["observed_rss_dbm"] = ("float32", list(shape), "dBm; -200 is no report")
+        columns["rss_age"] = ("float32", [num_aps, num_beams], "slots")
+    if config.is_measured and has_history:
+        unit = "dBm; -200 is no report, NaN no sweep"
+        columns["earlier_rss_dbm"] = ("float32", [NUM_SWEEPS - 1, *shape], unit)
+    if config.trace is not None:
         columns["points"] = ("int64", [num_ues], "index from 0 into the trace's points")
     return {
         name: {"dtype": dtype, "shape": row_shape, "unit": unit}
@@ -95,7 +108,7 @@ def describe_columns(shape: tuple[int, int, int], has_points: bool) -> dict[str,
 
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
-    fields = {"format_version": FORMAT_VERSION, **asdict(manifest)}
+    fields = {"format_version": manifest.format_version, **asdict(manifest)}
     with atomic_write(folder / MANIFEST_NAME, overwrite=True) as scratch:
         scratch.write_text(json.dumps({**fields, "checksum": _checksum(fields)}, indent=1) + "\n")
 
@@ -106,10 +119,10 @@ def read_manifest(folder: Path) -> Manifest:
         fault = f"holds no {MANIFEST_NAME}" if folder.is_dir() else "is not a folder"
         raise FileNotFoundError(f"{folder} {fault}; give the folder that a dataset was written to")
     fields = _read_json(path)
-    if fields["format_version"] != FORMAT_VERSION:
+    if fields["format_version"] not in FORMAT_VERSIONS:
         raise InputError(
             f"{path} has format version {fields['format_version']!r} and this release reads "
-            f"{FORMAT_VERSION}; upgrade mmw-gym"
+            f"up to {FORMAT_VERSIONS[-1]}; upgrade mmw-gym"
         )
     if fields.pop("checksum", None) != _checksum(fields):
         raise InputError(f"{path} fails its own checksum: it was edited or damaged; restore it")
@@ -117,7 +130,7 @@ def read_manifest(folder: Path) -> Manifest:
         fields["shards"] = tuple(Shard(**shard) for shard in fields["shards"])
         manifest = Manifest(**{name: fields[name] for name in Manifest.__dataclass_fields__})
     except (KeyError, TypeError) as error:
-        raise InputError(f"{path} lacks a field of format version 1: {error}") from error
+        raise InputError(f"{path} lacks a field of its format: {error}") from error
     if any(shard.file != shard_name(index) for index, shard in enumerate(manifest.shards)):
         raise InputError(f"{path} must list its shards as {shard_name(0)}, {shard_name(1)}, ...")
     return manifest

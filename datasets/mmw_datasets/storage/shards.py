@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 
 from mmw_agents.portable.sources import file_checksum
-from mmw_datasets.storage.manifest import FORMAT_VERSION, Manifest, Shard, shard_name
+from mmw_datasets.storage.manifest import Manifest, Shard, shard_name
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError
 
@@ -24,7 +24,7 @@ def write_shard(folder: Path, index: int, columns: Columns, manifest: Manifest) 
     # Built in memory, since HDF5 does not recover cleanly from a full disk.
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
-        file.attrs["format_version"] = FORMAT_VERSION
+        file.attrs["format_version"] = manifest.format_version
         file.attrs.update({name: v for name, v in manifest.radio.items() if v is not None})
         for name, values in columns.items():
             stored = file.create_dataset(name, data=values, track_times=False)
