@@ -13,6 +13,7 @@ import typer
 from mmw_cli.env_flags import EnvCommand, with_env_flags
 from mmw_cli.options import AsJson
 from mmw_cli.output import print_json, print_table, progress_bar, remark
+from mmw_cli.options import optional
 
 if TYPE_CHECKING:
     from mmw_agents.evaluation.held_out import Report
@@ -81,23 +82,29 @@ for _name in ("ppo", "a2c"):
 def supervised(
     datasets: Annotated[list[Path], typer.Argument(help="Folders of `mmw dataset generate`.")],
     out: Out = Path("runs", "supervised"),
-    steps: Annotated[int, typer.Option(help="Gradient steps in all.")] = 3000,
+    model: Annotated[
+        str | None, optional("selector or predictor. Default: the predictor on measured RSS.")
+    ] = None,
+    steps: Annotated[int | None, optional("Gradient steps. Default 3,000; predictor 30,000.")] = None,
     seed: Seed = 0,
-    batch_size: Annotated[int, typer.Option(help="Rows in a step.")] = 16,
-    learning_rate: Annotated[float, typer.Option(help="The peak; it falls to 0.")] = 0.01,
-    width: Annotated[int, typer.Option(help="Features of an AP-UE pair.")] = 32,
-    num_rounds: Annotated[int, typer.Option(help="Rounds of messages.")] = 4,
-    num_candidates: Annotated[int, typer.Option(help="Strongest beams to choose from.")] = 4,
+    batch_size: Annotated[int | None, optional("Rows in a step. Default 16; predictor 4.")] = None,
+    learning_rate: Annotated[
+        float | None, optional("The peak; it falls to 0. Default 0.01; predictor 0.003.")
+    ] = None,
+    width: Annotated[int | None, optional("Features of a pair. Default 32; predictor 192.")] = None,
+    num_rounds: Annotated[int | None, optional("Layers. Default 4; predictor 2.")] = None,
+    num_candidates: Annotated[int | None, optional("Selector: beams to choose from. Default 4.")] = None,
     eval_instances: Annotated[int, typer.Option(help="Validation rows of each dataset.")] = 100,
     resume: Resume = False,
     threads: Threads = 1,
     as_json: AsJson = False,
 ) -> None:
-    """The selector, on each dataset's train split; it is scored on their validation splits."""
+    """A network, on each dataset's train split; it is scored on their validation splits."""
     import mmw_datasets
 
     train_supervised = _learning(threads).train_supervised
     splits = [mmw_datasets.load(path).split() for path in datasets]
+    sizes = {"width": width, "num_rounds": num_rounds, "num_candidates": num_candidates}
     with progress_bar("steps") as progress:
         report = train_supervised(
             out,
@@ -107,7 +114,8 @@ def supervised(
             seed=seed,
             batch_size=batch_size,
             learning_rate=learning_rate,
-            sizes={"width": width, "num_rounds": num_rounds, "num_candidates": num_candidates},
+            sizes={name: size for name, size in sizes.items() if size is not None},
+            model=model,
             eval_instances=eval_instances,
             resume=resume,
             progress=progress,

@@ -14,7 +14,7 @@ LAYERS = {
     "mmw_gym.io": "arrays tables > atomic messages",
     "mmw_agents": "wrappers > learning > evaluation > associations policy portable > registry"
     " > user_solvers > spec > catalog > solvers > solution workers",
-    "mmw_agents.solvers": "traffic > baselines optimal paper > common",
+    "mmw_agents.solvers": "measured traffic > baselines optimal paper > common",
     "mmw_datasets": "exports summary verification > generation > dataset > splits storage",
 }
 

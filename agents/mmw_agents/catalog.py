@@ -71,6 +71,10 @@ CATALOG = {row.name: row for row in (
     SolverInfo("balance", "solvers.traffic.balance:Balance", "#c5b0d5",
                "Handover by load and interference while queues are empty, then max-weight"),
     SolverInfo("learned", "learning.loading:load_learned", "#ff7f0e", "A trained network"),
+    SolverInfo("filtered", "solvers.measured.filtered:Filtered", "#637939",
+               "For measured RSS: averages and fills in the readings, then searches"),
+    SolverInfo("predictive", "learning.loading:load_predictive", "#9467bd",
+               "For measured RSS: a trained network estimates the channel, then searches"),
 )}
 # fmt: on
 SOLVER_NAMES = tuple(CATALOG)

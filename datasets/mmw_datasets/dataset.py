@@ -16,6 +16,7 @@ from mmw_gym import ObservedProblem, Problem, Schedule
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 from mmw_gym.support.errors import InputError
+from mmw_agents.evaluation.decisions import Stored
 
 _BATCH_BYTES = 8_000_000
 
@@ -38,10 +39,7 @@ class Record(dict[str, Any]):
     @property
     def observed_problem(self) -> Problem:
         """What an agent was shown of `problem`."""
-        if "rss_age" not in self:
-            return self.problem
-        readings = self["observed_rss_dbm"], self["weights"]
-        return ObservedProblem(*readings, rss_age=self["rss_age"], **self.radio)
+        return Stored.of_row(self, self.radio).observed_problem
 
     @property
     def schedule(self) -> Schedule:

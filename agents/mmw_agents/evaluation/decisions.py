@@ -18,6 +18,7 @@ from mmw_gym import IDLE, InputError, MmwSelEnv, Problem, Schedule
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
+from mmw_gym import ObservedProblem
 
 EnvArguments = Mapping[str, Any] | str | None
 """The env's arguments, which may name an id as `task`, or just an id."""
@@ -27,10 +28,16 @@ class Stored(NamedTuple):
     """A problem that has no env behind it, such as a row of a dataset."""
 
     problem: Problem
+    observed_problem: Problem
 
-    @property
-    def observed_problem(self) -> Problem:
-        return self.problem
+    @classmethod
+    def of_row(cls, row: Mapping[str, Any], radio: Mapping[str, Any]) -> "Stored":
+        """From the columns of a dataset. Readings come with the history that the row holds."""
+        truth = Problem(row["rss_dbm"], row["weights"], **radio)
+        if "rss_age" not in row:
+            return cls(truth, truth)
+        past = {name: row[name] for name in ("rss_age", "earlier_rss_dbm") if name in row}
+        return cls(truth, ObservedProblem(row["observed_rss_dbm"], row["weights"], **past, **radio))
 
 
 class Reference:

@@ -44,10 +44,6 @@ class HeldOut:
         instances = Instances(env, range(count), [step])
         return cls(instances, decide_each(Reference(reference), instances).values_bps)
 
-    @classmethod
-    def of_problems(cls, problems: Sequence[Problem], best_bps: ArrayLike) -> Self:
-        return cls([Stored(problem) for problem in problems], best_bps)
-
     def score(self, solver: Solver) -> Score:
         each = shares(decide_each(solver, self.instances).values_bps, self.best_bps)
         error = standard_error(each)

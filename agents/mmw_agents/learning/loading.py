@@ -13,6 +13,8 @@ from mmw_agents.solution import Actor, Model, Seed, Solver
 from mmw_gym.support.checks import check_bool
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
+from typing import Any
+from mmw_agents.learning.predictor import Predictive, Predictor
 
 MODEL_FILE, UNTRAINED_FILE, ZIP_FILE = "model.safetensors", "untrained.safetensors", "sb3.zip"
 _SHIPPED = Path(__file__).with_name("learned.safetensors")
@@ -23,15 +25,21 @@ def load_learned(untrained: bool = False, seed: Seed = 0) -> Solver:
     return load_model(_SHIPPED, untrained, seed)
 
 
-def load_model(model: Path | Model, untrained: bool = False, seed: Seed = 0) -> Solver:
+def load_predictive(untrained: bool = False, seed: Seed = 0, **options: Any) -> Solver:
+    """The predictor that comes with the package, as an agent with the `options` of `Predictive`."""
+    return load_model(_SHIPPED.with_stem("predictive"), untrained, seed, **options)
+
+
+def load_model(model: Path | Model, untrained: bool = False, seed: Seed = 0, **options: Any) -> Solver:
     """A solver that takes the model's likeliest action.
 
     Args:
         model: A `.safetensors` file, a folder that `mmw train` wrote, a live SB3 model or policy,
             or an SB3 `.zip`. Opening a zip runs the code in it, so open only your own.
         untrained: Give the network that the model's run began with or, away from a run's folder,
-            the same selector with random weights.
-        seed: Draws those weights.
+            the same network with random weights.
+        seed: Draws those weights, and the kicks of a predictor's search.
+        options: For a predictor, those of `Predictive`.
     """
     untrained = check_bool("untrained", untrained)
     if isinstance(model, Path) and model.is_dir():
@@ -45,13 +53,18 @@ def load_model(model: Path | Model, untrained: bool = False, seed: Seed = 0) -> 
         solver = _open(model)
     else:
         solver = _sb3().solver_of(load_actor(model))
-    if not untrained:
-        return solver
-    if not isinstance(solver, Selector):
-        raise InputError("untrained=true needs our selector, or a run that kept its first weights")
-    # From a copy of the stream, so that the solvers of one policy are one network.
-    rng = np.random.default_rng(copy.deepcopy(seed))
-    return Selector.seeded(int(rng.integers(2**31)), **solver.sizes)
+    if untrained:
+        if not isinstance(solver, Selector | Predictor):
+            raise InputError("untrained=true needs our own network, or a run with its first weights")
+        # From a copy of the stream, so that the solvers of one policy are one network.
+        first_seed = int(np.random.default_rng(copy.deepcopy(seed)).integers(2**31))
+        arguments = solver.sizes if isinstance(solver, Selector) else solver.arguments()
+        solver = solver.seeded(first_seed, **arguments)
+    valid = ("doubt", "fear", "iterations") if isinstance(solver, Predictor) else ()
+    if unknown := options.keys() - set(valid):
+        names = ", ".join(["untrained", *valid])
+        raise InputError(f"this model has no option {min(unknown)!r}; its options: {names}")
+    return Predictive(solver, seed=seed, **options) if isinstance(solver, Predictor) else solver
 
 
 def load_actor(model: Path | Model) -> Actor:
@@ -59,16 +72,17 @@ def load_actor(model: Path | Model) -> Actor:
     return _sb3().open_zip(model) if isinstance(model, Path) else _sb3().adopt(model)
 
 
-def _open(path: Path) -> Solver:
+def _open(path: Path) -> Solver | Predictor:
     tensors, header = read_tensors(path)
     try:
         if "stock" in header:
             return _sb3().rebuild(header["stock"], tensors, path)
-        selector = Selector.seeded(0, **header["selector"])
+        kind = "predictor" if "predictor" in header else "selector"
+        network = (Predictor if kind == "predictor" else Selector).seeded(0, **header[kind])
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} describes no model; in a run, use {MODEL_FILE}") from error
-    fill(selector, tensors, path)
-    return selector
+    fill(network, tensors, path)
+    return network
 
 
 def _sb3() -> ModuleType:

@@ -1,4 +1,4 @@
-"""Teaching the selector the schedules of a solver."""
+"""Training a network on datasets."""
 
 import hashlib
 from collections.abc import Sequence
@@ -17,25 +17,16 @@ from mmw_agents.learning.selector import Selector
 from mmw_agents.workers import Progress
 from mmw_gym import IDLE, Problem, Radio
 from mmw_gym.io.atomic import PathLike
-from mmw_gym.support.checks import check_float, check_int
+from mmw_gym.support.checks import check_choice, check_float, check_int
 from mmw_gym.support.errors import InputError
+from mmw_agents.learning.lessons import Examples, PredictorLesson, Rows, SelectorLesson
+from mmw_agents.evaluation.decisions import Stored
 
+_LESSONS: dict[str, type[SelectorLesson | PredictorLesson]] = {"selector": SelectorLesson, "predictor": PredictorLesson}
 _WARM_UP_STEPS = 50
 _LOG_EVERY_STEPS = 10
-_EARLIER_ROUNDS_WEIGHT = 0.5
 
 
-@runtime_checkable
-class Examples(Protocol):
-    """A source of labelled batches, such as a dataset or one of its splits."""
-
-    radio: dict[str, Any]
-    """`noise_dbm`, `bandwidth_hz` and `rss_threshold_dbm`, as `Problem` takes them."""
-
-    def __len__(self) -> int: ...
-
-    def read(self, rows: Any) -> dict[str, np.ndarray]:
-        """`rss_dbm`, `weights`, `ue`, `beam` and `value_bps`, `[N, ...]`, for indices `[N]`."""
 
 
 def train_supervised(
@@ -43,52 +34,62 @@ def train_supervised(
     train: Examples | Sequence[Examples],
     held_out: Examples | Sequence[Examples],
     *,
-    steps: int = 3000,
+    steps: int | None = None,
     seed: int = 0,
-    batch_size: int = 16,
-    learning_rate: float = 0.01,
+    batch_size: int | None = None,
+    learning_rate: float | None = None,
     sizes: dict[str, int] | None = None,
     eval_instances: int = 100,
     resume: bool = False,
     progress: Progress | None = None,
+    model: str | None = None,
 ) -> Report:
-    """Train a `Selector` by cross-entropy. A resumed run ends with the same weights, to the bit.
+    """Train a `Selector` or a `Predictor`. A resumed run ends with the same weights, to the bit.
 
     Args:
         out: The run's folder, which is then accepted wherever an agent's name is.
         train: One source or several, of any sizes and radios. Every row is equally likely.
         held_out: Rows to score on, against their `value_bps`. They never steer the training.
-        steps: Gradient steps.
+        steps: Gradient steps. This, `batch_size` and `learning_rate` default to the model's.
         learning_rate: The peak, from which it falls to 0 at the last step.
-        sizes: The arguments of `Selector`.
+        sizes: Arguments of the network, such as `width`.
         eval_instances: Most rows scored from each held-out source.
         resume: Carry on from the checkpoint in `out`, if there is one.
+        model: "selector" or "predictor". Default: the predictor, if the rows hold readings.
     """
     sources, held_out_sources = _as_list("train", train), _as_list("held_out", held_out)
-    selector = Selector.seeded(check_int("seed", seed, 0, 2**32 - 1), **sizes or {})
+    if model is None:
+        is_measured = any("rss_age" in source.read(np.array([0])) for source in sources)
+        model = "predictor" if is_measured else "selector"
+    kind = _LESSONS[check_choice("model", model, _LESSONS)]
+    lesson = kind(sources, check_int("seed", seed, 0, 2**32 - 1), sizes or {})
+    network = lesson.network
+    steps = lesson.steps if steps is None else steps
+    batch_size = lesson.batch_size if batch_size is None else batch_size
+    learning_rate = lesson.learning_rate if learning_rate is None else learning_rate
     settings = {
         "algorithm": "supervised",
         "seed": seed,
         "batch_size": check_int("batch_size", batch_size),
         "learning_rate": check_float("learning_rate", learning_rate, positive=True),
-        "sizes": selector.sizes,
+        "sizes": network.sizes,
         "eval_instances": check_int("eval_instances", eval_instances),
         "training data": [_fingerprint(source) for source in sources],
         "held-out data": [_fingerprint(source) for source in held_out_sources],
     }
     run = Run(out, settings, steps, resume, progress)
-    optimizer = torch.optim.AdamW(selector.parameters(), betas=(0.9, 0.98), fused=True)
-    learner = Learner(selector, optimizer, selector, partial(selector.save, overwrite=True))
+    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), fused=True)
+    learner = Learner(network, optimizer, lesson.solver, partial(network.save, overwrite=True))
     run.begin(learner, _instances(held_out_sources, eval_instances))
     with closing(run):
         for step in range(run.step, steps):
             rate = learning_rate * min((step + 1) / _WARM_UP_STEPS, 1 - step / steps)
             optimizer.param_groups[0]["lr"] = rate
-            batches = _draw(selector, sources, batch_size, np.random.default_rng([seed, step]))
-            loss = torch.cat([_losses(selector, *batch) for batch in batches]).mean()
+            rng = np.random.default_rng([seed, step])
+            loss = lesson.loss(_draw(sources, batch_size, rng), rng)
             optimizer.zero_grad()
             loss.backward()
-            torch.nn.utils.clip_grad_norm_(selector.parameters(), 1.0)
+            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
             optimizer.step()
             run.advance(step + 1)
             if run.step % _LOG_EVERY_STEPS == 0:
@@ -96,57 +97,35 @@ def train_supervised(
     return run.report()
 
 
-def label_chances(links: Links, ue: Tensor, beam: Tensor) -> Tensor:
-    """The target `[N, AP, UE * K + 1]` of labels `[N, AP]`.
-
-    A beam that is no candidate leaves the UE's candidates equally likely. A masked link
-    becomes idling.
-    """
-    is_ue = torch.arange(links.beam.shape[2]) == ue[..., None]
-    is_open = is_ue[..., None] & (links.mask == 0)
-    is_link = is_open & (links.beam == beam[..., None, None])
-    target = torch.where(is_link.any(dim=(2, 3), keepdim=True), is_link, is_open).flatten(2)
-    idles = (ue[..., None] == IDLE) | ~target.any(2, keepdim=True)
-    target = torch.cat([target, idles], 2).float()
-    return target / target.sum(2, keepdim=True)
 
 
-def _losses(selector: Selector, links: Links, target: Tensor) -> Tensor:
-    """`[N]`. Earlier rounds are taught too, so that each hands the next a sound choice."""
-    *earlier, last = (-(target * each).sum(2).mean(1) for each in selector(links).log_chances)
-    return last + _EARLIER_ROUNDS_WEIGHT * sum(earlier) / max(len(earlier), 1)
+
+
+
+
 
 
 def _draw(
-    selector: Selector, sources: list[Examples], batch_size: int, rng: np.random.Generator
-) -> list[tuple[Links, Tensor]]:
-    """Random rows with their targets, in one batch for each shape."""
+    sources: list[Examples], batch_size: int, rng: np.random.Generator
+) -> list[tuple[Rows, Radio]]:
     lengths = np.array([len(source) for source in sources])
     counts = rng.multinomial(batch_size, lengths / lengths.sum())
-    by_shape: dict[tuple[int, ...], list[tuple[Tensor, ...]]] = {}
-    for source, count in zip(sources, counts, strict=True):
-        if count:
-            rows = source.read(rng.integers(len(source), size=count))
-            columns = (torch.as_tensor(rows[name]) for name in ("rss_dbm", "weights", "ue", "beam"))
-            rss_dbm, weights, ue, beam = columns
-            links = selector.features(rss_dbm, weights, Radio(**source.radio))
-            by_shape.setdefault(rss_dbm.shape[1:], []).append((*links, ue, beam))
-    batches = []
-    for parts in by_shape.values():
-        *fields, ue, beam = map(torch.cat, zip(*parts, strict=True))
-        batches.append((Links(*fields), label_chances(Links(*fields), ue, beam)))
-    return batches
+    return [
+        (source.read(rng.integers(len(source), size=count)), Radio(**source.radio))
+        for source, count in zip(sources, counts, strict=True)
+        if count
+    ]
 
 
 def _instances(sources: list[Examples], limit: int) -> HeldOut:
-    problems, best_bps = [], []
+    instances, best_bps = [], []
     for source in sources:
         count = min(limit, len(source))
         rows = source.read(np.arange(count) * len(source) // count)
-        pairs = zip(rows["rss_dbm"], rows["weights"], strict=True)
-        problems += [Problem(*pair, **source.radio) for pair in pairs]
+        for values in zip(*rows.values(), strict=True):
+            instances.append(Stored.of_row(dict(zip(rows, values, strict=True)), source.radio))
         best_bps += rows["value_bps"].tolist()
-    return HeldOut.of_problems(problems, best_bps)
+    return HeldOut(instances, best_bps)
 
 
 def _as_list(name: str, given: Examples | Sequence[Examples]) -> list[Examples]:

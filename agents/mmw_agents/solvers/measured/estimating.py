@@ -66,7 +66,7 @@ class EstimatingSolver(ABC):
         is_same_drop = self._is_moving
         if is_same_drop is None:
             is_same_drop = bool(problem.rss_age.min() > 0 or (problem.rss_age == 1).any())
-        if is_same_drop and self._history and self._history.fits(problem):
+        if is_same_drop and problem.earlier_rss_dbm is None and self._history and self._history.fits(problem):
             self._history.add(problem)
         else:
             self._history = SweepHistory(problem)

@@ -17,22 +17,28 @@ class SweepHistory:
     """
 
     def __init__(self, problem: ObservedProblem) -> None:
-        self.readings_dbm = np.full((NUM_SWEEPS, *problem.rss_dbm.shape), np.nan, np.float32)
-        self._last: ObservedProblem | None = None
-        self.add(problem)
+        self.readings_dbm = with_history(problem.rss_dbm, problem.rss_age, problem.earlier_rss_dbm)
+        self._last = problem
 
     def add(self, problem: ObservedProblem) -> None:
         """Take in the next observation. One that repeats the last is of the same slot."""
         last, self._last = self._last, problem
-        is_new = problem.rss_age < NEVER_SWEPT
-        if last is not None:
-            is_same = np.array_equal(problem.rss_age, last.rss_age)
-            if is_same and np.array_equal(problem.rss_dbm, last.rss_dbm):
-                return
-            is_new &= problem.rss_age <= last.rss_age
-        ap, beam = np.nonzero(is_new)
+        age = problem.rss_age
+        if np.array_equal(age, last.rss_age) and np.array_equal(problem.rss_dbm, last.rss_dbm):
+            return
+        ap, beam = np.nonzero((age <= last.rss_age) & (age < NEVER_SWEPT))
         self.readings_dbm[1:, ap, :, beam] = self.readings_dbm[:-1, ap, :, beam]
         self.readings_dbm[0, ap, :, beam] = problem.rss_dbm[ap, :, beam]
 
     def fits(self, problem: ObservedProblem) -> bool:
         return self.readings_dbm.shape[1:] == problem.rss_dbm.shape
+
+
+def with_history(rss_dbm: np.ndarray, age: np.ndarray, earlier_dbm: np.ndarray | None) -> np.ndarray:
+    """`SweepHistory.readings_dbm` of an observation and any earlier sweeps, or of a batch."""
+    shape = (*rss_dbm.shape[:-3], NUM_SWEEPS, *rss_dbm.shape[-3:])
+    readings_dbm = np.full(shape, np.nan, np.float32)
+    readings_dbm[..., 0, :, :, :] = np.where(age[..., None, :] < NEVER_SWEPT, rss_dbm, np.nan)
+    if earlier_dbm is not None:
+        readings_dbm[..., 1:, :, :, :] = earlier_dbm
+    return readings_dbm
