@@ -14,7 +14,7 @@ import torch
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
-from mmw_agents.evaluation.decisions import Instances
+from mmw_agents.evaluation.decisions import Instances, Stored
 from mmw_agents.evaluation.held_out import HeldOut, Score
 from mmw_agents.learning import train_rl
 from mmw_cli.output import print_table
@@ -39,7 +39,7 @@ def solved_instances(name: str) -> tuple[HeldOut, int]:
     env, exact = MmwSelEnv(weights="random", **SUITE_SETS[name]), make_solver("exact")
     problems = [env.problem for env in Instances(env, range(NUM_INSTANCES))]
     best = [exact.solve(problem) for problem in problems]
-    held_out = HeldOut.of_problems(problems, [solution.value_bps for solution in best])
+    held_out = HeldOut([Stored(p, p) for p in problems], [solution.value_bps for solution in best])
     return held_out, sum(solution.is_optimal for solution in best)
 
 

@@ -11,9 +11,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mmw_cli.env_flags import EnvCommand, with_env_flags
-from mmw_cli.options import AsJson
+from mmw_cli.options import AsJson, optional
 from mmw_cli.output import print_json, print_table, progress_bar, remark
-from mmw_cli.options import optional
 
 if TYPE_CHECKING:
     from mmw_agents.evaluation.held_out import Report
@@ -85,7 +84,9 @@ def supervised(
     model: Annotated[
         str | None, optional("selector or predictor. Default: the predictor on measured RSS.")
     ] = None,
-    steps: Annotated[int | None, optional("Gradient steps. Default 3,000; predictor 30,000.")] = None,
+    steps: Annotated[
+        int | None, optional("Gradient steps. Default 3,000; predictor 30,000.")
+    ] = None,
     seed: Seed = 0,
     batch_size: Annotated[int | None, optional("Rows in a step. Default 16; predictor 4.")] = None,
     learning_rate: Annotated[
@@ -93,7 +94,9 @@ def supervised(
     ] = None,
     width: Annotated[int | None, optional("Features of a pair. Default 32; predictor 192.")] = None,
     num_rounds: Annotated[int | None, optional("Layers. Default 4; predictor 2.")] = None,
-    num_candidates: Annotated[int | None, optional("Selector: beams to choose from. Default 4.")] = None,
+    num_candidates: Annotated[
+        int | None, optional("Selector: beams to choose from. Default 4.")
+    ] = None,
     eval_instances: Annotated[int, typer.Option(help="Validation rows of each dataset.")] = 100,
     resume: Resume = False,
     threads: Threads = 1,

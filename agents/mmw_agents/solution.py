@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from gymnasium import Space
 
 from mmw_gym import InputError, Problem, Schedule
-from mmw_gym.env.knowledge import LiveEnv, ObservedProblem
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
 
 BOUND_TOLERANCE = 1e-6
@@ -55,12 +55,7 @@ class Solution:
         iterations: int = 0,
         history: np.ndarray | None = None,
     ) -> "Solution":
-        """Check and score `schedule` with `problem`. A proven optimum is its own bound.
-
-        A reading below the threshold bars no link, since the true power may well reach it.
-        """
-        if isinstance(problem, ObservedProblem):
-            problem = replace(problem, rss_threshold_dbm=None)
+        """Check and score `schedule` with `problem`. A proven optimum is its own bound."""
         value_bps = problem.weighted_sum_rate(schedule)
         if not upper_bound_bps >= value_bps * (1 - BOUND_TOLERANCE):
             raise InputError(

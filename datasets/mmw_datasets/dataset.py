@@ -9,14 +9,14 @@ import gymnasium as gym
 import numpy as np
 
 from mmw_agents.portable import sources
+from mmw_agents.evaluation.decisions import Stored
 from mmw_datasets import splits
 from mmw_datasets.storage.manifest import Manifest, read_manifest
 from mmw_datasets.storage.shards import REPAIR_HINT, Columns, ShardReader, find_damage
-from mmw_gym import ObservedProblem, Problem, Schedule
+from mmw_gym import Problem, Schedule
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 from mmw_gym.support.errors import InputError
-from mmw_agents.evaluation.decisions import Stored
 
 _BATCH_BYTES = 8_000_000
 

@@ -82,6 +82,8 @@ class Problem:
     rss_threshold_dbm: float | None
     allowed: np.ndarray | None
 
+    _is_threshold_binding = True
+
     def __init__(
         self,
         rss_dbm: ArrayLike,
@@ -180,9 +182,10 @@ class Problem:
         return values.reshape(ue.shape[:-1])
 
     def _check_rows(self, ue: np.ndarray, beam: np.ndarray) -> None:
+        lowest_dbm = self.radio.threshold_dbm if self._is_threshold_binding else -math.inf
         if ue.shape[1] != self.num_aps:
             raise InputError(f"the schedule has {ue.shape[1]} APs, the problem has {self.num_aps}")
-        row, ap = _first_infeasible(self.rss_dbm, self.radio.threshold_dbm, ue, beam)
+        row, ap = _first_infeasible(self.rss_dbm, lowest_dbm, ue, beam)
         if row < 0 and self.allowed is not None:
             is_barred = (ue != IDLE) & ~self.allowed[np.arange(self.num_aps), ue]
             row, ap = np.argwhere(is_barred)[0] if is_barred.any() else (row, ap)

@@ -23,18 +23,30 @@ _GEOMETRY = ("shape", "ap_pos_m", "ue_pos_m", "antennas", "codebook", "predicted
 class ObservedProblem(Problem):
     """A `Problem` whose `rss_dbm` holds readings, with -200 where there is none.
 
+    `usable` marks the beams that were read, but a schedule may name any: the truth may be better.
+
     Attributes:
         rss_age: Read-only `[AP, beam]`: how many slots ago each beam's last sweep was made.
+        earlier_rss_dbm: In a dataset's row, the readings of the sweeps before; otherwise None.
     """
 
     rss_age: np.ndarray
+    earlier_rss_dbm: np.ndarray | None
+    _is_threshold_binding = False
 
-    def __init__(self, *arguments: Any, rss_age: ArrayLike, **keywords: Any) -> None:
+    def __init__(
+        self,
+        *arguments: Any,
+        rss_age: ArrayLike,
+        earlier_rss_dbm: np.ndarray | None = None,
+        **keywords: Any,
+    ) -> None:
         super().__init__(*arguments, **keywords)
         age = vars(self)["rss_age"] = np.array(rss_age, np.float32)
         if age.shape != (self.num_aps, self.num_beams):
             raise InputError(f"rss_age must have shape [AP, beam], got {age.shape}")
         age.flags.writeable = False
+        vars(self)["earlier_rss_dbm"] = earlier_rss_dbm
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

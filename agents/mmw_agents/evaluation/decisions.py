@@ -14,11 +14,10 @@ from mmw_agents.evaluation.scores import mean
 from mmw_agents.evaluation.wrapped import Driver, WrappedModel, Wrappers
 from mmw_agents.registry import Agent, attach, make_actor, make_solver
 from mmw_agents.solution import Follower, Solver
-from mmw_gym import IDLE, InputError, MmwSelEnv, Problem, Schedule
+from mmw_gym import IDLE, InputError, MmwSelEnv, ObservedProblem, Problem, Schedule
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
-from mmw_gym import ObservedProblem
 
 EnvArguments = Mapping[str, Any] | str | None
 """The env's arguments, which may name an id as `task`, or just an id."""

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from mmw_agents.evaluation.decisions import Instances, Reference, Stored, decide_each
 from mmw_agents.evaluation.scores import mean, shares, standard_error, warn_of_no_share
 from mmw_agents.solution import Solver
-from mmw_gym import InputError, MmwSelEnv, Problem
+from mmw_gym import InputError, MmwSelEnv
 from mmw_gym.io.atomic import PathLike
 
 REPORT_FILE = "run.json"

@@ -61,7 +61,8 @@ def measure_tradeoff(
     runs = []
     for agent in named.values():
         solver_for_run(agent, seed).solve(problems[0])
-        runs.append(decide_each(solver_for_run(agent, seed), map(Stored, map(copy.copy, problems))))
+        fresh = (Stored(problem, problem) for problem in map(copy.copy, problems))
+        runs.append(decide_each(solver_for_run(agent, seed), fresh))
         known_bps = np.fmax(known_bps, runs[-1].values_bps)
     warn_of_no_share(known_bps, problems[int(known_bps.argmin())].radio)
     points = []

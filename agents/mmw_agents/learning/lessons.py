@@ -115,5 +115,3 @@ def label_chances(links: Links, ue: Tensor, beam: Tensor) -> Tensor:
     idles = (ue[..., None] == IDLE) | ~target.any(2, keepdim=True)
     target = torch.cat([target, idles], 2).float()
     return target / target.sum(2, keepdim=True)
-
-

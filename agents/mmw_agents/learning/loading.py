@@ -4,17 +4,17 @@ import copy
 import importlib
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
+from mmw_agents.learning.predictor import Predictive, Predictor
 from mmw_agents.learning.selector import Selector
 from mmw_agents.learning.storage import fill, read_tensors
 from mmw_agents.solution import Actor, Model, Seed, Solver
 from mmw_gym.support.checks import check_bool
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
-from typing import Any
-from mmw_agents.learning.predictor import Predictive, Predictor
 
 MODEL_FILE, UNTRAINED_FILE, ZIP_FILE = "model.safetensors", "untrained.safetensors", "sb3.zip"
 _SHIPPED = Path(__file__).with_name("learned.safetensors")
@@ -30,7 +30,9 @@ def load_predictive(untrained: bool = False, seed: Seed = 0, **options: Any) -> 
     return load_model(_SHIPPED.with_stem("predictive"), untrained, seed, **options)
 
 
-def load_model(model: Path | Model, untrained: bool = False, seed: Seed = 0, **options: Any) -> Solver:
+def load_model(
+    model: Path | Model, untrained: bool = False, seed: Seed = 0, **options: Any
+) -> Solver:
     """A solver that takes the model's likeliest action.
 
     Args:
@@ -55,7 +57,9 @@ def load_model(model: Path | Model, untrained: bool = False, seed: Seed = 0, **o
         solver = _sb3().solver_of(load_actor(model))
     if untrained:
         if not isinstance(solver, Selector | Predictor):
-            raise InputError("untrained=true needs our own network, or a run with its first weights")
+            raise InputError(
+                "untrained=true needs our own network, or a run with its first weights"
+            )
         # From a copy of the stream, so that the solvers of one policy are one network.
         first_seed = int(np.random.default_rng(copy.deepcopy(seed)).integers(2**31))
         arguments = solver.sizes if isinstance(solver, Selector) else solver.arguments()

@@ -4,29 +4,27 @@ import hashlib
 from collections.abc import Sequence
 from contextlib import closing
 from functools import partial
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
+from mmw_agents.evaluation.decisions import Stored
 from mmw_agents.evaluation.held_out import HeldOut, Report
-from mmw_agents.learning.features import Links
+from mmw_agents.learning.lessons import Examples, PredictorLesson, Rows, SelectorLesson
 from mmw_agents.learning.run import Learner, Run
-from mmw_agents.learning.selector import Selector
 from mmw_agents.workers import Progress
-from mmw_gym import IDLE, Problem, Radio
+from mmw_gym import Radio
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_float, check_int
 from mmw_gym.support.errors import InputError
-from mmw_agents.learning.lessons import Examples, PredictorLesson, Rows, SelectorLesson
-from mmw_agents.evaluation.decisions import Stored
 
-_LESSONS: dict[str, type[SelectorLesson | PredictorLesson]] = {"selector": SelectorLesson, "predictor": PredictorLesson}
+_LESSONS: dict[str, type[SelectorLesson | PredictorLesson]] = {
+    "selector": SelectorLesson,
+    "predictor": PredictorLesson,
+}
 _WARM_UP_STEPS = 50
 _LOG_EVERY_STEPS = 10
-
-
 
 
 def train_supervised(
@@ -95,14 +93,6 @@ def train_supervised(
             if run.step % _LOG_EVERY_STEPS == 0:
                 run.log({"train/loss": loss.item(), "train/learning_rate": rate})
     return run.report()
-
-
-
-
-
-
-
-
 
 
 def _draw(

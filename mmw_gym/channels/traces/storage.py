@@ -72,5 +72,5 @@ def _read(path: Path, modified_ns: int, size_bytes: int) -> Trace:
         if version is None and rss is not None and rss.min() >= 0 and 0 < rss.max() < 1:
             raise InputError(f"its values look linear, not like dBm; {_CONVERT} and --unit")
         return trace
-    except ValueError as error:
+    except InputError as error:
         raise InputError(f"cannot use the trace {path}: {error}") from error

@@ -10,8 +10,8 @@ from support import plain_value_bps, solved_cases, tiny_problem
 from mmw_agents import learning, make_solver
 from mmw_agents.learning import Selector
 from mmw_agents.learning.features import MeanField
+from mmw_agents.learning.lessons import label_chances
 from mmw_agents.learning.selector import decode
-from mmw_agents.learning.supervised import label_chances
 from mmw_gym import InputError, Problem
 
 FORMAT_V1 = Path(__file__).with_name("format_v1.safetensors")

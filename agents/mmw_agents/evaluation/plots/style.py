@@ -11,7 +11,7 @@ from mmw_gym.support.checks import check_choice
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OTHER_COLORS = ("#9467bd", "#393b79", "#e7ba52", "#637939", "#7b4173", "#008080", "#843c39")
+_OTHER_COLORS = ("#393b79", "#e7ba52", "#7b4173", "#008080", "#843c39")
 
 
 def agent_color(agent: str) -> str:

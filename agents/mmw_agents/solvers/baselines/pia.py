@@ -9,7 +9,7 @@ import numpy as np
 from mmw_agents.solution import Solution
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
-from mmw_gym import Problem
+from mmw_gym import ObservedProblem, Problem
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -40,7 +40,10 @@ class Pia:
         predicted = self._predict(problem) if self.variant == "pose" else problem
         ap, ue = _best_of_each_group(predicted, *associate(predicted, self.association))
         beam = _climb(predicted.snr, predicted.weights, ap, ue, shortlist(predicted, ap, ue))
-        works = problem.usable[ap, ue, beam]
+        # Readings cannot show that a link fails; the env silences it if it does.
+        works = (predicted if isinstance(problem, ObservedProblem) else problem).usable[
+            ap, ue, beam
+        ]
         return Solution.of(problem, schedule_of(problem, ap[works], ue[works], beam[works]))
 
     def _predict(self, problem: Problem) -> Problem:

@@ -30,8 +30,8 @@ class Estimate(NamedTuple):
 class EstimatingSolver(ABC):
     """Estimates the channel from the readings so far, and runs `search` on the estimate.
 
-    It must be shown the steps of an episode in order. The value of its solution is the estimate's.
-    A problem that has no `rss_age` is exact, and is searched as it is.
+    It must be shown the steps of an episode in order. A problem that has no `rss_age` is exact, and
+    is searched as it is.
 
     Args:
         iterations: Kicks of the search. Default: 10 per AP.
@@ -48,14 +48,14 @@ class EstimatingSolver(ABC):
         self._history, self._is_moving = None, not env.config.independent_drops
 
     def solve(self, problem: Problem) -> Solution:
-        interference = None
+        planned, interference = problem, None
         if isinstance(problem, ObservedProblem):
             signal_dbm, interference_dbm = self.observe(problem)
+            planned = replace(problem, rss_dbm=signal_dbm)
             interference = np.exp(
                 (interference_dbm - problem.noise_dbm) * NEPER_PER_DB, dtype=float
             )
-            problem = replace(problem, rss_dbm=signal_dbm)
-        run = SearchRun(problem, None, self.seed, interference)
+        run = SearchRun(planned, None, self.seed, interference)
         kicks = _KICKS_PER_AP * problem.num_aps if self.iterations is None else self.iterations
         run.advance(0, kicks)
         return Solution.of(problem, run.best, iterations=kicks)
@@ -66,7 +66,12 @@ class EstimatingSolver(ABC):
         is_same_drop = self._is_moving
         if is_same_drop is None:
             is_same_drop = bool(problem.rss_age.min() > 0 or (problem.rss_age == 1).any())
-        if is_same_drop and problem.earlier_rss_dbm is None and self._history and self._history.fits(problem):
+        if (
+            is_same_drop
+            and problem.earlier_rss_dbm is None
+            and self._history
+            and self._history.fits(problem)
+        ):
             self._history.add(problem)
         else:
             self._history = SweepHistory(problem)

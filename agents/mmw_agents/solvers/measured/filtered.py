@@ -17,26 +17,25 @@ class Filtered(EstimatingSolver):
     Args:
         memory: The weight of a beam's sweep, relative to that of its next.
         jump_db: A sweep this far from the beam's latest is of another channel, and is left out.
-        fill_db: A swept beam with no report lies this far below the pair's strongest, at least.
+        fill_db: A beam that went unreported lies this far below the most that it could be.
         doubt_db: Taken from a signal for each slot of its age.
+        leak_db: An old beam may have turned loud: for each slot of its age, its interference gains
+            the pair's strongest power less this.
         signal_lobe_db, interference_lobe_db: A beam midway between two swept ones lies this far
             above the line that joins them, since a lobe may peak there.
-        stronger_share: How far that line leans to the stronger of the two, from 0 to 1.
-        margin_db: Added to all interference.
         iterations, seed: See `EstimatingSolver`.
     """
 
     def __init__(
         self,
         *,
-        memory: float = 0.5,
-        jump_db: float = 6.0,
-        fill_db: float = 30.0,
-        doubt_db: float = 0.3,
+        memory: float = 0.4,
+        jump_db: float = 4.0,
+        fill_db: float = 4.0,
+        doubt_db: float = 0.5,
+        leak_db: float = 25.0,
         signal_lobe_db: float = 2.0,
         interference_lobe_db: float = 6.0,
-        stronger_share: float = 0.0,
-        margin_db: float = 0.0,
         iterations: int | None = None,
         seed: Seed = 0,
     ) -> None:
@@ -49,25 +48,30 @@ class Filtered(EstimatingSolver):
         self.interference_lobe_db = check_float(
             "interference_lobe_db", interference_lobe_db, -100, 30
         )
-        self.stronger_share = check_float("stronger_share", stronger_share, 0, 1)
-        self.margin_db = check_float("margin_db", margin_db, -30, 30)
+        self.leak_db = check_float("leak_db", leak_db, 0, 200)
 
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
-        swept_dbm = self._average(self._fill(readings_dbm, noise_dbm))
         is_swept = age < NEVER_SWEPT
-        stale_db = self.doubt_db * np.where(is_swept, age, 0)[:, None]
-        line_dbm, lobe = self._interpolate(swept_dbm, is_swept)
-        signal_dbm = line_dbm + self.signal_lobe_db * lobe - stale_db
-        return Estimate(signal_dbm, line_dbm + self.interference_lobe_db * lobe + self.margin_db)
+        swept_dbm = self._average(self._fill(readings_dbm, age, noise_dbm))
+        line_dbm, lobe = _interpolate(swept_dbm, is_swept)
+        slots = np.where(is_swept, age, 0)[:, None]
+        signal_dbm = line_dbm + self.signal_lobe_db * lobe - self.doubt_db * slots
+        leak_mw = slots * 10 ** ((swept_dbm.max(axis=2, keepdims=True) - self.leak_db) / 10)
+        heard_mw = 10 ** ((line_dbm + self.interference_lobe_db * lobe) / 10)
+        return Estimate(signal_dbm, 10 * np.log10(heard_mw + leak_mw))
 
-    def _fill(self, readings_dbm: np.ndarray, noise_dbm: float) -> np.ndarray:
-        """A beam that went unreported is no stronger than the pair's weakest report."""
+    def _fill(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> np.ndarray:
+        """An unreported beam lay under the weakest of a full report, or else went undetected."""
+        most_dbm = np.full_like(readings_dbm, noise_dbm - DETECTION_MARGIN_DB)
         is_reported = readings_dbm > RSS_FLOOR_DBM
-        strongest_dbm = readings_dbm.max(3, where=is_reported, initial=RSS_FLOOR_DBM, keepdims=True)
-        weakest_dbm = readings_dbm.min(3, where=is_reported, initial=np.inf, keepdims=True)
-        fill_dbm = np.minimum(weakest_dbm, strongest_dbm - self.fill_db)
-        fill_dbm = np.maximum(fill_dbm, noise_dbm - 2 * DETECTION_MARGIN_DB)
-        return np.where(readings_dbm <= RSS_FLOOR_DBM, fill_dbm, readings_dbm)
+        for sweep_age in np.unique(age[age < NEVER_SWEPT]):
+            is_in_sweep = (age == sweep_age)[:, None]
+            in_report = is_reported & is_in_sweep
+            count = in_report.sum(axis=3, keepdims=True)
+            weakest_dbm = np.where(in_report, readings_dbm, np.inf).min(axis=3, keepdims=True)
+            is_full = (count == count.max()) & (count > 0)
+            np.copyto(most_dbm, weakest_dbm, where=is_full & is_in_sweep)
+        return np.where(readings_dbm <= RSS_FLOOR_DBM, most_dbm - self.fill_db, readings_dbm)
 
     def _average(self, sweeps_dbm: np.ndarray) -> np.ndarray:
         latest_dbm = np.nan_to_num(sweeps_dbm[0], nan=RSS_FLOOR_DBM)
@@ -78,21 +82,16 @@ class Filtered(EstimatingSolver):
             total += self.memory**back * is_alike
         return latest_dbm + total_db / total
 
-    def _interpolate(
-        self, swept_dbm: np.ndarray, is_swept: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The line between swept beams, round the circle; and a parabola that is 1 midway."""
-        line_dbm, lobe = swept_dbm.copy(), np.zeros_like(swept_dbm[:, :1])
-        beams = np.arange(is_swept.shape[1])
-        for ap in np.flatnonzero(is_swept.any(axis=1) & ~is_swept.all(axis=1)):
-            swept = beams[is_swept[ap]]
-            after = np.searchsorted(swept, beams, side="right")
-            left, right = swept[after - 1], swept[after % len(swept)]
-            along = (beams - left) % len(beams) / ((right - left - 1) % len(beams) + 1)
-            left_dbm, right_dbm = swept_dbm[ap][:, left], swept_dbm[ap][:, right]
-            lobe[ap] = 4 * along * (1 - along)
-            lean_db = (
-                self.stronger_share * np.abs(right_dbm - left_dbm) * np.minimum(along, 1 - along)
-            )
-            line_dbm[ap] = left_dbm + along * (right_dbm - left_dbm) + lean_db
-        return line_dbm, lobe
+
+def _interpolate(swept_dbm: np.ndarray, is_swept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The line between swept beams, round the circle; and a parabola that is 1 midway."""
+    line_dbm, lobe = swept_dbm.copy(), np.zeros_like(swept_dbm[:, :1])
+    beams = np.arange(is_swept.shape[1])
+    for ap in np.flatnonzero(is_swept.any(axis=1) & ~is_swept.all(axis=1)):
+        swept = beams[is_swept[ap]]
+        after = np.searchsorted(swept, beams, side="right")
+        left, right = swept[after - 1], swept[after % len(swept)]
+        along = (beams - left) % len(beams) / ((right - left - 1) % len(beams) + 1)
+        line_dbm[ap] = (1 - along) * swept_dbm[ap][:, left] + along * swept_dbm[ap][:, right]
+        lobe[ap] = 4 * along * (1 - along)
+    return line_dbm, lobe

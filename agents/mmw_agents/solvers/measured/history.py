@@ -34,7 +34,9 @@ class SweepHistory:
         return self.readings_dbm.shape[1:] == problem.rss_dbm.shape
 
 
-def with_history(rss_dbm: np.ndarray, age: np.ndarray, earlier_dbm: np.ndarray | None) -> np.ndarray:
+def with_history(
+    rss_dbm: np.ndarray, age: np.ndarray, earlier_dbm: np.ndarray | None
+) -> np.ndarray:
     """`SweepHistory.readings_dbm` of an observation and any earlier sweeps, or of a batch."""
     shape = (*rss_dbm.shape[:-3], NUM_SWEEPS, *rss_dbm.shape[-3:])
     readings_dbm = np.full(shape, np.nan, np.float32)

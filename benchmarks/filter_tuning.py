@@ -1,0 +1,78 @@
+"""Tunes `filtered` on training seeds, one option at a time, for its mean share over four sets."""
+
+import inspect
+from dataclasses import replace
+
+import numpy as np
+
+from mmw_agents import make_solver
+from mmw_agents.evaluation.decisions import Stored, decide_each
+from mmw_agents.solvers.measured.filtered import Filtered
+from mmw_agents.solvers.measured.history import SweepHistory
+from mmw_cli.output import print_table
+from mmw_gym import MmwSelEnv
+
+SPARSE, TRACK = {"task": "MmwSel-Sparse-v0"}, {"task": "MmwSel-Track-v0", "num_slots": 48}
+SETS = {
+    "sparse_umi": SPARSE,
+    "sparse_munich": SPARSE | {"trace": "munich"},
+    "track_umi": TRACK,
+    "track_munich": TRACK | {"trace": "munich-routes", "random_start": True},
+}
+# The options that matter only to one task are tried on that task alone.
+GRID = {
+    "signal_lobe_db": ("sparse", (-2, 2, 4, 6)),
+    "interference_lobe_db": ("sparse", (0, 3, 6, 9)),
+    "leak_db": ("track", (15, 20, 25, 30, 200)),
+    "doubt_db": ("track", (0, 0.5, 1, 2)),
+    "memory": ("track", (0, 0.4, 0.8)),
+    "jump_db": ("track", (4, 8, 30)),
+    "fill_db": ("", (0, 4, 8, 16)),
+}
+INSTANCES, FIRST_SEED, ROUNDS = 240, 1000, 2
+
+
+def draw_instances(arguments: dict) -> tuple[list[Stored], np.ndarray]:
+    """Rows that carry their own history, and the value of `search` on the truth."""
+    env, instances, seed = MmwSelEnv(**arguments), [], FIRST_SEED
+    slots = [0] if env.config.independent_drops else range(12, 48, 5)
+    while len(instances) < INSTANCES:
+        env.reset(seed=(seed := seed + 1))
+        history = SweepHistory(env.observed_problem)
+        for slot in range(max(slots) + 1):
+            history.add(seen := env.observed_problem)
+            if slot in slots:
+                remembered = replace(seen, earlier_rss_dbm=history.readings_dbm[1:].copy())
+                instances.append(Stored(env.problem, remembered))
+            env.step(env.action_space.sample())
+    search = make_solver("search")
+    return instances, np.array([search.solve(each.problem).value_bps for each in instances])
+
+
+def main() -> None:
+    sets = {name: draw_instances(arguments) for name, arguments in SETS.items()}
+    scores: dict[tuple, float] = {}
+
+    def score(name: str, options: dict) -> float:
+        if (key := (name, *options.values())) not in scores:
+            instances, best_bps = sets[name]
+            values_bps = decide_each(Filtered(**options, iterations=20), instances).values_bps
+            scores[key] = 100 * (values_bps / best_bps).mean()
+        return scores[key]
+
+    best = {name: inspect.signature(Filtered).parameters[name].default for name in GRID}
+    for _ in range(ROUNDS):
+        for option, (task, values) in GRID.items():
+            names = [name for name in SETS if name.startswith(task)]
+            tried = [best | {option: value} for value in values]
+            best = max(tried, key=lambda options: sum(score(name, options) for name in names))
+    print(best)
+    rows = []
+    for name in SETS:
+        own = max(share for key, share in scores.items() if key[0] == name)
+        rows.append([name, f"{score(name, best):.1f}", f"{own:.1f}"])
+    print_table(["% of search on the truth", "best overall", "best tried on this set"], rows)
+
+
+if __name__ == "__main__":
+    main()
