@@ -21,13 +21,12 @@ SETS = {
 }
 # The options that matter only to one task are tried on that task alone.
 GRID = {
-    "signal_lobe_db": ("sparse", (-2, 2, 4, 6)),
-    "interference_lobe_db": ("sparse", (0, 3, 6, 9)),
-    "leak_db": ("track", (15, 20, 25, 30, 200)),
+    "signal_lobe_db": ("sparse", (-6, 0, 2, 4, 6)),
+    "interference_lobe_db": ("sparse", (0, 2, 4, 6, 9)),
     "doubt_db": ("track", (0, 0.5, 1, 2)),
     "memory": ("track", (0, 0.4, 0.8)),
-    "jump_db": ("track", (4, 8, 30)),
-    "fill_db": ("", (0, 4, 8, 16)),
+    "jump_db": ("track", (4, 6, 8, 12)),
+    "fill_db": ("", (-4, -2, 0, 3, 8)),
 }
 INSTANCES, FIRST_SEED, ROUNDS = 240, 1000, 2
 

@@ -22,7 +22,8 @@ from mmw_gym.support.checks import check_float, check_int
 _NO_REPORT_SNR_DB = -DETECTION_MARGIN_DB - 2
 _SPAN_DB = 40.0
 """Readings further than this below a pair's strongest all look alike."""
-_BEAM_FEATURES, _PAIR_FEATURES = NUM_SWEEPS + 3, NUM_SWEEPS + 1
+_BEAM_FEATURES, _PAIR_FEATURES = NUM_SWEEPS + 5, NUM_SWEEPS + 1
+_MAX_AGE = 8
 _CONTEXT_WIDTH, _BEAM_WIDTH = 6, 24
 
 
@@ -66,7 +67,7 @@ class Predictor(nn.Module):
         self.context = nn.Linear(width, num_beams * _CONTEXT_WIDTH)
         self.by_beam = nn.Sequential(
             nn.Linear(_CONTEXT_WIDTH + _BEAM_FEATURES, _BEAM_WIDTH),
-            nn.ReLU(),
+            nn.ReLU(inplace=True),
             nn.Linear(_BEAM_WIDTH, 2),
         )
 
@@ -90,8 +91,16 @@ class Predictor(nn.Module):
         known_db = torch.where(is_reported, snr_db, _NO_REPORT_SNR_DB)
         level_db = known_db[:, 0].amax(1, keepdim=True)
         above_db = (known_db - level_db[..., None] + _SPAN_DB).clamp(min=1)
-        staleness = torch.where(age < NEVER_SWEPT, age.clamp(max=8) / 4, -1)
+        staleness = torch.where(age < NEVER_SWEPT, age.clamp(max=_MAX_AGE) / 4, -1)
         by_beam = [is_reported * above_db / 20, snr_db[:, :2].isneginf(), staleness[:, None]]
+        # An unreported beam lay under the weakest report of its sweep, if that report was full.
+        sweep, by_sweep = age.clamp(max=_MAX_AGE).long(), torch.zeros(len(age), _MAX_AGE + 1)
+        latest = by_beam[0][:, 0].where(is_reported[:, 0], torch.inf)
+        weakest = by_sweep.scatter_reduce(1, sweep, latest, "amin", include_self=False)
+        count = by_sweep.scatter_add(1, sweep, is_reported[:, 0] / 4)
+        by_beam += [
+            part.gather(1, sweep)[:, None] for part in (weakest.nan_to_num(posinf=0), count)
+        ]
         has_memory = ~snr_db[:, 1:].isnan().all(2)
         overall = [level_db / 20, (level_db / 20 - 1).relu(), has_memory]
 

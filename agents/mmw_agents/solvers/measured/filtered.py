@@ -19,8 +19,6 @@ class Filtered(EstimatingSolver):
         jump_db: A sweep this far from the beam's latest is of another channel, and is left out.
         fill_db: A beam that went unreported lies this far below the most that it could be.
         doubt_db: Taken from a signal for each slot of its age.
-        leak_db: An old beam may have turned loud: for each slot of its age, its interference gains
-            the pair's strongest power less this.
         signal_lobe_db, interference_lobe_db: A beam midway between two swept ones lies this far
             above the line that joins them, since a lobe may peak there.
         iterations, seed: See `EstimatingSolver`.
@@ -30,11 +28,10 @@ class Filtered(EstimatingSolver):
         self,
         *,
         memory: float = 0.4,
-        jump_db: float = 4.0,
-        fill_db: float = 4.0,
+        jump_db: float = 8.0,
+        fill_db: float = 0.0,
         doubt_db: float = 0.5,
-        leak_db: float = 25.0,
-        signal_lobe_db: float = 2.0,
+        signal_lobe_db: float = 4.0,
         interference_lobe_db: float = 6.0,
         iterations: int | None = None,
         seed: Seed = 0,
@@ -42,13 +39,12 @@ class Filtered(EstimatingSolver):
         super().__init__(iterations, seed)
         self.memory = check_float("memory", memory, 0, 1)
         self.jump_db = check_float("jump_db", jump_db, 0)
-        self.fill_db = check_float("fill_db", fill_db, 0, 200)
+        self.fill_db = check_float("fill_db", fill_db, -30, 200)
         self.doubt_db = check_float("doubt_db", doubt_db, 0, 100)
         self.signal_lobe_db = check_float("signal_lobe_db", signal_lobe_db, -100, 30)
         self.interference_lobe_db = check_float(
             "interference_lobe_db", interference_lobe_db, -100, 30
         )
-        self.leak_db = check_float("leak_db", leak_db, 0, 200)
 
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
         is_swept = age < NEVER_SWEPT
@@ -56,9 +52,7 @@ class Filtered(EstimatingSolver):
         line_dbm, lobe = _interpolate(swept_dbm, is_swept)
         slots = np.where(is_swept, age, 0)[:, None]
         signal_dbm = line_dbm + self.signal_lobe_db * lobe - self.doubt_db * slots
-        leak_mw = slots * 10 ** ((swept_dbm.max(axis=2, keepdims=True) - self.leak_db) / 10)
-        heard_mw = 10 ** ((line_dbm + self.interference_lobe_db * lobe) / 10)
-        return Estimate(signal_dbm, 10 * np.log10(heard_mw + leak_mw))
+        return Estimate(signal_dbm, line_dbm + self.interference_lobe_db * lobe)
 
     def _fill(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> np.ndarray:
         """An unreported beam lay under the weakest of a full report, or else went undetected."""
