@@ -1,5 +1,6 @@
 """Runs the notebooks (all, or those named) and stores their outputs in place."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -13,6 +14,9 @@ from mmw_gym.io.atomic import atomic_write
 def execute(path: Path) -> nbformat.NotebookNode:
     """Run in an empty folder. Timings and standard error describe the machine, so they go."""
     notebook = nbformat.read(path, as_version=4)
+    if "MMW_SMALL" in os.environ:  # the tests shrink a notebook by what its cells' metadata add
+        for cell in notebook.cells:
+            cell.source += "\n" + cell.metadata.get("small", "")
     with tempfile.TemporaryDirectory() as folder:
         NotebookClient(notebook, record_timing=False, timeout=1200).execute(cwd=folder)
     for cell in notebook.cells:
