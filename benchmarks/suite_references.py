@@ -12,11 +12,15 @@ from mmw_agents import make_solver
 from mmw_agents.evaluation import suite
 from mmw_agents.workers import run_all
 from mmw_cli.output import print_table, progress_bar
-from mmw_gym import Problem
+from mmw_gym import Problem, TrafficProblem
 from mmw_gym.io.atomic import atomic_write
 
 
 def solve(problem: Problem, observed: Problem, max_nodes: int) -> dict:
+    printed = {"fingerprint": problem} | ({} if observed is problem else {"readings": observed})
+    prints = {key: [round(n, 6) for n in suite.fingerprint(each)] for key, each in printed.items()}
+    if isinstance(problem, TrafficProblem):  # it has no optimum
+        return prints
     exact = make_solver("exact", max_nodes=max_nodes)
     solution = exact.solve(problem)
     if not solution.is_optimal:
@@ -24,14 +28,13 @@ def solve(problem: Problem, observed: Problem, max_nodes: int) -> dict:
         start = search.solve(problem, start=solution.schedule)
         if start.value_bps > solution.value_bps:
             solution = exact.solve(problem, start.schedule)
-    printed = {"fingerprint": problem} | ({} if observed is problem else {"readings": observed})
     return {
         "ue": solution.schedule.ue.tolist(),
         "beam": solution.schedule.beam.tolist(),
         "value_bps": solution.value_bps,
         "upper_bound_bps": solution.upper_bound_bps,
         "is_optimal": solution.is_optimal,
-        **{key: [round(n, 6) for n in suite.fingerprint(each)] for key, each in printed.items()},
+        **prints,
     }
 
 
@@ -59,6 +62,8 @@ def main() -> None:
         data = (text.replace('{"ue"', '\n{"ue"') + "\n").encode()
         with atomic_write(path, overwrite=True) as scratch:
             scratch.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
+    if arguments.suite == suite.TRAFFIC_NAME:
+        return
     table = []
     for name, rows in sets.items():
         pairs = zip(rows, references[name], strict=True)

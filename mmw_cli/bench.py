@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 # Default lengths that answer within about a minute: (slots, shared instances per run).
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
 
+_HANDOVER_AGENTS = ["hysteresis", "balance", "search"]
+
 # Metric, header, scale, decimals, and whether to show the spread. A row has only some of them.
 _COLUMNS = (
     ("share", "share of best (%)", 100, 2, True),
@@ -28,8 +30,13 @@ _COLUMNS = (
     ("sum_log_mbps", "sum log", 1, 1, False),
     ("active_aps", "APs on", 1, 1, False),
     ("backlog_bits", "backlog (Mbit)", 1e-6, 0, False),
-    ("delay_s", "delay (s)", 1, 3, False),
+    ("wait_s", "wait (ms)", 1e3, 1, True),
+    ("wait_s_diff", "over baseline", 1e3, 1, True),
+    ("delay_s", "delay (ms)", 1e3, 1, False),
+    ("delay_p95_s", "p95 (ms)", 1e3, 0, False),
     ("dropped_share", "dropped (%)", 100, 1, False),
+    ("handovers_per_ue_s", "handovers/UE/s", 1, 2, False),
+    ("return", "return", 1, 1, False),
     ("top1_accuracy", "top-1 (%)", 100, 1, False),
     ("lost_db", "dB lost", 1, 2, False),
     ("decision_s", "ms/decision", 1e3, 2, False),
@@ -43,7 +50,7 @@ def bench(
         str | None,
         optional(
             "Comma-separated: names, name:option=value, my_file.py:MySolver, trained models. "
-            "Default: the greedy solvers and the baselines."
+            "Default: the greedy solvers and the baselines; with handovers, the rules for them."
         ),
     ] = None,
     runs: Annotated[int | None, optional("Episodes per agent. Default 4.")] = None,
@@ -57,7 +64,7 @@ def bench(
     sets: Annotated[str | None, optional("Only these sets of a suite, comma-separated.")] = None,
     baseline: Annotated[
         str | None,
-        optional("A task's suite pairs agents with it. Default: filtered, or the first."),
+        optional("A task's suite pairs agents with it. Default: filtered or hysteresis."),
     ] = None,
     seed: Annotated[int, typer.Option(help="Run i has the seed + i.")] = 0,
     workers: Workers = None,
@@ -76,6 +83,7 @@ def bench(
     from mmw_agents.evaluation.plots.style import check_figure_path, save_figure
     from mmw_agents.evaluation.scores import write_csv
     from mmw_agents.spec import split_specs
+    from mmw_gym import EnvConfig
     from mmw_gym.env.tasks import resolve
     from mmw_gym.io.atomic import check_writable
 
@@ -84,6 +92,8 @@ def bench(
     if csv:
         check_writable(csv, overwrite)
     defaults = [row.name for row in CATALOG.values() if row.is_default]
+    if resolve(env).get("handover_slots"):
+        defaults = _HANDOVER_AGENTS
     names = defaults if agents is None else split_specs(agents)
     options = {"runs": runs, "reference": reference}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
@@ -100,6 +110,10 @@ def bench(
         if baseline:
             raise mistake("--baseline is for a task's leaderboard; add --suite")
         env = resolve(env)
+        if EnvConfig(**env).needs_planning and (reference or instances):
+            raise mistake(
+                "this task has no optimum to share; leave out --reference and --instances"
+            )
         slots, per_run = _default_length(names, is_announced="num_slots" not in env)
         given["instances_per_run"] = per_run if instances is None else instances
         env = {"num_slots": slots} | env
@@ -158,7 +172,17 @@ def _print_comparison(comparison: "Comparison") -> None:
         f"Shares are on {count} shared instances;\nthe reference is {comparison.reference}, and "
         f"{proven:.0%} of the best values are proven optimal."
     )
-    print("\n+- is the standard deviation over runs.", shares if count else "There are no shares.")
+    if "share" not in comparison.rows[0]:
+        shares = "This task has no optimum to take a share of."
+    elif not count:
+        shares = "There are no shares."
+    print("\n+- is the standard deviation over runs.", shares)
+    _explain_delays(comparison.rows)
+
+
+def _explain_delays(rows: list["Row"]) -> None:
+    if "wait_s" in rows[0]:
+        print("A bit's delay is its wait and the step that sends it; p95 is of the delay.")
 
 
 def _print_suite(result: "SuiteResult") -> None:
@@ -170,10 +194,12 @@ def _print_suite(result: "SuiteResult") -> None:
     if baseline := result.rows[0].get("baseline"):
         for name, proven in result.proven_share.items():
             count = result.num_instances
-            print(f"{result.suite}, {name}: {count} instances, {proven * count:.0f} proven\n")
+            what = "episodes" if math.isnan(proven) else f"instances, {proven * count:.0f} proven"
+            print(f"{result.suite}, {name}: {count} {what}\n")
             _print_rows([row for row in result.rows if row["set"] == name], "ci95")
             print()
         print(f"+- is the 95 % interval over episodes. Differences are paired with {baseline}.")
+        _explain_delays(result.rows)
         return
     table = []
     for agent, mine in by_agent(result.rows).items():

@@ -23,6 +23,8 @@ Out = Annotated[Path, typer.Option(help="The run's folder.")]
 Seed = Annotated[int, typer.Option(help="Fixes the first weights and all that is drawn.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Carry on from the last checkpoint.")]
 Threads = Annotated[int, typer.Option(min=1, help="Of torch. More seldom help so small a network.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace the plot if it exists.")]
+Plot = Annotated[Path | None, optional("Save the learning curve: .png, .pdf or .svg.")]
 
 
 def _rl_command(algorithm: str) -> Callable[..., None]:
@@ -33,19 +35,30 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
         steps: Annotated[int, typer.Option(help="Env steps in all.")] = 30_000,
         seed: Seed = 0,
         policy: Annotated[
-            str, typer.Option(help="selector (ours, for any size) or mlp (SB3's own).")
-        ] = "selector",
+            str | None,
+            optional(
+                "selector (ours, for any size), mlp (SB3's own), associations or best_links. "
+                "Default: associations on Traffic, best_links on Starter, else selector."
+            ),
+        ] = None,
         observation: Annotated[str, typer.Option(help="For mlp: raw, scaled or compact.")] = "raw",
         action: Annotated[str, typer.Option(help="For mlp: raw, ue or joint.")] = "raw",
         masks: Annotated[bool, typer.Option("--masks", help="For mlp: use MaskablePPO.")] = False,
-        gamma: Annotated[float | None, typer.Option(help="Default 0; 0.9 with queues.")] = None,
+        gamma: Annotated[float | None, optional("Default 0; 0.9 to 0.95 with queues.")] = None,
         learning_rate: Annotated[float | None, typer.Option(help="Default by policy.")] = None,
-        eval_instances: Annotated[int, typer.Option(help="Held-out instances to score on.")] = 100,
-        reference: Annotated[str, typer.Option(help="The solver to score against.")] = "exact",
+        eval_instances: Annotated[
+            int | None, optional("Held-out instances to score on. Default 100, or 4 episodes.")
+        ] = None,
+        reference: Annotated[
+            str | None, optional("The solver to score against. Default exact, or hysteresis.")
+        ] = None,
         resume: Resume = False,
         threads: Threads = 1,
+        plot: Plot = None,
+        overwrite: Overwrite = False,
         as_json: AsJson = False,
     ) -> None:
+        _check_plot(plot, overwrite)
         train_rl = _learning(threads).train_rl
         with progress_bar("steps") as progress:
             report = train_rl(
@@ -65,7 +78,8 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
                 resume=resume,
                 progress=progress,
             )
-        _print(report, out, reference, as_json, env)
+        _print(report, out, report.settings["reference"], as_json, env)
+        _plot(report, out, plot, overwrite)
 
     return command
 
@@ -100,11 +114,14 @@ def supervised(
     eval_instances: Annotated[int, typer.Option(help="Validation rows of each dataset.")] = 100,
     resume: Resume = False,
     threads: Threads = 1,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """A network, on each dataset's train split; it is scored on their validation splits."""
     import mmw_datasets
 
+    _check_plot(plot, overwrite)
     train_supervised = _learning(threads).train_supervised
     splits = [mmw_datasets.load(path).split() for path in datasets]
     sizes = {"width": width, "num_rounds": num_rounds, "num_candidates": num_candidates}
@@ -124,6 +141,7 @@ def supervised(
             progress=progress,
         )
     _print(report, out, "the labels", as_json, {})
+    _plot(report, out, plot, overwrite)
 
 
 def _learning(threads: int) -> ModuleType:
@@ -135,6 +153,22 @@ def _learning(threads: int) -> ModuleType:
     return learning
 
 
+def _check_plot(path: Path | None, overwrite: bool) -> None:
+    from mmw_agents.evaluation.plots.style import check_figure_path
+
+    if path:
+        check_figure_path(path, overwrite)
+
+
+def _plot(report: "Report", out: Path, path: Path | None, overwrite: bool) -> None:
+    from mmw_agents.evaluation import plot_training
+    from mmw_agents.evaluation.plots.style import save_figure
+
+    if path:
+        save_figure(plot_training({out.name or "trained": report}), path, overwrite)
+        remark(f"Wrote {path}")
+
+
 def _print(report: "Report", out: Path, reference: str, as_json: bool, env: dict[str, Any]) -> None:
     if as_json:
         print_json({"folder": str(out), **asdict(report)})
@@ -143,8 +177,13 @@ def _print(report: "Report", out: Path, reference: str, as_json: bool, env: dict
             [name, f"{s.share:.2%}", "-" if s.standard_error is None else f"{s.standard_error:.2%}"]
             for name, s in report.scores.items()
         ]
-        print_table(["held out", f"share of {reference}", "standard error"], rows)
-    bench = shlex.join(["mmw", "bench", "--agents", f"{out},ngub1", *map(_flag, env, env.values())])
+        metric = report.settings.get("metric")
+        header = (
+            f"{metric} as a share of that of {reference}" if metric else f"share of {reference}"
+        )
+        print_table(["held out", header, "standard error"], rows)
+    agents = ",".join([str(out), *sorted(report.scores.keys() - {"trained", "untrained"})])
+    bench = shlex.join(["mmw", "bench", "--agents", agents, *map(_flag, env, env.values())])
     remark(f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: {bench}")
 
 

@@ -186,7 +186,7 @@ class BestLinks(gym.Wrapper, RecordConstructorArgs):
             raise gym.error.ResetNeeded("call reset() before the first action")
         choice = check_choices(action, (self._base.config.num_aps,), IDLING)
         _, reward, *rest = self.env.step(self._shortlist.action(choice))
-        if self._base.config.reward in (None, "weighted_sum_rate"):
+        if self._base.config.pays_rates:
             reward = float(reward) / (self._shortlist.first.value_bps / BPS_PER_GBPS or 1.0)
         return self._observe(), reward, *rest
 

@@ -4,20 +4,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium import spaces
 from gymnasium.utils import RecordConstructorArgs
 
 from mmw_agents.registry import Agent, make_solver
-from mmw_agents.solvers.traffic.choices import MAX_FEATURE, NUM_CHOICES, NUM_FEATURES, Choices
+from mmw_agents.solvers.traffic.choices import NUM_CHOICES, Choices, association_spaces
 from mmw_agents.solvers.traffic.serving import max_weight
 from mmw_gym import InputError
 from mmw_gym.wrappers import base_env, check_unchanged
-
-
-def association_spaces(num_ues: int) -> tuple[spaces.Box, spaces.MultiDiscrete]:
-    """Of the observations and the actions behind `Associations`."""
-    observations = spaces.Box(-MAX_FEATURE, MAX_FEATURE, (num_ues, NUM_FEATURES))
-    return observations, spaces.MultiDiscrete([NUM_CHOICES] * num_ues)
 
 
 class Associations(gym.Wrapper, RecordConstructorArgs):

@@ -70,6 +70,8 @@ CATALOG = {row.name: row for row in (
                "Handover by margin and time to trigger, then max-weight"),
     SolverInfo("balance", "solvers.traffic.balance:Balance", "#c5b0d5",
                "Handover by load and interference while queues are empty, then max-weight"),
+    SolverInfo("learned_handover", "learning.loading:load_learned_handover", "#ffbb78",
+               "Handover by a policy that PPO trained, then max-weight"),
     SolverInfo("learned", "learning.loading:load_learned", "#ff7f0e", "A trained network"),
     SolverInfo("filtered", "solvers.measured.filtered:Filtered", "#637939",
                "For measured RSS: averages and fills in the readings, then searches"),

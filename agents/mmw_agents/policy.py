@@ -118,6 +118,7 @@ def solution_of(action: np.ndarray, problem: Problem) -> Solution:
 
     Readings settle which of two APs gets a UE, but only the truth can silence a weak link.
     """
+    action = actions.without_barred(action, problem.allowed)
     rss_dbm, radio = problem.rss_dbm, problem.radio
     if isinstance(problem, ObservedProblem):  # the floor would count as no signal
         rss_dbm, radio = rss_dbm + 1, replace(radio, rss_threshold_dbm=None)

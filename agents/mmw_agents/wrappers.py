@@ -1,4 +1,4 @@
-"""A wrapper that needs a solver. The others are in `mmw_gym.wrappers`."""
+"""Wrappers that need a solver. The others are in `mmw_gym.wrappers`."""
 
 from typing import Any, SupportsFloat
 
@@ -6,12 +6,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
+from mmw_agents.associations import Associations
 from mmw_agents.evaluation.decisions import Reference, decide, start_episode
 from mmw_agents.evaluation.scores import shares, warn_of_no_share
 from mmw_agents.registry import Agent, make_solver
+from mmw_gym import InputError
 from mmw_gym.wrappers import base_env
 
-__all__ = ["ShareOfOptimum"]
+__all__ = ["Associations", "ShareOfOptimum"]
 
 
 class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
@@ -30,6 +32,11 @@ class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
         self._base = base_env(env)
         RecordConstructorArgs.__init__(self, solver=solver, seed=seed)
         super().__init__(env)
+        if self._base.config.needs_planning:
+            raise InputError(
+                "with handovers that take time, or a reward other than the weighted sum rate, a "
+                "step has no optimum of its own; compare returns"
+            )
         self._solver = Reference(make_solver(solver, seed))
 
     def reset(

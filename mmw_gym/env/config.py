@@ -223,9 +223,14 @@ class EnvConfig:
         return self.weights == "queue" and (self.has_handovers or self.reward == "delay")
 
     @property
+    def pays_rates(self) -> bool:
+        """Whether the reward is the weighted sum rate."""
+        return self.reward in (None, "weighted_sum_rate")
+
+    @property
     def needs_planning(self) -> bool:
         """Whether the best weighted sum rate of a step is not what the task asks for."""
-        return bool(self.handover_slots) or self.reward not in (None, "weighted_sum_rate")
+        return bool(self.handover_slots) or not self.pays_rates
 
     @property
     def num_steps(self) -> int:

@@ -41,17 +41,22 @@ TASKS: dict[str, dict[str, Any]] = {
 }
 
 
+def task_of(arguments: Mapping[str, Any] | str | None) -> str:
+    """The id that is given, or that the arguments name as `task`."""
+    task = arguments if isinstance(arguments, str) else dict(arguments or {}).get("task")
+    task = task.removeprefix("mmw_gym:") if isinstance(task, str) else task
+    return check_choice("env id", task or "MmwSel-v0", TASKS)
+
+
 def resolve(arguments: Mapping[str, Any] | str | None) -> dict[str, Any]:
     """Plain `EnvConfig` arguments from an id, or from arguments that may name one as `task`.
 
     The user's arguments come first, then what a trace says of its slots, then the task's presets.
     A preset gives way where the part that would read it has been replaced.
     """
-    given = {"task": arguments} if isinstance(arguments, str) else dict(arguments or {})
-    task = given.pop("task", None) or "MmwSel-v0"
-    task = task.removeprefix("mmw_gym:") if isinstance(task, str) else task
-    presets = TASKS[check_choice("env id", task, TASKS)].copy()
-    given = {argument_name(name): value for name, value in given.items()}
+    presets = TASKS[task_of(arguments)].copy()
+    given = {} if isinstance(arguments, str) else dict(arguments or {})
+    given = {argument_name(name): value for name, value in given.items() if name != "task"}
     trace = None if given.get("trace") is None else load_trace(given["trace"])
     if trace is not None and trace.shape[0] > 1 and (trace.slot_s or "num_slots" in presets):
         presets["num_slots"] = min(presets.get("num_slots", trace.shape[0]), trace.shape[0])
@@ -85,4 +90,4 @@ def _unused(arguments: dict[str, Any], trace: Trace | None) -> set[str]:
 
 
 def _spells(value: Any, choice: str) -> bool:
-    return isinstance(value, str) and value.lower() == choice
+    return isinstance(value, str) and value.strip().lower() == choice

@@ -34,7 +34,7 @@ def test_table_csv_and_plot_agree_and_nothing_is_overwritten(mmw):
     with Path("r.csv").open() as file:
         greedy, idle = csv.DictReader(file)
     assert f"{float(greedy['throughput_bps']) / 1e9:.3f} +- " in table
-    assert "delay (s)" in table
+    assert "delay (ms)" in table
     assert (idle["agent"], idle["share"]) == ("'=idle.py:f", "0.0")
     picture = Path("r.png").read_bytes()
     assert "--overwrite" in mmw("bench", *flags, fails=True).err

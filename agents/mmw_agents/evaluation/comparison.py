@@ -2,7 +2,8 @@
 
 Weights that follow past service make returns incomparable: an agent can raise its own by starving
 UEs. So agents are scored twice: in closed loop by throughput and fairness, and on shared instances
-by their share of the best value.
+by their share of the best value. Where a task needs planning, no step has a best value of its own,
+and only the closed loop counts.
 """
 
 import copy
@@ -20,7 +21,7 @@ from mmw_agents.evaluation.decisions import (
     make_env,
     solver_for_run,
 )
-from mmw_agents.evaluation.episodes import Episode, run_episode
+from mmw_agents.evaluation.episodes import run_episode
 from mmw_agents.evaluation.scores import (
     Agents,
     Row,
@@ -54,6 +55,7 @@ class Comparison:
         rows: Per agent: its name, then `share`, `throughput_bps` (per UE), `jain_index`,
             `sum_log_mbps`, `active_aps`, `decision_s` and any metrics of queues and beams. Each is
             a mean over runs, and has its standard deviation over runs beside it as `<name>_std`.
+            Where the task needs planning there is a `return`, and no `share`.
     """
 
     env: dict[str, Any]
@@ -90,6 +92,17 @@ def compare(
     (reference_name,) = name_agents([reference])
     config = make_env(env).config
     seeds = [check_int("seed", seed, low=0) + run for run in range(check_int("runs", runs))]
+    closed_loop: list[Any] = [
+        partial(run_episode, a, env, s, wrappers=wrappers) for a in named.values() for s in seeds
+    ]
+    if config.needs_planning:
+        played = run_all(closed_loop, workers, progress)
+        rows = [
+            _summarise(name, [episode.metrics() for episode in played[i * runs : (i + 1) * runs]])
+            for i, name in enumerate(named)
+        ]
+        return Comparison(config.to_dict(), seeds, "none", 0, np.nan, rows)
+
     count = min(check_int("instances_per_run", instances_per_run), config.num_steps)
     steps = [int((instance + 0.5) * config.num_steps // count) for instance in range(count)]
     # On readings no agent has a proof to give, so its own episode can stand in for the shared one.
@@ -102,10 +115,7 @@ def compare(
     tasks: list[Any] = [
         partial(_solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
     ]
-    tasks += [
-        partial(run_episode, a, env, s, wrappers=wrappers) for a in named.values() for s in seeds
-    ]
-    results = run_all(tasks, workers, progress)
+    results = run_all(tasks + closed_loop, workers, progress)
     episodes = [results[runs * index : runs * (index + 1)] for index in range(1, len(named) + 1)]
 
     answers = np.array(results[:runs])
@@ -117,7 +127,10 @@ def compare(
     warn_of_no_share(best_bps, config.radio)
     each = shares(values_bps, best_bps)
     is_proven = (is_claimed * each >= 1 - _PROOF_TOLERANCE).any(axis=-1)[best_bps[..., 0] > 0]
-    rows = [_summarise(name, each[..., i], episodes[i]) for i, name in enumerate(named)]
+    rows = []
+    for index, name in enumerate(named):
+        pairs = zip(each[..., index], episodes[index], strict=True)
+        rows.append(_summarise(name, [{"share": mean(s), **one.metrics()} for s, one in pairs]))
     return Comparison(
         config.to_dict(), seeds, reference_name, is_proven.size, mean(is_proven), rows
     )
@@ -149,11 +162,7 @@ def _action_of(solver: Solver, world: MmwSelEnv) -> np.ndarray:
     return world.encode(decide(solver, world).schedule)
 
 
-def _summarise(name: str, run_shares: np.ndarray, episodes: list[Episode]) -> Row:
-    runs = [
-        {"share": mean(each), **episode.metrics()}
-        for each, episode in zip(run_shares, episodes, strict=True)
-    ]
+def _summarise(name: str, runs: list[dict[str, float]]) -> Row:
     row: Row = {"agent": name}
     for metric in runs[0]:
         values = [run[metric] for run in runs]

@@ -12,12 +12,13 @@ from mmw_agents.evaluation.decisions import (
     solver_for_run,
     start_episode,
 )
+from mmw_agents.evaluation.delays import queue_metrics
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent
-from mmw_gym import IDLE
+from mmw_agents.solution import Solver
+from mmw_gym import IDLE, MmwSelEnv
+from mmw_gym.env.rewards import log_utilities
 from mmw_gym.support.checks import check_int
-
-_STARVED_BPS = 1e6
 
 
 @dataclass(frozen=True)
@@ -28,9 +29,11 @@ class Episode:
         throughput_bps: `[UE]`, the mean rate; with queues, the rate of bits really delivered.
         active_aps: Mean number of APs that really transmit.
         decision_s: Median time of a solve, which leaves out compiling.
-        queues: With queue weights, `backlog_bits` and `delay_s` (means) and `dropped_share`.
+        queues: With queue weights, the means `backlog_bits`, `delay_s` and `wait_s` (the delay
+            without the step that sends a bit), `delay_p95_s` and `dropped_share`.
         beams: With measured RSS, the `top1_accuracy` and mean `lost_db` of the chosen links.
         values_bps: `[step]`, the weighted sum rate.
+        planning: On a task that needs it, the `return`; with handovers, `handovers_per_ue_s`.
     """
 
     throughput_bps: np.ndarray
@@ -39,17 +42,19 @@ class Episode:
     queues: dict[str, float]
     beams: dict[str, float] = field(default_factory=dict)
     values_bps: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
+    planning: dict[str, float] = field(default_factory=dict)
 
     def metrics(self) -> dict[str, float]:
         """The episode as named numbers. In the sum of logs a starved UE counts as 1 Mbit/s."""
         return {
             "throughput_bps": float(self.throughput_bps.mean()),
             "jain_index": jain_index(self.throughput_bps),
-            "sum_log_mbps": float(np.log(np.maximum(self.throughput_bps / _STARVED_BPS, 1)).sum()),
+            "sum_log_mbps": float(log_utilities(self.throughput_bps).sum()),
             "active_aps": self.active_aps,
             "decision_s": self.decision_s,
             **self.queues,
             **self.beams,
+            **self.planning,
         }
 
 
@@ -64,30 +69,37 @@ def run_episode(
 ) -> Episode:
     """Let `agent` schedule one whole episode. `env` and `wrappers` are as for `compare`."""
     world, solver = make_env(env), solver_for_run(agent, check_int("seed", seed, low=0), wrappers)
-    config = world.config
-    _, info = world.reset(seed=seed)
+    return play_episode(solver, world, seed)
+
+
+def play_episode(solver: Solver, world: MmwSelEnv, seed: int) -> Episode:
+    """`run_episode` with a solver and an env that are already built."""
+    config, has_queues = world.config, world.config.weights == "queue"
+    infos = [world.reset(seed=seed)[1]]
     start_episode(solver, world)
-    has_queues = config.weights == "queue"
-    totals = dict.fromkeys(["delivered_bits", "dropped_bits", "backlog_bits"], np.zeros(1))
-    rates_bps, active_aps, decisions = np.zeros(config.num_ues), 0, []
+    rates_bps, active_aps, handovers, total_reward = np.zeros(config.num_ues), 0, 0, 0.0
+    decisions, values_bps = [], []
     for _ in range(config.num_steps):
         decisions.append(decide(solver, world))
-        info = world.step(world.encode(decisions[-1].schedule))[-1]
-        rates_bps += info["rates_bps"]
+        _, reward, _, _, info = world.step(world.encode(decisions[-1].schedule))
+        rates_bps += info["delivered_bits"] / config.step_s if has_queues else info["rates_bps"]
         active_aps += int((world.outcome.ue != IDLE).sum())
+        handovers += info.get("num_handovers", 0)
+        total_reward += reward
+        values_bps.append(world.outcome.value_bps)
         if has_queues:
-            totals = {name: total + info[name] for name, total in totals.items()}
+            infos.append(info)
 
-    queues = {}
-    if has_queues:
-        rates_bps = totals["delivered_bits"] / config.step_s
-        accepted_bits = totals["delivered_bits"] + info["backlog_bits"]
-        dropped_bits = totals["dropped_bits"].sum()
-        queues = {
-            "backlog_bits": float(totals["backlog_bits"].mean() / config.num_steps),
-            "delay_s": float(info["delay_s"] @ accepted_bits / max(accepted_bits.sum(), 1)),
-            "dropped_share": float(dropped_bits / max(dropped_bits + accepted_bits.sum(), 1)),
-        }
-    steps, (values_bps, decision_s, beams) = config.num_steps, Tally.of(decisions)
-    beams = beams if config.is_measured else {}
-    return Episode(rates_bps / steps, active_aps / steps, decision_s, queues, beams, values_bps)
+    steps, (_, decision_s, beams) = config.num_steps, Tally.of(decisions)
+    planning = {"return": total_reward} if config.needs_planning else {}
+    if config.has_handovers:
+        planning["handovers_per_ue_s"] = handovers / (config.num_ues * steps * config.step_s)
+    return Episode(
+        rates_bps / steps,
+        active_aps / steps,
+        decision_s,
+        queue_metrics(infos, config.step_s) if has_queues else {},
+        beams if config.is_measured else {},
+        np.array(values_bps),
+        planning,
+    )

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmw_agents.evaluation.decisions import Instances, Reference, Stored, decide_each
+from mmw_agents.evaluation.episodes import play_episode
 from mmw_agents.evaluation.scores import mean, shares, standard_error, warn_of_no_share
 from mmw_agents.solution import Solver
 from mmw_gym import InputError, MmwSelEnv
@@ -50,6 +51,29 @@ class HeldOut:
         return Score(mean(each), None if np.isnan(error) else error)
 
 
+class HeldOutEpisodes:
+    """For a task that needs planning: the mean return of the seeds below `count`, over a rule's.
+
+    With the reward `delay` that is the ratio of the waiting times, so less is better.
+    """
+
+    def __init__(self, env: MmwSelEnv, count: int, reference: Solver) -> None:
+        self._env, self._count = env, count
+        self._reference = self._returns(reference)
+        if self._reference.mean() == 0:
+            raise InputError("the reference's return is 0, so nothing can be scored against it")
+
+    def score(self, solver: Solver) -> Score:
+        returns, unit = self._returns(solver), self._reference.mean()
+        ratio = float(returns.mean() / unit)
+        error = standard_error((returns - ratio * self._reference) / unit)  # paired
+        return Score(ratio, None if np.isnan(error) else error)
+
+    def _returns(self, solver: Solver) -> np.ndarray:
+        episodes = (play_episode(solver, self._env, seed) for seed in range(self._count))
+        return np.array([episode.planning["return"] for episode in episodes])
+
+
 @dataclass(frozen=True)
 class Report:
     """What a run came to; `run.json` has the same.
@@ -58,7 +82,7 @@ class Report:
         settings: Everything that fixes the result.
         steps: Steps done.
         cpu_s: Processor time of training and evaluation, over all parts of a resumed run.
-        scores: Of "trained", "untrained" and "ngub1", on the same held-out instances.
+        scores: Of "trained", "untrained", and baselines such as "ngub1", on the same instances.
         history: Rows of (step, held-out share).
     """
 
@@ -71,9 +95,8 @@ class Report:
     @classmethod
     def of(cls, stored: dict[str, Any]) -> Self:
         """From its JSON values."""
-        scores = {
-            name: Score(**stored["scores"][name]) for name in ("trained", "untrained", "ngub1")
-        }
+        names = "trained", "untrained", *stored["scores"]
+        scores = {name: Score(**stored["scores"][name]) for name in names}
         history = [(step, share) for step, share in stored["history"]]
         return cls(stored["settings"], stored["steps"], stored["cpu_s"], scores, history)
 

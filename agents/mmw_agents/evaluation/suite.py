@@ -2,6 +2,7 @@
 
 A set's instances are fixed steps of its env's episodes with the seeds 0, 1, ... They are rebuilt,
 not stored, so each reference has a fingerprint. A set that no longer matches is never scored.
+On Traffic an instance is a whole episode in closed loop, and it has a fingerprint but no optimum.
 """
 
 import gzip
@@ -16,9 +17,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mmw_agents.evaluation.decisions import Instances, Tally, decide, solver_for_run
+from mmw_agents.evaluation.episodes import play_episode
 from mmw_agents.evaluation.scores import (
     Agents,
     Row,
+    column,
     half_interval,
     mean,
     name_agents,
@@ -33,6 +36,7 @@ from mmw_gym.env.knowledge import ObservedProblem
 from mmw_gym.support.checks import check_choice, check_int
 
 SUITE_NAME, MEASURED_NAME = "mmw-suite-v1", "mmw-measured-v1"
+TRAFFIC_NAME = "mmw-traffic-v1"
 SUITE_SIZE = 30
 SUITE_SETS: dict[str, dict[str, Any]] = {
     "inh_9x25": {"scenario": "InH"},
@@ -66,6 +70,7 @@ class SuiteSet(NamedTuple):
 SUITES = {
     SUITE_NAME: Suite(Path(__file__).with_name("suite-v1.json"), SUITE_SIZE),
     MEASURED_NAME: Suite(Path(__file__).with_name("measured-v1.json.gz"), 320),
+    TRAFFIC_NAME: Suite(Path(__file__).with_name("traffic-v1.json"), SUITE_SIZE),
 }
 _sparse = partial(SuiteSet, MEASURED_NAME, "MmwSel-Sparse-v0")
 _track = partial(SuiteSet, MEASURED_NAME, "MmwSel-Track-v0", steps=range(12, 48, 5))
@@ -75,9 +80,12 @@ ALL_SETS = {
     "sparse_munich": _sparse({"trace": "munich"}),
     "track_umi": _track({}),
     "track_munich": _track({"trace": "munich-routes", "random_start": True, "num_slots": 48}),
+    # Its fingerprint is of a late step, so that it covers the motion and the arrivals.
+    "traffic_umi": SuiteSet(TRAFFIC_NAME, "MmwSel-Traffic-v0", {"weights": "queue"}, [40]),
 }
 
-_USUAL_BASELINE = "filtered"
+_USUAL_BASELINES = {MEASURED_NAME: "filtered", TRAFFIC_NAME: "hysteresis"}
+_CLOSED_LOOP_METRICS = ("wait_s", "delay_s", "delay_p95_s", "dropped_share", "handovers_per_ue_s")
 _FINGERPRINT_TOLERANCE = 1e-4
 _READINGS_TOLERANCE = 0.03
 _VALUE_TOLERANCE = 1e-5
@@ -90,12 +98,13 @@ class SuiteResult:
     Attributes:
         suite: The suite's name and version, to cite.
         num_instances: Per set.
-        proven_share: By set, the share of references that are proven optima.
+        proven_share: By set, the share of references that are proven optima; NaN if it has none.
         drifted: Sets whose instances differ from those that the references were made for.
         rows: Per agent and scored set: `share` of the best known value (a mean over episodes) with
             its standard error `share_sem`, `share_of_bound`, and the median `decision_s`. Beyond
             `mmw-suite-v1` also `top1_accuracy`, `lost_db`, the `baseline`, the paired difference
             `share_diff` from it, and half of each 95 % interval as `<name>_ci95`.
+            `mmw-traffic-v1` has the delays, drops and handovers of an `Episode` in place of shares.
     """
 
     suite: str
@@ -108,6 +117,8 @@ class SuiteResult:
 def suite_problems(name: str, instances: int | None = None) -> list[Problem]:
     """The first instances of one set (default: all), on the true channel."""
     name = check_choice("set", name, ALL_SETS)
+    if ALL_SETS[name].suite == TRAFFIC_NAME:
+        raise InputError(f"the problems of {name} depend on the agent; use run_suite")
     count = _count(ALL_SETS[name].suite, instances)
     return [env.problem for env in islice(instances_of(name), count)]
 
@@ -129,7 +140,8 @@ def run_suite(
     Args:
         sets: Names of sets, or of a whole suite.
         task: An env id, which chooses its sets.
-        baseline: The agent that differences are paired with. Default: `filtered`, else the first.
+        baseline: The agent that differences are paired with. Default: `filtered` or, on Traffic,
+            `hysteresis`; if that is not listed, the first.
         instances: Only the first so many of each set.
         seed: Seeds the agents, not the instances.
         wrappers: As for `compare`.
@@ -139,14 +151,16 @@ def run_suite(
     suite, chosen = _choose_sets([sets] if isinstance(sets, str) else sets, task)
     count = _count(suite, instances)
     if suite == SUITE_NAME and baseline is not None:
-        raise InputError(f"{SUITE_NAME} has no baseline; it is for the sets of {MEASURED_NAME}")
-    usual = next((name for name in named if name.lower() == _USUAL_BASELINE), next(iter(named)))
+        raise InputError(f"{SUITE_NAME} has no baseline; it is for the tasks' own suites")
+    wanted = _USUAL_BASELINES.get(suite)
+    usual = next((name for name in named if name.lower() == wanted), next(iter(named)))
     if baseline not in named:
         baseline = usual if baseline is None else check_choice("baseline", baseline, named)
     drifted = [name for name in chosen if has_drifted(name, count)]
     scored = [name for name in chosen if name not in drifted]
     pairs = [(agent, name) for agent in named for name in scored]
-    tasks = [partial(_score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
+    score = _score_episodes if suite == TRAFFIC_NAME else _score
+    tasks = [partial(score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
     scores = dict(zip(pairs, run_all(tasks, workers, progress), strict=True))
     rows = []
     for (agent, name), (row, by_episode) in scores.items():
@@ -159,7 +173,7 @@ def run_suite(
 
 def instances_of(name: str) -> Instances:
     suite, task, arguments, steps = ALL_SETS[name]
-    env = MmwSelEnv(task=task, weights="random", **arguments)
+    env = MmwSelEnv(task=task, **{"weights": "random"} | arguments)
     return Instances(env, range(SUITES[suite].size // len(steps)), steps)
 
 
@@ -191,6 +205,8 @@ def has_drifted(name: str, instances: int | None = None) -> bool:
     for stored, env in zip(first, instances_of(name), strict=False):
         if _distance(env.problem, stored["fingerprint"]) > _FINGERPRINT_TOLERANCE:
             return True
+        if suite == TRAFFIC_NAME:
+            continue
         value_bps = env.problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
         if abs(value_bps - stored["value_bps"]) > _VALUE_TOLERANCE * stored["value_bps"]:
             return True
@@ -232,7 +248,9 @@ def _distance(problem: Problem, stored: list[float]) -> float:
 
 
 def _stored(name: str, key: str, count: int) -> np.ndarray:
-    return np.array([each[key] for each in references(ALL_SETS[name].suite)[name][:count]])
+    return np.array(
+        [each.get(key, np.nan) for each in references(ALL_SETS[name].suite)[name][:count]]
+    )
 
 
 def _score(
@@ -255,6 +273,17 @@ def _score(
         **(tally.beams if instances.env.config.is_measured else {}),
     }
     return row, {"share": of_best}
+
+
+def _score_episodes(
+    agent: Agent, name: str, count: int, seed: int, wrappers: Wrappers
+) -> tuple[Row, dict[str, np.ndarray]]:
+    """As `_score`, in closed loop."""
+    solver, env = solver_for_run(agent, seed, wrappers), instances_of(name).env
+    runs: list[Any] = [play_episode(solver, env, each).metrics() for each in range(count)]
+    by_episode = {metric: column(runs, metric) for metric in _CLOSED_LOOP_METRICS}
+    row: Row = {metric: mean(column(runs, metric)) for metric in (*by_episode, "decision_s")}
+    return row, by_episode
 
 
 def _paired(mine: dict[str, np.ndarray], baseline: dict[str, np.ndarray]) -> Row:

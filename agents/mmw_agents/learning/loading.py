@@ -25,6 +25,11 @@ def load_learned(untrained: bool = False, seed: Seed = 0) -> Solver:
     return load_model(_SHIPPED, untrained, seed)
 
 
+def load_learned_handover() -> Solver:
+    """The policy for handovers that comes with the package."""
+    return load_model(_SHIPPED.with_stem("learned_handover"))
+
+
 def load_predictive(untrained: bool = False, seed: Seed = 0, **options: Any) -> Solver:
     """The predictor that comes with the package, as an agent with the `options` of `Predictive`."""
     return load_model(_SHIPPED.with_stem("predictive"), untrained, seed, **options)

@@ -146,7 +146,10 @@ def _log_chance_of(action: Tensor, links: Links, choice: Choice) -> Tensor:
 def _check_spaces(observation_space: spaces.Space, action_space: spaces.Space) -> None:
     if isinstance(observation_space, spaces.Dict) and "rss" in observation_space.spaces:
         shape: Any = observation_space["rss"].shape
-        view = View(shape, is_measured="rss_age" in observation_space.spaces)
+        extras = (
+            key in observation_space.spaces for key in ("rss_age", "backlog_bits", "serving_ap")
+        )
+        view = View(shape, Radio(), "raw", "raw", *extras)
         if (observation_space, action_space) == (view.observation_space(), view.action_space()):
             return
     raise InputError(

@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from mmw_agents.evaluation.held_out import REPORT_FILE, HeldOut, Report, Score
+from mmw_agents.evaluation.held_out import REPORT_FILE, HeldOut, HeldOutEpisodes, Report, Score
 from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
 from mmw_agents.learning.storage import fill, read_tensors, write_tensors
 from mmw_agents.registry import make_solver
@@ -68,7 +68,12 @@ class Run:
         elif self.folder.exists() and (self.folder.is_file() or any(self.folder.iterdir())):
             raise FileExistsError(f"{folder} exists and holds no run; choose another folder")
 
-    def begin(self, learner: Learner, held_out: HeldOut) -> None:
+    def begin(
+        self,
+        learner: Learner,
+        held_out: HeldOut | HeldOutEpisodes,
+        baselines: Sequence[str] = ("ngub1",),
+    ) -> None:
         """Restore the learner from the checkpoint, or score it untrained."""
         from torch.utils.tensorboard import SummaryWriter
 
@@ -77,8 +82,8 @@ class Run:
             self._restore()
         else:
             untrained = held_out.score(learner.solver)
-            baseline = held_out.score(make_solver("ngub1"))
-            self._scores = {"trained": untrained, "untrained": untrained, "ngub1": baseline}
+            self._scores = {"trained": untrained, "untrained": untrained}
+            self._scores |= {name: held_out.score(make_solver(name)) for name in baselines}
             self._history = [(0, untrained.share)]
         self._save()
         if self.step == 0:

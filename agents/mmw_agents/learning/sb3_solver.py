@@ -14,7 +14,11 @@ from sb3_contrib.common.maskable.policies import (
     MaskableMultiInputActorCriticPolicy,
 )
 from stable_baselines3.common.base_class import BaseAlgorithm
-from stable_baselines3.common.policies import BasePolicy, MultiInputActorCriticPolicy
+from stable_baselines3.common.policies import (
+    ActorCriticPolicy,
+    BasePolicy,
+    MultiInputActorCriticPolicy,
+)
 from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule
 from torch import Tensor
@@ -23,9 +27,12 @@ from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.storage import fill, write_tensors
 from mmw_agents.policy import Normalizer, solution_of
 from mmw_agents.solution import Model, Solution, Solver
+from mmw_agents.solvers.traffic.choices import Choices, association_spaces, ue_spaces
+from mmw_agents.solvers.traffic.serving import max_weight
 from mmw_gym import Problem
 from mmw_gym.core.radio import RSS_FLOOR_DBM
-from mmw_gym.env.knowledge import LiveEnv
+from mmw_gym.env.knowledge import TRAFFIC_KEYS, LiveEnv
+from mmw_gym.env.shortlist import Shortlist, shortlist_spaces
 from mmw_gym.env.views import ACTION_VIEWS, OBSERVATION_VIEWS, View
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_size
@@ -63,6 +70,17 @@ class StockSolver:
         return action
 
     def solve(self, problem: Problem) -> Solution:
+        # A policy for one UE takes all UEs as its batch, and so serves any size.
+        if self.spaces in (ue_spaces(), association_spaces(problem.num_ues)):
+            choices = Choices(problem)
+            choice = self.act(choices.features(), _no_masks)
+            return Solution.of(problem, choices.schedule(choice, max_weight()))
+        if self.spaces == shortlist_spaces(problem.num_aps):
+            shortlist = Shortlist(problem)
+            return solution_of(shortlist.action(self.act(shortlist.features(), _no_masks)), problem)
+        return self._solve_in_a_view(problem)
+
+    def _solve_in_a_view(self, problem: Problem) -> Solution:
         rss_dbm = np.maximum(problem.rss_dbm, RSS_FLOOR_DBM).astype(np.float32)
         shape = problem.num_aps, problem.num_ues, problem.num_beams
         plain = View(shape, problem.radio)
@@ -72,18 +90,23 @@ class StockSolver:
         raw = {"rss": rss_dbm}
         if view.is_measured:  # the truth has no age
             raw["rss_age"] = np.array(getattr(problem, "rss_age", np.zeros_like(rss_dbm[:, 0])))
-        seen: Any = view.observe(raw | {"weights": problem.weights.astype(np.float32)})
+        raw["weights"] = problem.weights.astype(np.float32)
+        state = {key: getattr(problem, key, None) for key in TRAFFIC_KEYS}
+        for key, space in replace(view, observation="raw").observation_space().items():
+            if key in state:
+                if state[key] is None:
+                    raise InputError(f"this model observes {key}, which the problem does not have")
+                raw[key] = np.array(state[key], space.dtype)
+        seen: Any = view.observe(raw)
         if isinstance(self.policy.observation_space, spaces.Box):
             seen = np.concatenate([part.ravel() for part in seen.values()])
-        action = self.act(seen, lambda: view.action_masks(rss_dbm))
+        action = self.act(seen, lambda: view.action_masks(rss_dbm, state["interruption_slots"]))
         return solution_of(view.to_env_action(action, rss_dbm), problem)
 
     def _find_view(self, plain: View) -> View:
         wanted, acted = self.spaces
-        for seen, action, is_measured in itertools.product(
-            OBSERVATION_VIEWS, ACTION_VIEWS, (False, True)
-        ):
-            view = replace(plain, observation=seen, action=action, is_measured=is_measured)
+        for form in itertools.product(OBSERVATION_VIEWS, ACTION_VIEWS, *[(False, True)] * 3):
+            view = View(plain.shape, plain.radio, *form)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == acted:
@@ -95,6 +118,10 @@ class StockSolver:
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
             "at. Behind wrappers of your own, give them to the evaluation as wrappers="
         )
+
+
+def _no_masks() -> np.ndarray:
+    raise InputError("this model needs masks, which only your wrappers have; give wrappers=")
 
 
 def adopt(model: Model) -> StockSolver:
@@ -137,16 +164,28 @@ def open_zip(path: Path) -> StockSolver:
 
 def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
     """Store a policy of SB3's default layers without a pickle."""
-    form = {"shape": view.shape, "observation": view.observation, "action": view.action}
-    description = {
-        "view": form | {"is_measured": view.is_measured},
-        "masks": isinstance(policy, MaskableActorCriticPolicy),
-    }
+    form = {name: value for name, value in vars(view).items() if name != "radio"}
+    description = {"view": form, "masks": isinstance(policy, MaskableActorCriticPolicy)}
+    write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
+
+
+def save_wrapped(policy: BasePolicy, kind: str, num_aps: int, path: PathLike) -> None:
+    """The same for a policy of the `kind` "associations" or "best_links"."""
+    description = {"kind": kind, "num_aps": num_aps}
     write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
 
 
 def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path) -> Solver:
-    """The solver of what `save_stock` stored."""
+    """The solver of what `save_stock` or `save_wrapped` stored."""
+    if "kind" in description:
+        check_size(description["num_aps"], 1, 1)
+        known = {
+            "associations": ue_spaces(),
+            "best_links": shortlist_spaces(description["num_aps"]),
+        }
+        plain = ActorCriticPolicy(*known[description["kind"]], _NO_LEARNING, ortho_init=False)
+        fill(plain, tensors, path)
+        return StockSolver(plain)
     form = description["view"]
     view = View(**form | {"shape": tuple(form["shape"])})
     check_size(*view.shape)

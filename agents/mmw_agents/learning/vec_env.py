@@ -70,7 +70,7 @@ class MmwSelVecEnv(VecEnv):
 
     def action_masks(self) -> np.ndarray:
         """Bool `[env, sum(nvec)]`, as `mmw_gym.wrappers.ActionMasks` gives for one env."""
-        return self.view.action_masks(self._raw["rss"])
+        return self.view.action_masks(self._raw["rss"], self._raw.get("interruption_slots"))
 
     def close(self) -> None:
         self.vector_env.close()

@@ -26,7 +26,10 @@ _PANELS = (
     ("share_diff", 100, "Points over {baseline}, paired"),
     ("throughput_bps", 1e-9, "Throughput per UE (Gbit/s)"),
     ("jain_index", 1, "Jain index"),
-    ("delay_s", 1, "Queueing delay (s)"),
+    ("wait_s", 1e3, "Mean wait (ms)"),
+    ("wait_s_diff", 1e3, "Wait over {baseline}, paired (ms)"),
+    ("delay_p95_s", 1e3, "95th-percentile delay (ms)"),
+    ("handovers_per_ue_s", 1, "Handovers per UE and second"),
     ("top1_accuracy", 100, "Top-1 beam accuracy (%)"),
     ("lost_db", 1, "Lost against the best beam (dB)"),
     ("decision_s", 1e3, "Time per decision (ms)"),
@@ -65,6 +68,10 @@ def describe(comparison: Comparison) -> str:
         parts.append(f"{env['carrier_ghz']:g} GHz")
     parts.append(f"{env['num_aps']} APs x {env['num_ues']} UEs x {env['num_beams']} beams")
     parts.append(f"{env['weights'] if isinstance(env['weights'], str) else 'own'} weights")
+    if "handover_slots" in env:
+        parts.append(f"{env['handover_slots']}-slot handovers")
+    if "reward" in env:
+        parts.append(f"reward {env['reward']}")
     parts.append(f"{len(comparison.seeds)} runs of {env['num_slots']} slots")
     sweeps = (
         "\nMeasured RSS: {sweep} sweep of 1 in {sweep_every} beams, {measurement_noise_db:g} dB of "
@@ -118,11 +125,16 @@ def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
         axes.errorbar(
             steps[-1], 100 * final.share, 100 * (final.standard_error or 0), capsize=3, **style
         )
-    greedy = report.scores["ngub1"]
-    middle, error = 100 * greedy.share, 100 * (greedy.standard_error or 0)
-    axes.axhline(middle, color=agent_color("ngub1"), label="ngub1")
-    axes.axhspan(middle - error, middle + error, color=agent_color("ngub1"), alpha=0.2, lw=0)
+    for name in sorted(report.scores.keys() - {"trained", "untrained"}):
+        score, color = report.scores[name], agent_color(name)
+        middle, error = 100 * score.share, 100 * (score.standard_error or 0)
+        axes.axhline(middle, color=color, label=name)
+        axes.axhspan(middle - error, middle + error, color=color, alpha=0.2, lw=0)
     axes.set(xlabel="Training steps", ylabel="Held-out share (%), with standard error")
+    if metric := report.settings.get("metric"):
+        axes.set_ylabel(plain_label(f"Held-out {metric} (% of {report.settings['reference']})"))
+    if metric == "wait":  # an untrained policy may lie far above the rest
+        axes.set_ylim(0, min(axes.get_ylim()[1], 200))
     axes.grid(color="0.9")
     figure.legend(loc="outside right center", frameon=False)
     return figure

@@ -32,12 +32,12 @@ class Balance:
     def __init__(
         self,
         *,
-        load: float = 0.06,
-        queue: float = 0.02,
+        load: float = 0.15,
+        queue: float = 0.06,
         clash: float = 0.015,
         margin: float = 0.06,
-        waiting_margin: float = 0.25,
-        busy_margin: float = 0.15,
+        waiting_margin: float = 0.15,
+        busy_margin: float = 2.5,
         kicks: int = KICKS,
     ) -> None:
         self._prices = np.zeros(outlook.NUM_FIGURES)

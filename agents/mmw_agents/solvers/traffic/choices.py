@@ -1,6 +1,7 @@
 """A step as one small choice for each UE: to stay, or to move to one of the strongest other APs."""
 
 import numpy as np
+from gymnasium import spaces
 
 from mmw_agents.solution import Solver
 from mmw_agents.solvers.traffic import outlook
@@ -14,6 +15,17 @@ MAX_FEATURE = 10.0
 
 _TYPICAL = np.array([5.5, 2.0, 0.0, 2.0, 0.5])
 _SPREAD = np.array([1.0, 1.5, 0.5, 0.6, 0.7])
+
+
+def ue_spaces() -> tuple[spaces.Box, spaces.Discrete]:
+    """Of one UE's features and its choice."""
+    return spaces.Box(-MAX_FEATURE, MAX_FEATURE, (NUM_FEATURES,)), spaces.Discrete(NUM_CHOICES)
+
+
+def association_spaces(num_ues: int) -> tuple[spaces.Box, spaces.MultiDiscrete]:
+    """The same for all UEs together."""
+    features = spaces.Box(-MAX_FEATURE, MAX_FEATURE, (num_ues, NUM_FEATURES))
+    return features, spaces.MultiDiscrete([NUM_CHOICES] * num_ues)
 
 
 class Choices:
