@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
 
 _HANDOVER_AGENTS = ["hysteresis", "balance", "search"]
+# With delays and a return the table would be too wide for these. JSON and CSV still have them.
+_LESS_TELLING = ("jain_index", "active_aps", "backlog_bits")
 
 # Metric, header, scale, decimals, and whether to show the spread. A row has only some of them.
 _COLUMNS = (
@@ -151,9 +153,10 @@ def _print_rows(rows: list["Row"], error: str) -> None:
     """A line for each agent. `error` ends the name of what follows a metric's +-."""
     from mmw_agents.evaluation.scores import column
 
+    left_out = _LESS_TELLING if {"return", "wait_s"} <= rows[0].keys() else ()
     table = {"agent": [str(row["agent"]) for row in rows]}
     for metric, header, scale, decimals, has_spread in _COLUMNS:
-        if metric in rows[0]:
+        if metric in rows[0] and metric not in left_out:
             keys = [metric, f"{metric}_{error}"] if has_spread else [metric]
             table[header] = [
                 " +- ".join(f"{scale * n:.{decimals}f}" for n in pair if not math.isnan(n)) or "-"

@@ -53,7 +53,7 @@ _SETTINGS: dict[tuple[str, str], dict[str, Any]] = {
     ("a2c", "mlp"): {},
     ("ppo", "best_links"): {"n_steps": 128},
     ("a2c", "best_links"): {},
-    ("ppo", "associations"): {**_ASSOCIATIONS, "n_steps": 32, "batch_size": 800, "n_epochs": 3},
+    ("ppo", "associations"): {**_ASSOCIATIONS, "n_steps": 32, "n_epochs": 3},
     ("a2c", "associations"): {**_ASSOCIATIONS, "n_steps": 8, "normalize_advantage": True},
 }
 _POLICIES = ("selector", "mlp", "associations", "best_links")
@@ -112,7 +112,7 @@ def train_rl(
     _check_combination(algorithm, policy, config, view, check_bool("masks", masks))
     tuning = _tuning(algorithm, policy, config, gamma, learning_rate)
     scoring = _scoring(config, policy)
-    count = check_int("eval_instances", scoring.count if eval_instances is None else eval_instances)
+    count = scoring.instances if eval_instances is None else eval_instances
     reference = scoring.reference if reference is None else reference
     settings = {
         "algorithm": algorithm,
@@ -122,7 +122,7 @@ def train_rl(
         "action": view.action,
         "masks": masks,
         **tuning,
-        "eval_instances": count,
+        "eval_instances": check_int("eval_instances", count),
         "reference": reference,
         "env": config.to_dict(),
     }
@@ -141,7 +141,7 @@ def train_rl(
 
 
 class _Scoring(NamedTuple):
-    count: int
+    instances: int
     reference: str
     baselines: tuple[str, ...]
 
@@ -178,12 +178,14 @@ def _check_combination(
 
 
 def _tuning(
-    algorithm: str, policy: str, config: EnvConfig, gamma: float | None, rate: float | None
+    algorithm: str, policy: str, config: SettledConfig, gamma: float | None, rate: float | None
 ) -> dict[str, Any]:
     if gamma is None:
         gamma = _QUEUE_GAMMA if config.weights == "queue" or config.needs_planning else 0.0
         gamma = _HANDOVER_GAMMA if policy == "associations" else gamma
     tuning = {**_SETTINGS[algorithm, policy], "gamma": check_float("gamma", gamma, 0, 1)}
+    if (algorithm, policy) == ("ppo", "associations"):
+        tuning["batch_size"] = tuning["n_steps"] * config.num_ues  # one team's rollout
     if rate is not None:
         tuning["learning_rate"] = check_float("learning_rate", rate, positive=True)
     return tuning

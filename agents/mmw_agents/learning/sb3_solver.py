@@ -105,8 +105,9 @@ class StockSolver:
 
     def _find_view(self, plain: View) -> View:
         wanted, acted = self.spaces
-        for form in itertools.product(OBSERVATION_VIEWS, ACTION_VIEWS, *[(False, True)] * 3):
-            view = View(plain.shape, plain.radio, *form)
+        extras = itertools.product((False, True), repeat=3)
+        for flags, seen, action in itertools.product(extras, OBSERVATION_VIEWS, ACTION_VIEWS):
+            view = View(plain.shape, plain.radio, seen, action, *flags)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == acted:

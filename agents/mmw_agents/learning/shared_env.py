@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 import numpy as np
-from gymnasium import Space
+from gymnasium.spaces import Box, Discrete
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -13,8 +13,8 @@ class Team(Protocol):
     """One network whose members each observe, choose and earn by themselves."""
 
     size: int
-    observation_space: Space[Any]
-    action_space: Space[Any]
+    observation_space: Box
+    action_space: Discrete
 
     def reset(self, seed: int | None) -> np.ndarray:
         """The observations `[member, ...]`."""

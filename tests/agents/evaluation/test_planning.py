@@ -35,7 +35,9 @@ def test_delays_by_hand():
     )
 
 
-@pytest.mark.parametrize(("reward", "metric"), [("delay", "wait_s"), ("log_utility", "sum_log_mbps")])
+@pytest.mark.parametrize(
+    ("reward", "metric"), [("delay", "wait_s"), ("log_utility", "sum_log_mbps")]
+)
 def test_returns_order_all_agents_as_the_metric_does(reward, metric):
     env = TINY | {"reward": reward}
     runs = [run_episode(SHORT.get(name, name), env).metrics() for name in SOLVER_NAMES]

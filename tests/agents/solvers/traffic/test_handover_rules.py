@@ -33,7 +33,7 @@ def test_hysteresis_needs_its_margin():
 def test_hysteresis_needs_its_time_without_a_break():
     lead_db = np.array([-1, 9, 9, 0, 9, 9, 9, 9])
     trace = np.stack([np.full(8, -60.0), -60.0 + lead_db], axis=1)[..., None, None]
-    env = MmwSelEnv(trace=trace, handover_slots=1)
+    env = MmwSelEnv(trace=trace, handover_slots=1, num_slots=8)
     policy = make_policy("hysteresis:margin_db=5:trigger_steps=2", env)
     for _ in range(2):
         seen, counts = env.reset(seed=0)[0], []
