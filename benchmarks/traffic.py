@@ -34,7 +34,7 @@ def play(agent, seeds, **arguments) -> np.ndarray:
 
 def tune_hysteresis() -> None:
     """A wide grid, then a fine one on more episodes."""
-    wide, fine = ((3, 5, 7, 10), (0, 1, 3, 8)), ((3, 4, 5, 6), (0, 1, 2))
+    wide, fine = ((3, 5, 7, 10), (0, 1, 3, 8)), ((3, 4, 5, 6, 7, 8), (0, 1, 2))
     for grid, seeds in (wide, range(1000, 1010)), (fine, range(1010, 1030)):
         for margin_db, steps in itertools.product(*grid):
             agent = f"hysteresis:margin_db={margin_db}:trigger_steps={steps}"

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 # Default lengths that answer within about a minute: (slots, shared instances per run).
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
 
-_HANDOVER_AGENTS = ["hysteresis", "balance", "search"]
+_HANDOVER_AGENTS = ["hysteresis", "balance", "search:iterations=10"]
 # With delays and a return the table would be too wide for these. JSON and CSV still have them.
 _LESS_TELLING = ("jain_index", "active_aps", "backlog_bits")
 

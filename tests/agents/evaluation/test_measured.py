@@ -16,7 +16,7 @@ from mmw_gym import EnvConfig, InputError, MmwSelEnv, Schedule
 NOISE_DBM = EnvConfig().noise_dbm
 TRACK, SPARSE = "MmwSel-Track-v0", "MmwSel-Sparse-v0"
 SMALL = {"task": TRACK, "num_aps": 2, "num_ues": 4, "num_slots": 14}
-MEASURED_SETS = [name for name in suite.ALL_SETS if name not in evaluation.SUITE_SETS]
+MEASURED_SETS = [name for name, each in suite.ALL_SETS.items() if each.suite == suite.MEASURED_NAME]
 
 
 class Reads:

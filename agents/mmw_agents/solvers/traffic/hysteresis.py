@@ -20,7 +20,7 @@ class Hysteresis:
     """
 
     def __init__(
-        self, *, margin_db: float = 5.0, trigger_steps: int = 0, kicks: int = KICKS
+        self, *, margin_db: float = 6.0, trigger_steps: int = 0, kicks: int = KICKS
     ) -> None:
         self.margin_db = check_float("margin_db", margin_db, 0.0)
         self.trigger_steps = check_int("trigger_steps", trigger_steps, 0)
