@@ -3,7 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 
-from mmw_gym.core.problem import Problem, Schedule
+from mmw_gym.core.problem import Problem
 from mmw_gym.env import actions
 
 NUM_LINKS = 3
@@ -47,9 +47,6 @@ class Shortlist:
     def action(self, choice: np.ndarray) -> np.ndarray:
         """The env's own action for `choice` `[AP]`."""
         return self._pairs[self._aps, choice].reshape(-1)
-
-    def schedule(self, choice: np.ndarray) -> Schedule:
-        return self._play(choice).schedule
 
     def features(self) -> np.ndarray:
         """Float32 `[4 AP]`: what it would do to the total if one AP alone left its first link.

@@ -3,7 +3,7 @@
 import itertools
 import zipfile
 from collections.abc import Callable
-from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -39,6 +39,7 @@ from mmw_gym.support.checks import check_size
 from mmw_gym.support.errors import InputError
 
 _NO_LEARNING = ConstantSchedule(0.0)
+_shortlist_spaces = cache(shortlist_spaces)
 
 
 class StockSolver:
@@ -71,11 +72,11 @@ class StockSolver:
 
     def solve(self, problem: Problem) -> Solution:
         # A policy for one UE takes all UEs as its batch, and so serves any size.
-        if self.spaces in (ue_spaces(), association_spaces(problem.num_ues)):
+        if self.spaces in _association_spaces(problem.num_ues):
             choices = Choices(problem)
             choice = self.act(choices.features(), _no_masks)
             return Solution.of(problem, choices.schedule(choice, max_weight()))
-        if self.spaces == shortlist_spaces(problem.num_aps):
+        if self.spaces == _shortlist_spaces(problem.num_aps):
             shortlist = Shortlist(problem)
             return solution_of(shortlist.action(self.act(shortlist.features(), _no_masks)), problem)
         return self._solve_in_a_view(problem)
@@ -92,11 +93,11 @@ class StockSolver:
             raw["rss_age"] = np.array(getattr(problem, "rss_age", np.zeros_like(rss_dbm[:, 0])))
         raw["weights"] = problem.weights.astype(np.float32)
         state = {key: getattr(problem, key, None) for key in TRAFFIC_KEYS}
-        for key, space in replace(view, observation="raw").observation_space().items():
-            if key in state:
-                if state[key] is None:
-                    raise InputError(f"this model observes {key}, which the problem does not have")
-                raw[key] = np.array(state[key], space.dtype)
+        is_seen = view.shows_backlog, view.has_handovers, view.has_handovers
+        for key in itertools.compress(TRAFFIC_KEYS, is_seen):
+            if state[key] is None:
+                raise InputError(f"this model observes {key}, which the problem does not have")
+            raw[key] = np.array(state[key], np.int64 if key == "serving_ap" else np.float32)
         seen: Any = view.observe(raw)
         if isinstance(self.policy.observation_space, spaces.Box):
             seen = np.concatenate([part.ravel() for part in seen.values()])
@@ -119,6 +120,12 @@ class StockSolver:
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
             "at. Behind wrappers of your own, give them to the evaluation as wrappers="
         )
+
+
+@cache
+def _association_spaces(num_ues: int) -> tuple[Any, Any]:
+    """Cached, since building spaces takes longer than a decision."""
+    return ue_spaces(), association_spaces(num_ues)
 
 
 def _no_masks() -> np.ndarray:
