@@ -94,12 +94,13 @@ class MmwSelVectorEnv(VectorEnv):
         """Reset all envs, or those where the bool array `options["reset_mask"]` is true."""
         if seed is None or isinstance(seed, int | np.integer):
             seed = [None if seed is None else int(seed) + row for row in range(self.num_envs)]
-        mask = np.asarray((options or {}).get("reset_mask", np.ones(self.num_envs, bool)))
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
         if len(seed) != self.num_envs or mask.shape != (self.num_envs,) or mask.dtype != bool:
             raise InputError(f"give {self.num_envs} seeds, and as many bools for a reset_mask")
         super().reset(seed=seed[0])
         for row in np.flatnonzero(mask).tolist():
-            self.envs[row].reset(seed=seed[row])
+            self.envs[row].reset(seed=seed[row], options=options)
         self._has_ended[mask] = False
         return self._observe(), self._infos(mask)
 

@@ -1,6 +1,7 @@
 """One instance of joint user and beam selection, and a candidate answer to it."""
 
 import math
+import warnings
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any
@@ -100,6 +101,9 @@ class Problem:
             )
         check_size(*rss.shape)
         check_rss_dbm(rss)
+        if 0 <= rss.flat[0] < 1 and rss.min() >= 0 and 0 < rss.max() < 1:
+            message = "rss_dbm lies between 0 and 1, as watts would; dBm is 10 * log10(watts) + 30"
+            warnings.warn(message, stacklevel=2)
         self.radio: Radio
         radio = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm)
         num_ues = rss.shape[1]

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -17,6 +18,7 @@ RSS_FLOOR_DBM = -200.0
 
 # Boltzmann's constant (SI, exact) times the standard noise temperature of 290 K, in mW.
 _THERMAL_NOISE_MW_PER_HZ = 1.380649e-23 * 290 * 1000
+_NARROWEST_HZ = 10e3
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Radio:
         if self.rss_threshold_dbm is not None:
             threshold_dbm = check_float("rss_threshold_dbm", self.rss_threshold_dbm)
             vars(self).update(rss_threshold_dbm=threshold_dbm)
+        # 0 dBm and 1 Hz are how people ask for SNRs and for bit/s/Hz.
+        if self.noise_dbm > 0:
+            _doubt(f"noise_dbm={self.noise_dbm:g} is over a milliwatt; is a minus sign missing?")
+        if self.bandwidth_hz < _NARROWEST_HZ and self.bandwidth_hz != 1:
+            _doubt(f"bandwidth_hz={self.bandwidth_hz:g} is in hertz; write 400 MHz as 400e6")
 
     @classmethod
     def thermal(
@@ -69,3 +76,7 @@ class Radio:
     def to_dict(self) -> dict[str, Any]:
         """The three attributes, which are also keywords of `Problem`."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+
+def _doubt(message: str) -> None:
+    warnings.warn(message, stacklevel=1)  # from one place, so that it shows once

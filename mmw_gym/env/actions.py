@@ -27,6 +27,8 @@ def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
 
 def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = ()) -> np.ndarray:
     """Return `action` as int64 `[*batch, 2 AP]`, or say how it leaves the space."""
+    if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]) > len(batch):
+        raise InputError("predict gives an action and a state; write action, _ = predict(...)")
     array = np.asarray(action)
     shape = (*batch, 2 * config.num_aps)
     if array.shape != shape or array.dtype.kind not in "iu":

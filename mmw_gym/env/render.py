@@ -13,6 +13,8 @@ from mmw_gym.env.actions import Outcome
 _AZIMUTHS_DEG = np.arange(0.0, 361.0)
 _LOBE_RANGE_DB = 20.0
 _MAX_LABELLED_APS = 25
+_TRAIL_STEPS = 40
+_LABEL_PT = 11
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Scene:
     Attributes:
         ap_xy_m, ue_xy_m: `[AP, 2]` and `[UE, 2]`; made up if `is_to_scale` is false.
         lobes: For each active AP with a known codebook, its beam's outline `[azimuth]`, 0 to 1.
+        trail_m: `[UE, 2]` at each of the last steps, the latest first.
     """
 
     ap_xy_m: np.ndarray
@@ -31,14 +34,19 @@ class Scene:
     rates_bps: np.ndarray
     lobes: dict[int, np.ndarray]
     step_index: int
+    value_bps: float
     buildings: Buildings | None = None
+    trail_m: tuple[np.ndarray, ...] = ()
 
     @classmethod
-    def capture(cls, channel: Channel, outcome: Outcome, step_index: int) -> "Scene":
+    def capture(
+        cls, channel: Channel, outcome: Outcome, step_index: int, earlier: "Scene | None"
+    ) -> "Scene":
         schedule, rates_bps = outcome.schedule, outcome.rates_bps.copy()
         located = channel if isinstance(channel, Located) else None
         if located is None or located.ap_pos_m is None or located.ue_pos_m is None:
-            return cls(*_schematic(*channel.shape[:2]), False, schedule, rates_bps, {}, step_index)
+            places = _schematic(*channel.shape[:2])
+            return cls(*places, False, schedule, rates_bps, {}, step_index, outcome.value_bps)
         lobes = {}
         if isinstance(channel, Beamformed) and channel.antennas and schedule.active.any():
             az_deg = np.tile(_AZIMUTHS_DEG, (len(schedule.ue), 1))
@@ -49,7 +57,9 @@ class Scene:
                 lobes[int(ap)] = np.maximum(1 + (beam_dbm - beam_dbm.max()) / _LOBE_RANGE_DB, 0)
         ap_xy_m, ue_xy_m = np.array(located.ap_pos_m)[:, :2], np.array(located.ue_pos_m)[:, :2]
         buildings = channel.buildings if isinstance(channel, Mapped) else None
-        return cls(ap_xy_m, ue_xy_m, True, schedule, rates_bps, lobes, step_index, buildings)
+        trail_m = (earlier.ue_xy_m, *earlier.trail_m[: _TRAIL_STEPS - 1]) if earlier else ()
+        played = schedule, rates_bps, lobes, step_index, outcome.value_bps
+        return cls(ap_xy_m, ue_xy_m, True, *played, buildings, trail_m)
 
 
 class Renderer:
@@ -112,26 +122,65 @@ def _draw_scene(axes: Any, scene: Scene, extent_m: np.ndarray) -> None:
     for ap in np.flatnonzero(active).tolist():
         ue = scene.schedule.ue[ap]
         ap_m, ue_m = scene.ap_xy_m[ap], scene.ue_xy_m[ue]
-        axes.plot(*np.transpose([ap_m, ue_m]), color="C0", linewidth=0.8, linestyle=":")
+        axes.plot(*np.transpose([ap_m, ue_m]), color="C0", linewidth=1.3, linestyle=":")
         if ap in scene.lobes:
             lobe = ap_m[:, None] + lobe_m * scene.lobes[ap] * outline
-            axes.fill(*lobe, color="C0", alpha=0.3, linewidth=0)
-        if len(active) <= _MAX_LABELLED_APS:
-            label = f"{scene.rates_bps[ue] / 1e9:.1f} Gbit/s\nbeam {scene.schedule.beam[ap]}"
-            axes.annotate(label, ue_m, (4, 4), textcoords="offset points", fontsize=7)
+            axes.fill(*lobe, color="C0", alpha=0.55, linewidth=0)
+    if scene.trail_m:
+        # Dots, since a line would cross the map where a trace starts again.
+        sizes = np.linspace(9, 0.3, len(scene.trail_m)).repeat(len(scene.ue_xy_m))
+        axes.scatter(*np.vstack(scene.trail_m).T, s=sizes, c="#e8a25c", linewidths=0)
     is_served = np.isin(np.arange(len(scene.ue_xy_m)), scene.schedule.ue)
     axes.scatter(*scene.ap_xy_m[active].T, s=70, c="k", marker="^", label="AP", zorder=3)
     axes.scatter(*scene.ap_xy_m[~active].T, s=70, c="w", ec="k", marker="^", label="idle AP")
-    axes.scatter(*scene.ue_xy_m[is_served].T, s=30, c="C1", label="served UE", zorder=3)
-    axes.scatter(*scene.ue_xy_m[~is_served].T, s=14, c="0.45", label="waiting UE")
-    x_limits, y_limits = extent_m.mean(axis=0)[:, None] + 0.6 * size_m * np.array([-1, 1])
-    title = f"Step {scene.step_index}: sum rate {scene.rates_bps.sum() / 1e9:.1f} Gbit/s"
+    axes.scatter(*scene.ue_xy_m[is_served].T, s=45, c="C3", ec="w", label="served UE", zorder=3)
+    axes.scatter(*scene.ue_xy_m[~is_served].T, s=18, c="0.3", label="waiting UE")
+    x_limits, y_limits = extent_m.mean(axis=0)[:, None] + 0.56 * size_m * np.array([-1, 1])
+    title = f"Step {scene.step_index}: weighted sum rate {scene.value_bps / 1e9:.1f} Gbit/s"
     axes.set(xlim=x_limits, ylim=y_limits, aspect="equal", title=title)
     if scene.is_to_scale:
         axes.set(xlabel="x (m)", ylabel="y (m)")
     else:
         axes.set(xticks=[], yticks=[], xlabel="not to scale: the channel has no positions")
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.09), ncols=4, frameon=False)
+    if len(active) <= _MAX_LABELLED_APS:
+        _label_links(axes, scene)
+
+
+def _label_links(axes: Any, scene: Scene) -> None:
+    """Put each served UE's rate where it hides the fewest devices and other labels."""
+    from matplotlib.transforms import Bbox
+
+    axes.apply_aspect()
+    aps, ues = (axes.transData.transform(xy_m) for xy_m in (scene.ap_xy_m, scene.ue_xy_m))
+    active = np.flatnonzero(scene.schedule.active)
+    taken = [Bbox([xy - 8, xy + 8]) for xy in (*aps, *ues[scene.schedule.ue[active]])]
+    ring = np.exp(2j * np.pi * np.arange(12) / 12)
+    for ap in active.tolist():
+        ue = scene.schedule.ue[ap]
+        text = f"{scene.rates_bps[ue] / 1e9:.1f} Gbit/s"
+        text += "" if ap in scene.lobes else f", beam {scene.schedule.beam[ap]}"
+        half = np.array([0.3 * len(text), 0.75]) * _LABEL_PT * axes.figure.dpi / 72
+        centres = [ues[ue] + (half + gap) * (z.real, z.imag) for gap in (12, 30, 55) for z in ring]
+        boxes = [Bbox([centre - half, centre + half]) for centre in centres]
+        costs = [
+            9 * (4 - axes.bbox.count_contains(box.corners()) + box.count_overlaps(taken))
+            + box.count_contains(ues)
+            + index // len(ring)
+            for index, box in enumerate(boxes)
+        ]
+        best = int(np.argmin(costs))
+        taken.append(boxes[best])
+        axes.annotate(
+            text,
+            scene.ue_xy_m[ue],
+            axes.transData.inverted().transform(centres[best]),
+            size=_LABEL_PT,
+            ha="center",
+            va="center",
+            bbox={"boxstyle": "round,pad=0.15", "fc": "w", "ec": "0.6", "lw": 0.5},
+            arrowprops={"arrowstyle": "-", "color": "0.3", "lw": 0.6, "shrinkA": 0},
+        )
 
 
 def draw_buildings(axes: Any, buildings: Buildings) -> None:

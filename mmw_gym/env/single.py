@@ -1,5 +1,6 @@
 """The Gymnasium environment: the one step, and the one way to observe."""
 
+import warnings
 from typing import Any
 
 import gymnasium as gym
@@ -102,6 +103,9 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
+        if options:
+            message = f"reset ignores options={options}; give the env's arguments to gym.make"
+            warnings.warn(message, stacklevel=2)
         super().reset(seed=seed)
         # A stream for each part, so that no action and no other part can change what it draws.
         seeds = self.np_random.integers(2**63, size=2)
@@ -192,7 +196,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
     def _note(self, outcome: Outcome) -> None:
         self.outcome, self._problem = outcome, None
         if self.render_mode is not None:
-            self._scene = Scene.capture(self.channel, outcome, self.step_index)
+            earlier = self._scene if self.step_index and not self.config.independent_drops else None
+            self._scene = Scene.capture(self.channel, outcome, self.step_index, earlier)
         if self.render_mode == "human":
             self.render()
 
