@@ -7,14 +7,16 @@ from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mmw_agents.registry import Agent, attach, is_model, make_solver
 from mmw_agents.solution import Follower, Seed, Solution, Solver, check_seed
-from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio
+from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio, Schedule
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.env.knowledge import LiveEnv, ObservedProblem, problem_of
 from mmw_gym.env.views import View
+from mmw_gym.support.checks import check_all
 
 Observation = dict[str, np.ndarray]
 
@@ -111,6 +113,25 @@ def make_policy(agent: Agent, env: Any, seed: Seed = 0, **options: Any) -> Solve
     while env is not None and not isinstance(env, Normalizer):
         env = vars(env).get("venv")
     return SolverPolicy([make_solver(each, rng, **options) for each in agents], envs, env)
+
+
+def repair(problem: Problem, ue: ArrayLike, beam: ArrayLike) -> Schedule:
+    """The feasible schedule that the env would make of a raw choice.
+
+    A link that may not serve stays silent, and of APs that name one UE only the strongest serves.
+
+    Args:
+        ue, beam: Whole numbers `[AP]`, also as tensors. A `ue` of -1 or `problem.num_ues` idles.
+    """
+    raw = Schedule(*(x.tolist() if hasattr(x, "tolist") else x for x in (ue, beam)))
+    if len(raw.ue) != problem.num_aps:
+        raise InputError(f"ue and beam need {problem.num_aps} values, one for each AP")
+    ues = np.where(raw.active, raw.ue, problem.num_ues)
+    check_all("ue", ues, (ues >= 0) & (ues <= problem.num_ues), f"there are {problem.num_ues} UEs")
+    beams = np.where(ues == problem.num_ues, 0, raw.beam)
+    is_beam = (beams >= 0) & (beams < problem.num_beams)
+    check_all("beam", beams, is_beam, f"there are {problem.num_beams} beams")
+    return solution_of(np.column_stack([ues, beams]).ravel(), problem).schedule
 
 
 def solution_of(action: np.ndarray, problem: Problem) -> Solution:

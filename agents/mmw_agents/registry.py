@@ -16,6 +16,7 @@ from mmw_agents.user_solvers import SolveFunction, checked, import_object, name_
 from mmw_gym import InputError
 from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
+from mmw_gym.support.errors import UnknownArgumentError
 
 _LOAD_MODEL, _LOAD_ACTOR = "learning.loading:load_model", "learning.loading:load_actor"
 
@@ -51,6 +52,11 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
         return _adopt(import_object(*spec.code), seed, options)
     if target.endswith(".py"):
         raise InputError(f"name the function or class in the file, as in {target}:my_solver")
+    if Path(target).suffix.lower() in (".pt", ".pth", ".ckpt"):
+        raise InputError(
+            f"{target} does not say how its network reads a problem; load it in a function that "
+            "returns mmw_agents.repair(problem, ue, beam), and give that as my_file.py:my_solver"
+        )
     if Path(target).name != target:
         raise FileNotFoundError(f"there is no trained model at {target}")
     row = CATALOG[check_choice("agent", target, CATALOG)]
@@ -114,7 +120,7 @@ def _fit_options(taker: Callable[..., Any], name: str, options: dict[str, Any]) 
                 fitted[option] = int(value)
         elif all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
             valid = ", ".join(parameters) or "none"
-            raise InputError(f"{name} has no option {option!r}; its options: {valid}")
+            raise UnknownArgumentError(f"{name} has no option {option!r}; its options: {valid}")
     return fitted
 
 

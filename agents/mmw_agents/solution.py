@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol, runtime_checkable
+from functools import wraps
+from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 from gymnasium import Space
@@ -17,6 +18,7 @@ BOUND_TOLERANCE = 1e-6
 
 Seed = int | np.random.Generator | None
 """An int restarts the random stream at every solve; a Generator carries on from solve to solve."""
+_Solve = TypeVar("_Solve", bound=Callable[..., Any])
 
 
 def check_seed(seed: Seed) -> Seed:
@@ -63,6 +65,21 @@ class Solution:
             )
         bound_bps = value_bps if is_optimal else max(float(upper_bound_bps), value_bps)
         return cls(schedule, value_bps, bound_bps, bool(is_optimal), int(iterations), history)
+
+
+def takes_problem(solve: _Solve) -> _Solve:
+    """Decorates a `solve` method, to explain what it needs if it is given something else."""
+
+    @wraps(solve)
+    def checked(self: Any, problem: Any, *hints: Any, **named_hints: Any) -> Solution:
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"solve takes a Problem, such as env.unwrapped.observed_problem, not a "
+                f"{type(problem).__name__}; make_policy(agent, env).predict takes an observation"
+            )
+        return solve(self, problem, *hints, **named_hints)
+
+    return cast(_Solve, checked)
 
 
 @runtime_checkable

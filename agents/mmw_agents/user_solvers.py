@@ -15,7 +15,7 @@ from typing import Any
 
 import numba
 
-from mmw_agents.solution import Follower, Solution, Solver
+from mmw_agents.solution import Follower, Solution, Solver, takes_problem
 from mmw_gym import InputError, Problem, Schedule
 
 SolveFunction = Callable[..., Solution | Schedule]
@@ -36,11 +36,16 @@ class _CheckedSolver:  # stored manifests know it by this name
         if isinstance(solver, Follower):
             self.attach = solver.attach
 
+    @takes_problem
     def solve(self, problem: Problem, *hints: Any, **named_hints: Any) -> Solution:
         with naming_faults(self.solver, self._solve):
             answer = self._solve(problem, *hints, **self._options | named_hints)
             if isinstance(answer, Schedule):
-                return Solution.of(problem, answer)
+                try:
+                    return Solution.of(problem, answer)
+                except InputError as error:
+                    advice = "mmw_agents.repair(problem, ue, beam) silences clashing and weak links"
+                    raise InputError(f"{error}; {advice}") from None
             if not isinstance(answer, Solution):
                 raise InputError(
                     f"a solver must return a Schedule or a Solution, got {type(answer).__name__}"

@@ -26,7 +26,7 @@ from torch import Tensor
 from mmw_agents.learning.policy import SelectorPolicy
 from mmw_agents.learning.storage import fill, write_tensors
 from mmw_agents.policy import Normalizer, solution_of
-from mmw_agents.solution import Model, Solution, Solver
+from mmw_agents.solution import Model, Solution, Solver, takes_problem
 from mmw_agents.solvers.traffic.choices import Choices, association_spaces, ue_spaces
 from mmw_agents.solvers.traffic.serving import max_weight
 from mmw_gym import Problem
@@ -70,6 +70,7 @@ class StockSolver:
         self._state = state if self._is_in_episode else None
         return action
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         # A policy for one UE takes all UEs as its batch, and so serves any size.
         if self.spaces in _association_spaces(problem.num_ues):

@@ -9,7 +9,7 @@ from torch import Tensor, nn
 
 from mmw_agents.learning.features import Links, MeanField
 from mmw_agents.learning.storage import write_tensors
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_gym import IDLE, Problem, Radio, Schedule
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_int
@@ -96,6 +96,7 @@ class Selector(nn.Module):
             log_chances.append(log_chance)
         return Choice(log_chances, state, gain)
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         """One pass of the network and `decode`. No schedule is tried against the objective."""
         device = self.embed.weight.device

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, strongest_of
 from mmw_agents.solvers.baselines.conflict_graph import (
     ConflictRule,
@@ -51,6 +51,7 @@ class BounceNet:
         """A new episode starts with full credits."""
         self._schedules_left = 0
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         if self.variant == "credits":
             self._count_schedule(problem.num_ues)

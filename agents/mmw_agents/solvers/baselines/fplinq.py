@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.conflict_graph import Vertices, coupling
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
@@ -49,6 +49,7 @@ class FpLinQ:
         self.candidates = check_int("candidates", candidates)
         self.budget = Budget(time_limit_s, record)
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = time.perf_counter()
         links = LinkTables.of(problem)

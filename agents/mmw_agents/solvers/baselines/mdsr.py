@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
 from mmw_agents.solvers.baselines.conflict_graph import ConflictRule, Vertices, coupling
 from mmw_agents.solvers.common.schedules import schedule_of
@@ -40,6 +40,7 @@ class Mdsr:
             min_sinr_db = 0.0 if self.variant == "weighted" else 10.0
         self.rule = ConflictRule(conflict, min_sinr_db)
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         ap, ue = associate(problem, self.association)
         vertices = Vertices.from_lists(ap, ue, shortlist(problem, ap, ue))

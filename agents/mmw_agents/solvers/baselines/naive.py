@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.schedules import starting_point, strongest_snr
 from mmw_gym import Problem, Schedule
 from mmw_gym.env.shortlist import Shortlist
@@ -21,6 +21,7 @@ class RandomChoice:
         self.strongest_beam = check_bool("strongest_beam", strongest_beam)
         self.seed = seed
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         rng = np.random.default_rng(self.seed)
         is_open = problem.usable.copy()
@@ -38,6 +39,7 @@ class RandomChoice:
 class MaxRss:
     """Switch on the strongest usable link between a free AP and a free UE, until none is left."""
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         snr = strongest_snr(problem)
         ue, beam = starting_point(problem, None)
@@ -55,5 +57,6 @@ class FirstLink:
     Behind `BestLinks`, this is the action of all zeros.
     """
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         return Solution.of(problem, Shortlist(problem).first.schedule)

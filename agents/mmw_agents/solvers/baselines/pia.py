@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
 from mmw_gym import ObservedProblem, Problem
@@ -36,6 +36,7 @@ class Pia:
         if self.variant == "pose":
             self._predicted_rss_dbm = getattr(env.channel, "predicted_rss_dbm", None)
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         predicted = self._predict(problem) if self.variant == "pose" else problem
         ap, ue = _best_of_each_group(predicted, *associate(predicted, self.association))

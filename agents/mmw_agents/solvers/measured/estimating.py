@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_agents.solvers.optimal.search.solver import SearchRun
 from mmw_gym import ObservedProblem, Problem
@@ -47,6 +47,7 @@ class EstimatingSolver(ABC):
     def attach(self, env: LiveEnv) -> None:
         self._history, self._is_moving = None, not env.config.independent_drops
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         planned, interference = problem, None
         if isinstance(problem, ObservedProblem):

@@ -9,7 +9,7 @@ from decimal import MAX_EMAX, Decimal, localcontext
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.common.budget import UNLIMITED, Budget
 from mmw_agents.solvers.common.matching import match
 from mmw_gym import Problem, Schedule
@@ -48,6 +48,7 @@ class Exhaustive:
         self.max_estimate_s = check_float("max_estimate_s", max_estimate_s, positive=True)
         self.budget = Budget(time_limit_s, record)
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         """An optimal schedule, or `start` if nothing is better."""
         began_s = time.perf_counter()

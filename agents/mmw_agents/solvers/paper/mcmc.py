@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
@@ -53,6 +53,7 @@ class Mcmc:
         self.seed = seed
         self.budget = Budget(time_limit_s, record)
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = time.perf_counter()
         steps = cycle_steps(problem.num_aps, _TRIES_PER_BEAM * (problem.num_beams + 1))

@@ -10,7 +10,7 @@ import time
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.schedules import MIN_GAIN, starting_point
@@ -59,6 +59,7 @@ class Ngub1:
             self.min_gain_bps = check_float("min_gain_bps", min_gain_bps, 0.0)
         self.budget = Budget(time_limit_s, record)
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = time.perf_counter()
         links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
@@ -100,6 +101,7 @@ class Ngub2:
         self.seed = seed
         self.budget = Budget(time_limit_s, record)
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = time.perf_counter()
         links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)

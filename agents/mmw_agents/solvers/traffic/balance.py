@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.traffic import outlook
 from mmw_agents.solvers.traffic.choices import Choices
 from mmw_agents.solvers.traffic.serving import KICKS, STAY, max_weight, serve
@@ -49,6 +49,7 @@ class Balance:
         self.busy_margin = check_float("busy_margin", busy_margin, 0.0)
         self._scheduler = max_weight(check_int("kicks", kicks, 0))
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         choices, ues = Choices(problem), np.arange(problem.num_ues)
         cells, (ap, figures) = choices.cells, choices.outlook

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmw_agents.solution import Solution
+from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.traffic.serving import KICKS, STAY, Cells, max_weight, serve
 from mmw_gym import Problem
 from mmw_gym.env.knowledge import LiveEnv
@@ -30,6 +30,7 @@ class Hysteresis:
     def attach(self, env: LiveEnv) -> None:
         self._steps_ahead = np.zeros((env.config.num_aps, env.config.num_ues), np.int64)
 
+    @takes_problem
     def solve(self, problem: Problem) -> Solution:
         cells = Cells.of(problem)
         ues = np.arange(problem.num_ues)

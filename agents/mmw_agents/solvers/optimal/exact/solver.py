@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.optimal.exact.tree import Best, Tree
 from mmw_agents.solvers.optimal.search.descent import BEST
@@ -49,6 +49,7 @@ class Exact:
         self.budget = Budget(time_limit_s, record)
         self.seed = seed
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         """The best schedule found, which is at least as good as `start`, and its bound."""
         scaled_nodes = _DEFAULT_NODES * _DEFAULT_SIZE // max(problem.rss_dbm.size, _DEFAULT_SIZE)

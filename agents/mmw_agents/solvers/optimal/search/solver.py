@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_agents.solvers.common.matching import match
@@ -38,6 +38,7 @@ class Search:
         self.budget = Budget(time_limit_s, record)
         self.seed = seed
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         """The best schedule met, which is at least as good as `start`."""
         began_s = time.perf_counter()

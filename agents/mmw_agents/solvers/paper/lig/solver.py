@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 
-from mmw_agents.solution import Seed, Solution
+from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.schedules import has_repeat, keep_if_better, starting_point
@@ -96,6 +96,7 @@ class Lig:
         self.seed = seed
         self.budget = Budget(time_limit_s, record)
 
+    @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = time.perf_counter()
         links = LinkTables.of(problem)
