@@ -10,11 +10,16 @@ DEV := .venv-dev/bin
 
 .PHONY: demo test pytest lint notebooks benchmarks
 
+# One network twice: with the true received power, as in the paper, then with a few noisy readings.
+PAPER := ngub1,ngub2,mcmc,lig
+NETWORK := --ap-spacing-m 50 --weights random --beamwidth-deg 10 --slot-s 0.04 --ue-speed-mps 8.33
+SHORT := --num-slots 20 --instances 5 --overwrite
+
 demo: .venv/installed
-	$(DEMO)/mmw bench --plot demo/umi.png --overwrite
-	$(DEMO)/mmw bench --trace munich --instances 3 --plot demo/munich.png --overwrite
+	$(DEMO)/mmw bench --agents $(PAPER) $(NETWORK) $(SHORT) --plot demo/exact.png
+	$(DEMO)/mmw bench --agents $(PAPER),filtered --env MmwSel-Track-v0 $(SHORT) --plot demo/measured.png
 	$(DEMO)/mmw dataset generate demo/umi --samples 500
-	$(DEMO)/mmw dataset generate demo/munich --trace munich --samples 20
+	$(DEMO)/mmw dataset score demo/umi --agents ngub1,ngub2,search
 
 # Side by side, since mypy uses one core and the tests leave gaps.
 test: .venv-dev/installed

@@ -19,7 +19,7 @@ BUDGETS = {
 }
 AGENTS = [
     *(f"{option}={budget}" for option, budgets in BUDGETS.items() for budget in budgets),
-    *("mdsr", "bouncenet", "pia", "max_rss", "random"),
+    *("learned", "mdsr", "bouncenet", "pia", "max_rss", "random"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""`mmw dataset`: generate, inspect, verify and export labelled datasets."""
+"""`mmw dataset`: generate, inspect, verify, score on and export labelled datasets."""
 
 import signal
 import threading
@@ -10,11 +10,32 @@ from typing import Annotated, Any
 import typer
 
 from mmw_cli.env_flags import EnvCommand, with_env_flags
-from mmw_cli.options import AsJson, Overwrite, mistake, optional
-from mmw_cli.output import print_json, print_table, progress_bar, remark
+from mmw_cli.options import (
+    AgentList,
+    AsJson,
+    Baseline,
+    CsvFile,
+    Labels,
+    Overwrite,
+    Scheduler,
+    TexFile,
+    Workers,
+    label_agents,
+    mistake,
+    optional,
+)
+from mmw_cli.output import (
+    print_intervals,
+    print_json,
+    print_rows,
+    print_table,
+    progress_bar,
+    remark,
+)
+from mmw_cli.table_files import check_tables, write_tables
 
 app = typer.Typer(
-    help="Generate, inspect, verify and export labelled datasets.", no_args_is_help=True
+    help="Generate, inspect, score on and export labelled datasets.", no_args_is_help=True
 )
 
 DatasetPath = Annotated[Path, typer.Argument(help="The dataset's folder.")]
@@ -40,7 +61,7 @@ def generate(
         str | None, optional("Keep a trace's points apart in train, validation, test: 0.6,0.2,0.2.")
     ] = None,
     workers: Annotated[int | None, optional("Processes. Default: one for each core.")] = None,
-    scheduler: Annotated[str | None, optional("Work on the Dask cluster at this address.")] = None,
+    scheduler: Scheduler = None,
     shard_rows: Annotated[int | None, optional("Most rows in a file. Default: 32 MB.")] = None,
     config: Annotated[Path | None, optional("A TOML file of options; flags override it.")] = None,
 ) -> None:
@@ -93,6 +114,41 @@ def verify(path: DatasetPath) -> None:
     with progress_bar("rows") as report:
         fingerprint = mmw_datasets.verify(path, progress=report)
     print(f"{path} is intact. Fingerprint of its rows: {fingerprint}")
+
+
+@app.command()
+def score(
+    path: DatasetPath,
+    agents: AgentList = None,
+    labels: Labels = None,
+    split: Annotated[str, typer.Option(help="train, validation, test or all.")] = "test",
+    baseline: Baseline = None,
+    seed: Annotated[int, typer.Option(help="For solvers that draw random numbers.")] = 0,
+    workers: Workers = None,
+    csv: CsvFile = None,
+    tex: TexFile = None,
+    as_json: AsJson = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Score any agents against the labels of one split."""
+    import mmw_datasets
+    from mmw_gym.support.checks import check_choice
+
+    check_tables(csv, tex, overwrite)
+    split = check_choice("split", split, ("train", "validation", "test", "all"))
+    dataset, named = mmw_datasets.load(path), label_agents(agents, labels, {})
+    dataset = dataset if split == "all" else getattr(dataset.split(), split)
+    with progress_bar("agents") as report:
+        result = mmw_datasets.score(
+            dataset, named, baseline=baseline, seed=seed, workers=workers, progress=report
+        )
+    if as_json:
+        print_json({"split": split, **result._asdict()})
+    else:
+        print(f"{path}, {split}: {len(dataset):,} rows, whose labels set the best value\n")
+        print_rows(result.rows)
+        print_intervals(result.rows, "episodes")
+    write_tables(result.rows, csv, tex, overwrite)
 
 
 @app.command()

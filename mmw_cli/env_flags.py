@@ -7,12 +7,13 @@ from collections.abc import Callable
 from typing import Annotated, Any, get_args, get_origin
 
 import typer
-from typer.core import TyperCommand
+
+from mmw_cli.help import Command
 
 _PANELS = {"horn": "antennas", "queues": "weights"}
 
 
-class EnvCommand(TyperCommand):
+class EnvCommand(Command):
     """Adds the flags once the command is chosen, since they need `mmw_gym`, and so NumPy."""
 
     def get_params(self, ctx: Any) -> list[Any]:

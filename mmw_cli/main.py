@@ -8,26 +8,33 @@ from typing import Annotated
 
 import typer
 
-from mmw_cli import bench, dataset, imports, reproduce, solve, train
+from mmw_cli import bench, dataset, imports, reproduce, solve, sweep, train
 from mmw_cli.env_flags import EnvCommand
+from mmw_cli.help import Command
 
 app = typer.Typer(
     help="Joint user and beam selection in millimetre-wave networks.",
+    epilog="Start with `mmw bench`. Each command's --help has examples.",
     add_completion=False,
     pretty_exceptions_enable=False,
-    rich_markup_mode="rich",
+    rich_markup_mode=None,
     context_settings={
+        "max_content_width": 100,
         "help_option_names": ["-h", "--help"],
         # --num_aps works too: it is how Python spells the argument.
         "token_normalize_func": lambda token: token.replace("_", "-"),
     },
 )
 app.command("bench", cls=EnvCommand)(bench.bench)
+app.command("sweep", cls=EnvCommand)(sweep.sweep)
 app.command("solve")(solve.solve)
 app.command("import")(imports.import_source)
 app.command("reproduce")(reproduce.reproduce)
 app.add_typer(dataset.app, name="dataset")
 app.add_typer(train.app, name="train")
+for _group in (app, dataset.app, train.app):
+    for _command in _group.registered_commands:
+        _command.cls = EnvCommand if _command.cls is EnvCommand else Command
 
 
 @app.callback(invoke_without_command=True)

@@ -1,5 +1,6 @@
 """Options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -18,8 +19,43 @@ def mistake(message: str) -> Exception:
 
 
 Workers = Annotated[int | None, optional("Processes. Default: one per core.")]
+Scheduler = Annotated[str | None, optional("Work on the Dask cluster at this address.")]
+AgentList = Annotated[
+    str | None,
+    optional(
+        "Comma-separated: names, name:option=value, my_file.py:MySolver, trained models. "
+        "Default: the greedy solvers and the baselines; with handovers, the rules for them."
+    ),
+]
+Labels = Annotated[str | None, optional("The agents' names in tables and plots, comma-separated.")]
+Baseline = Annotated[
+    str | None,
+    optional("Differences are paired with this agent. Default: the first, or a suite's own."),
+]
+CsvFile = Annotated[Path | None, optional("Save the rows as CSV.")]
+TexFile = Annotated[Path | None, optional("Save the main score as a LaTeX table.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+
+
+def label_agents(agents: str | None, labels: str | None, env: dict[str, Any]) -> dict[str, str]:
+    """The agents of `--agents`, or the usual ones for `env`, by their names."""
+    from mmw_agents.catalog import CATALOG
+    from mmw_agents.spec import split_specs
+    from mmw_gym.env.tasks import resolve
+
+    if agents is not None:
+        specs = split_specs(agents)
+    elif resolve(env).get("handover_slots"):
+        specs = ["hysteresis", "balance", "search:iterations=10"]
+    else:
+        specs = [row.name for row in CATALOG.values() if row.is_default]
+    names = specs if labels is None else [name.strip('"') for name in split_specs(labels)]
+    if len(names) != len(specs):
+        raise mistake(f"--labels has {len(names)} names for the agents {', '.join(specs)}")
+    if len(set(names)) < len(names):
+        raise mistake(f"two agents share a name: {', '.join(names)}")
+    return dict(zip(names, specs, strict=True))
 
 
 def split_list(text: str | None) -> list[str]:

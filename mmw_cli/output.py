@@ -7,7 +7,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
+# With delays and a return the table would be too wide for these. JSON and CSV still have them.
+_LESS_TELLING = ("throughput_p5_bps", "jain_index", "active_aps", "backlog_bits")
 _LOG_EVERY_S = 15.0
+# Compiling slows the first tasks, so the time left is told only after this long, or half the work.
+_SETTLED_S = 120.0
 
 
 def remark(text: str) -> None:
@@ -27,6 +31,44 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for first, *others in lines:
         cells = [text.rjust(width) for text, width in zip(others, widths[1:], strict=True)]
         print("|", " | ".join([first.ljust(widths[0]), *cells]), "|")
+
+
+def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[str] = ()) -> None:
+    """Results, by default with all that fits. Two metrics get paired differences.
+
+    Those and the first metric show their 95 % intervals.
+    """
+    from mmw_agents.evaluation.metrics import METRICS, main_metrics
+    from mmw_agents.evaluation.scores import by_agent, column, show
+
+    def cells(key: str, has_interval: bool) -> list[str]:
+        numbers = [
+            metric.scale * column(rows, key + end) for end in ["", "_ci95"][: 1 + has_interval]
+        ]
+        return [
+            " +- ".join(f"{n:.{metric.decimals}f}" for n in pair if not math.isnan(n)) or "-"
+            for pair in zip(*numbers, strict=True)
+        ]
+
+    table = [(key, [show(row[key]) for row in rows]) for key in (*keys, "agent")]
+    foremost = (metrics or main_metrics(rows[0]))[:2]
+    left_out = _LESS_TELLING if "wait_s" in rows[0] and "return" in rows[0] else ()
+    for name in metrics or [name for name in METRICS if name in rows[0] and name not in left_out]:
+        metric = METRICS[name]
+        table.append((metric.header, cells(name, name == foremost[0])))
+        if name in foremost and len(by_agent(rows)) > 1:
+            pairs = zip(rows, cells(f"{name}_diff", True), strict=True)
+            table.append(
+                ("over baseline", ["-" if r["agent"] == r["baseline"] else c for r, c in pairs])
+            )
+    header, columns = zip(*table, strict=True)
+    print_table(header, zip(*columns, strict=True))
+
+
+def print_intervals(rows: Sequence[Any], unit: str) -> None:
+    """The line under `print_rows`."""
+    baseline = _cell(rows[0]["baseline"])
+    print(f"\n+- is the 95 % interval over {unit}. Differences are paired with {baseline}.")
 
 
 @contextmanager
@@ -57,12 +99,14 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
             first_done = done
             bar.add_task(unit, total=total, completed=done)
         task = bar.tasks[0]
-        per_s = (done - first_done) / task.elapsed if task.elapsed else 0
+        elapsed_s = task.elapsed or 0.0
+        per_s = (done - first_done) / elapsed_s if elapsed_s else 0
         speed = f"{unit}, {per_s:,.1f}/s" if per_s else unit
         bar.update(task.id, completed=done, total=total, description=speed)
         if not console.is_terminal and console.get_time() > logged_at_s + _LOG_EVERY_S:
             logged_at_s = console.get_time()
-            left = f", {(total - done) / per_s:,.0f} s left" if per_s else ""
+            is_settled = 2 * (done - first_done) > total - first_done or elapsed_s > _SETTLED_S
+            left = f", about {(total - done) / per_s:,.0f} s left" if per_s and is_settled else ""
             remark(f"{done:,}/{total:,} {speed}{left}")
 
     with bar, redirect_stdout(sys.stderr):  # what an agent prints is no result

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmw_cli.options import Overwrite, Workers, split_list
+from mmw_cli.options import Overwrite, Scheduler, Workers, split_list
 from mmw_cli.output import print_table, progress_bar, remark
 
 
@@ -24,6 +24,7 @@ def reproduce(
         bool, typer.Option("--strict", help="Use the baselines' stricter variants.")
     ] = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
     """Run the paper's six experiments. The same command resumes after an interruption."""
@@ -35,10 +36,8 @@ def reproduce(
 
     names = choose_figures(split_list(figures))
     for name in names:
-        for suffix in ("csv", "png"):
+        for suffix in ("csv", "png", "pdf"):
             check_writable(out / f"{name}.{suffix}", overwrite)
-    if kept := len(list(out.glob("episodes/[!.]*.json"))):
-        remark(f"Reusing those that fit of the {kept:,} episodes in {out / 'episodes'}.")
     with progress_bar("episodes") as report:
         results = evaluation.reproduce(
             names,
@@ -49,12 +48,16 @@ def reproduce(
             strict=strict,
             cache=out / "episodes",
             workers=workers,
+            client=scheduler,
             progress=report,
+            log=remark,
         )
     for name, rows in results.items():
         _print_figure(name, rows)
         write_csv(rows, out / f"{name}.csv", overwrite)
-        save_figure(evaluation.plot_paper_figure(name, rows), out / f"{name}.png", overwrite)
+        figure = evaluation.plot_paper_figure(name, rows)
+        for suffix in ("png", "pdf"):
+            save_figure(figure, out / f"{name}.{suffix}", overwrite)
     remark(f"Wrote a plot and a CSV of each figure to {out}")
 
 

@@ -15,11 +15,11 @@ __all__ = ["plot_link", "plot_path_loss", "plot_walk"]
 _RANGE_DB = 40.0
 
 
-def new_figure(width_in: float, height_in: float) -> Any:
+def new_figure(width_in: float, height_in: float, dpi: int = 110) -> Any:
     """A figure that needs no display and that pyplot does not keep alive."""
-    from matplotlib.figure import Figure
+    from mmw_gym.support.figure import PrintFigure
 
-    return Figure(figsize=(width_in, height_in), dpi=110, layout="constrained")
+    return PrintFigure(figsize=(width_in, height_in), dpi=dpi, layout="constrained")
 
 
 def plot_link(env: Any, ap: int, ue: int) -> Any:

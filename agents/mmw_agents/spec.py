@@ -30,7 +30,7 @@ class AgentSpec:
     def parse(cls, text: str | os.PathLike[str]) -> Self:
         target, *written = _split(os.fspath(text), _COLON_BEFORE_OPTION)
         pairs = (option.split("=", 1) for option in reversed(written))  # the first one counts
-        return cls(target, {key.strip(): _read_value(value.strip()) for key, value in pairs})
+        return cls(target, {key.strip(): read_value(value.strip()) for key, value in pairs})
 
     @property
     def builtin(self) -> SolverInfo | None:
@@ -73,7 +73,8 @@ def _split(text: str, separator: re.Pattern[str]) -> list[str]:
     return [part.strip() for part in parts]
 
 
-def _read_value(text: str) -> Any:
+def read_value(text: str) -> Any:
+    """JSON, or else the text itself."""
     as_json = re.sub(rf"{_QUOTED}|\w+", lambda word: _CONSTANTS.get(word[0].lower(), word[0]), text)
     try:
         return json.loads(as_json)

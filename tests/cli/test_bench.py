@@ -18,6 +18,12 @@ def test_every_json_argument_of_the_env_is_a_flag():
     assert {option.name for option in env_flags._options()} == names
 
 
+def test_help_has_examples_and_agents_and_cuts_nothing(mmw):
+    text = mmw("bench", "--help").out
+    assert all(part in text for part in ("mmw bench --agents", "bouncenet", "-independent-drops"))
+    assert not any(part in text for part in ("<bool>", "…"))
+
+
 def test_flags_reach_the_env(mmw):
     flags = "--weights 1,2.5,0 --rss-threshold-dbm none --ap-orientation-deg -30 --blockage"
     flags += " --scenario inh --ap-positions-m [[0,0],[9,1]] --agents ngub1 --json"
@@ -33,7 +39,7 @@ def test_table_csv_and_plot_agree_and_nothing_is_overwritten(mmw):
     table = mmw("bench", *flags, "--weights", "queue").out
     with Path("r.csv").open() as file:
         greedy, idle = csv.DictReader(file)
-    assert f"{float(greedy['throughput_bps']) / 1e9:.3f} +- " in table
+    assert " +- ".join(f"{100 * float(greedy[k]):.2f}" for k in ("share", "share_ci95")) in table
     assert "delay (ms)" in table
     assert (idle["agent"], idle["share"]) == ("'=idle.py:f", "0.0")
     picture = Path("r.png").read_bytes()
@@ -55,6 +61,8 @@ def test_table_csv_and_plot_agree_and_nothing_is_overwritten(mmw):
         ("bench --seed -1", "at least 0"),
         ("bench --trace absent.npz", "does not exist"),
         ("bench --plot out.txt", ".png"),
+        ("bench --csv t.tex", "name it t.csv"),
+        ("bench --tex t.csv", "name it t.tex"),
         ("bench --suite --num-aps 3", "leave out --num-aps"),
         ("bench --suite --sets paris", "munich_9x25"),
         ("reproduce --figures seventh", "oracles"),

@@ -10,7 +10,7 @@ from mmw_gym.wrappers import JointActions
 SMALL = {"num_aps": 3, "num_ues": 4, "num_beams": 6, "ap_spacing_m": 30, "num_slots": 12}
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:reset ignores options")  # its test passes some
 @pytest.mark.parametrize(
     "options",
     [

@@ -2,6 +2,7 @@
 
 from mmw_agents.evaluation.comparison import Comparison, compare
 from mmw_agents.evaluation.episodes import Episode, jain_index, run_episode
+from mmw_agents.evaluation.latex import latex_table
 from mmw_agents.evaluation.paper import reproduce
 from mmw_agents.evaluation.plots.figures import (
     plot_comparison,
@@ -9,8 +10,11 @@ from mmw_agents.evaluation.plots.figures import (
     plot_suite,
     plot_training,
 )
+from mmw_agents.evaluation.plots.lines import plot_cdf, plot_sweep
 from mmw_agents.evaluation.plots.tradeoff import plot_tradeoff
 from mmw_agents.evaluation.suite import SUITE_SETS, SuiteResult, run_suite, suite_problems
+from mmw_agents.evaluation.sweep_files import save_sweep
+from mmw_agents.evaluation.sweeps import Sweep, sweep
 from mmw_agents.evaluation.tradeoff import measure_tradeoff
 
 __all__ = [
@@ -18,16 +22,22 @@ __all__ = [
     "Comparison",
     "Episode",
     "SuiteResult",
+    "Sweep",
     "compare",
     "jain_index",
+    "latex_table",
     "measure_tradeoff",
+    "plot_cdf",
     "plot_comparison",
     "plot_paper_figure",
     "plot_suite",
+    "plot_sweep",
     "plot_tradeoff",
     "plot_training",
     "reproduce",
     "run_episode",
     "run_suite",
+    "save_sweep",
     "suite_problems",
+    "sweep",
 ]

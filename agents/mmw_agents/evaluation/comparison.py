@@ -7,8 +7,10 @@ and only the closed loop counts.
 """
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -21,14 +23,16 @@ from mmw_agents.evaluation.decisions import (
     make_env,
     solver_for_run,
 )
-from mmw_agents.evaluation.episodes import run_episode
+from mmw_agents.evaluation.episodes import Episode, run_episode
 from mmw_agents.evaluation.scores import (
     Agents,
     Row,
+    Run,
+    choose_baseline,
     mean,
     name_agents,
     shares,
-    spread,
+    tabulate,
     warn_of_no_share,
 )
 from mmw_agents.evaluation.wrapped import Wrappers
@@ -40,6 +44,7 @@ from mmw_gym.support.checks import check_int
 
 _DRIVER = "ngub1"
 _PROOF_TOLERANCE = 1e-7
+_Tables = tuple[list[Row], list[Row], list[Row]]
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,11 @@ class Comparison:
         rows: Per agent: its name, then `share`, `throughput_bps` (per UE), `jain_index`,
             `sum_log_mbps`, `active_aps`, `decision_s` and any metrics of queues and beams. Each is
             a mean over runs, and has its standard deviation over runs beside it as `<name>_std`.
-            Where the task needs planning there is a `return`, and no `share`.
+            Where the task needs planning there is a `return`, and no `share`. `throughput_p5_bps`
+            is the 5th percentile over all UEs of all runs. Each metric also has `<name>_diff`, its
+            paired difference from the `baseline`; `_ci95` ends the name of half a 95 % interval.
+        runs: Per agent and `seed`, each metric of that one episode.
+        ues: Per agent, `seed` and `ue`, its `throughput_bps`.
     """
 
     env: dict[str, Any]
@@ -64,6 +73,8 @@ class Comparison:
     num_instances: int
     proven_share: float
     rows: list[Row]
+    runs: list[Row] = field(default_factory=list, repr=False)
+    ues: list[Row] = field(default_factory=list, repr=False)
 
 
 def compare(
@@ -73,6 +84,7 @@ def compare(
     runs: int = 4,
     instances_per_run: int = 5,
     reference: Agent = "exact",
+    baseline: str | None = None,
     seed: int = 0,
     wrappers: Wrappers = (),
     workers: int | None = None,
@@ -84,6 +96,7 @@ def compare(
         runs: Episodes per agent, with env seeds `seed`, `seed + 1`, ...
         instances_per_run: Shared instances, evenly spaced along an episode that NGUB1 drives.
         reference: Solves the shared instances too, on the true channel. Agents see only readings.
+        baseline: The agent that differences are paired with. Default: the first.
         wrappers: What the SB3 models among the agents were trained behind: a function from an env
             to the wrapped env, or a list of them, innermost first. Other agents see the problem.
         workers: Processes; by default one per core. Only the times depend on it.
@@ -92,19 +105,24 @@ def compare(
     (reference_name,) = name_agents([reference])
     config = make_env(env).config
     seeds = [check_int("seed", seed, low=0) + run for run in range(check_int("runs", runs))]
+    baseline = choose_baseline(baseline, named)
     closed_loop: list[Any] = [
         partial(run_episode, a, env, s, wrappers=wrappers) for a in named.values() for s in seeds
     ]
+
+    def tables(played: list[Episode], run_shares: Sequence[dict[str, float]]) -> _Tables:
+        each = (
+            Run(s | e.metrics(), e.throughput_bps) for s, e in zip(run_shares, played, strict=True)
+        )
+        return tabulate({name: list(islice(each, runs)) for name in named}, seeds, baseline)
+
     if config.needs_planning:
         played = run_all(closed_loop, workers, progress)
-        rows = [
-            _summarise(name, [episode.metrics() for episode in played[i * runs : (i + 1) * runs]])
-            for i, name in enumerate(named)
-        ]
-        return Comparison(config.to_dict(), seeds, "none", 0, np.nan, rows)
+        return Comparison(
+            config.to_dict(), seeds, "none", 0, np.nan, *tables(played, [{}] * len(played))
+        )
 
-    count = min(check_int("instances_per_run", instances_per_run), config.num_steps)
-    steps = [int((instance + 0.5) * config.num_steps // count) for instance in range(count)]
+    steps = shared_steps(config, instances_per_run)
     # On readings no agent has a proof to give, so its own episode can stand in for the shared one.
     is_reused = config.is_measured and not _depends_on_actions(config)
     solving = [] if is_reused else list(named.values())
@@ -113,7 +131,7 @@ def compare(
         # It solves once, or else as a copy, whose memory of the truth the agent does not share.
         trusted = [copy.deepcopy(reference)] if config.is_measured else []
     tasks: list[Any] = [
-        partial(_solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
+        partial(solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
     ]
     results = run_all(tasks + closed_loop, workers, progress)
     episodes = [results[runs * index : runs * (index + 1)] for index in range(1, len(named) + 1)]
@@ -127,12 +145,10 @@ def compare(
     warn_of_no_share(best_bps, config.radio)
     each = shares(values_bps, best_bps)
     is_proven = (is_claimed * each >= 1 - _PROOF_TOLERANCE).any(axis=-1)[best_bps[..., 0] > 0]
-    rows = []
-    for index, name in enumerate(named):
-        pairs = zip(each[..., index], episodes[index], strict=True)
-        rows.append(_summarise(name, [{"share": mean(s), **one.metrics()} for s, one in pairs]))
+    run_shares = [{"share": mean(run)} for index in range(len(named)) for run in each[..., index]]
+    proofs = is_proven.size, mean(is_proven)
     return Comparison(
-        config.to_dict(), seeds, reference_name, is_proven.size, mean(is_proven), rows
+        config.to_dict(), seeds, reference_name, *proofs, *tables(results[runs:], run_shares)
     )
 
 
@@ -141,13 +157,18 @@ def _depends_on_actions(config: EnvConfig) -> bool:
     return not (isinstance(config.weights, list) or config.weights in ("random", "uniform"))
 
 
-def _solve_shared(
+def shared_steps(config: EnvConfig, instances_per_run: int) -> list[int]:
+    count = min(check_int("instances_per_run", instances_per_run), config.num_steps)
+    return [int((instance + 0.5) * config.num_steps // count) for instance in range(count)]
+
+
+def solve_shared(
     agents: list[Agent],
     references: list[Agent],
     env: EnvArguments,
     seed: int,
     steps: list[int],
-    wrappers: Wrappers,
+    wrappers: Wrappers = (),
 ) -> list[list[tuple[float, bool]]]:
     """Value in bit/s and claim of optimality, `[instance, solver, 2]`; references come last."""
     driver = partial(_action_of, make_solver(_DRIVER))
@@ -160,11 +181,3 @@ def _solve_shared(
 
 def _action_of(solver: Solver, world: MmwSelEnv) -> np.ndarray:
     return world.encode(decide(solver, world).schedule)
-
-
-def _summarise(name: str, runs: list[dict[str, float]]) -> Row:
-    row: Row = {"agent": name}
-    for metric in runs[0]:
-        values = [run[metric] for run in runs]
-        row[metric], row[f"{metric}_std"] = mean(values), spread(values)
-    return row

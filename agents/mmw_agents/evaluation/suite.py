@@ -8,7 +8,7 @@ On Traffic an instance is a whole episode in closed loop, and it has a fingerpri
 import gzip
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -21,10 +21,11 @@ from mmw_agents.evaluation.episodes import play_episode
 from mmw_agents.evaluation.scores import (
     Agents,
     Row,
+    choose_baseline,
     column,
-    half_interval,
     mean,
     name_agents,
+    paired,
     shares,
     standard_error,
 )
@@ -101,10 +102,11 @@ class SuiteResult:
         proven_share: By set, the share of references that are proven optima; NaN if it has none.
         drifted: Sets whose instances differ from those that the references were made for.
         rows: Per agent and scored set: `share` of the best known value (a mean over episodes) with
-            its standard error `share_sem`, `share_of_bound`, and the median `decision_s`. Beyond
-            `mmw-suite-v1` also `top1_accuracy`, `lost_db`, the `baseline`, the paired difference
-            `share_diff` from it, and half of each 95 % interval as `<name>_ci95`.
+            its standard error `share_sem`, `share_of_bound`, and the median `decision_s`. Also
+            the `baseline`, the paired difference `share_diff` from it, half of each 95 % interval
+            as `<name>_ci95` and, with measured RSS, `top1_accuracy` and `lost_db`.
             `mmw-traffic-v1` has the delays, drops and handovers of an `Episode` in place of shares.
+        runs: Per agent, set and `seed`, the values that the intervals come from.
     """
 
     suite: str
@@ -112,6 +114,7 @@ class SuiteResult:
     proven_share: dict[str, float]
     drifted: list[str]
     rows: list[Row]
+    runs: list[Row] = field(default_factory=list, repr=False)
 
 
 def suite_problems(name: str, instances: int | None = None) -> list[Problem]:
@@ -150,25 +153,22 @@ def run_suite(
     check_int("seed", seed, low=0)
     suite, chosen = _choose_sets([sets] if isinstance(sets, str) else sets, task)
     count = _count(suite, instances)
-    if suite == SUITE_NAME and baseline is not None:
-        raise InputError(f"{SUITE_NAME} has no baseline; it is for the tasks' own suites")
-    wanted = _USUAL_BASELINES.get(suite)
-    usual = next((name for name in named if name.lower() == wanted), next(iter(named)))
-    if baseline not in named:
-        baseline = usual if baseline is None else check_choice("baseline", baseline, named)
+    baseline = choose_baseline(baseline, named, _USUAL_BASELINES.get(suite))
     drifted = [name for name in chosen if has_drifted(name, count)]
     scored = [name for name in chosen if name not in drifted]
     pairs = [(agent, name) for agent in named for name in scored]
     score = _score_episodes if suite == TRAFFIC_NAME else _score
     tasks = [partial(score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
     scores = dict(zip(pairs, run_all(tasks, workers, progress), strict=True))
-    rows = []
+    rows, runs = list[Row](), list[Row]()
     for (agent, name), (row, by_episode) in scores.items():
-        if suite != SUITE_NAME:
-            row |= {"baseline": baseline, **_paired(by_episode, scores[baseline, name][1])}
-        rows.append({"agent": agent, "set": name, **row})
+        place: Row = {"agent": agent, "set": name}
+        row |= {"baseline": baseline, **paired(by_episode, scores[baseline, name][1])}
+        rows.append(place | row)
+        for episode, values in enumerate(np.transpose(list(by_episode.values())).tolist()):
+            runs.append(place | {"seed": episode} | dict(zip(by_episode, values, strict=True)))
     proven = {name: float(_stored(name, "is_optimal", count).mean()) for name in scored}
-    return SuiteResult(suite, count, proven, drifted, rows)
+    return SuiteResult(suite, count, proven, drifted, rows, runs)
 
 
 def instances_of(name: str) -> Instances:
@@ -284,12 +284,3 @@ def _score_episodes(
     by_episode = {metric: column(runs, metric) for metric in _CLOSED_LOOP_METRICS}
     row: Row = {metric: mean(column(runs, metric)) for metric in (*by_episode, "decision_s")}
     return row, by_episode
-
-
-def _paired(mine: dict[str, np.ndarray], baseline: dict[str, np.ndarray]) -> Row:
-    row: Row = {}
-    for metric, values in mine.items():
-        difference = values - baseline[metric]
-        row[f"{metric}_ci95"], row[f"{metric}_diff"] = half_interval(values), mean(difference)
-        row[f"{metric}_diff_ci95"] = half_interval(difference)
-    return row

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from mmw_agents import evaluation
-from mmw_agents.evaluation import paper, suite
+from mmw_agents.evaluation import suite, sweeps
 from mmw_agents.evaluation.plots import style as plotting
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 
@@ -77,7 +77,8 @@ def test_workers_change_nothing_but_the_times():
     agents = {"dice": "random", "idle": lambda problem: Schedule([-1, -1], [-1, -1])}
     one, two = (evaluation.compare(agents, env, runs=2, workers=count).rows for count in (1, 2))
     for row in one + two:
-        del row["decision_s"], row["decision_s_std"]
+        for name in [name for name in row if name.startswith("decision_s")]:
+            del row[name]
     assert one == two
     assert one[0]["throughput_bps_std"] > 0 == one[1]["share"]
 
@@ -94,6 +95,8 @@ def test_the_suite_scores_against_the_stored_optima():
     assert (best["share"], best["share_of_bound"]) == pytest.approx((1, 1))
     assert 0.3 < naive["share"] < 0.99
     assert result.proven_share == {"umi_4x10": 1}
+    assert naive["share_diff"] == pytest.approx(naive["share"] - 1)
+    assert np.mean([run["share"] for run in result.runs[4:]]) == pytest.approx(naive["share"])
 
 
 def test_the_fingerprint_tolerates_rounding_and_little_else():
@@ -138,7 +141,7 @@ def test_reproduce_resumes_where_it_was_stopped(tmp_path, monkeypatch):
         evaluation.reproduce(["carriers"], **options, cache=tmp_path, progress=interrupt)
     ran = []
     monkeypatch.setattr(
-        paper, "run_episode", lambda *a: ran.append(a) or evaluation.run_episode(*a)
+        sweeps, "run_episode", lambda *a: ran.append(a) or evaluation.run_episode(*a)
     )
     assert evaluation.reproduce(["carriers"], **options, cache=tmp_path) == whole
     assert len(ran) == 3 * 5 * 2 - 12
@@ -162,8 +165,8 @@ def test_plots_draw_the_numbers():
     result = dataclasses.replace(result, rows=[result.rows[0] | {"agent": "$a^$"}, result.rows[1]])
     figure = evaluation.plot_comparison(result)
     figure.draw_without_rendering()
-    widths = [bar.get_width() for bar in figure.axes[1].patches]
-    assert widths == pytest.approx([row["throughput_bps"] / 1e9 for row in result.rows])
+    drawn = [points[0].get_xdata()[0] for points in figure.axes[2].containers]
+    assert drawn == pytest.approx([row["throughput_bps"] / 1e9 for row in result.rows])
 
 
 def test_agents_keep_their_colours_but_never_share_one_in_a_legend():

@@ -161,7 +161,6 @@ def test_a_few_flipped_readings_are_no_drift(monkeypatch):
         ({"sets": ["track_umi"], "task": SPARSE}, "sparse_umi, sparse_munich"),
         ({"task": "MmwSel-4x10-v0"}, "id with a leaderboard"),
         ({"task": TRACK, "baseline": "search"}, "unknown baseline"),
-        ({"baseline": "ngub1"}, "has no baseline"),
     ],
 )
 def test_a_wrong_choice_is_named(options, cause):

@@ -29,22 +29,6 @@ def impatient():
 
 
 @pytest.fixture
-def cluster():
-    with distributed.LocalCluster(
-        n_workers=0,
-        processes=False,
-        threads_per_worker=1,
-        worker_dashboard_address=f"{LOOPBACK}:0",
-        host=LOOPBACK,
-        protocol="tcp://",
-        scheduler_port=0,
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
-    ) as cluster:
-        yield cluster
-
-
-@pytest.fixture
 def start_worker(cluster, launch, tmp_path_factory):
     def run():
         return launch(

@@ -1,14 +1,16 @@
 """Plots of the comparisons. Each function returns a Matplotlib figure."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from mmw_agents.evaluation.comparison import Comparison
 from mmw_agents.evaluation.held_out import Report
+from mmw_agents.evaluation.metrics import METRICS, main_metrics
 from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
-from mmw_agents.evaluation.plots.style import agent_color, legend_colors, plain_label
+from mmw_agents.evaluation.plots.style import agent_color, legend_colors, line_styles, plain_label
 from mmw_agents.evaluation.scores import Row, by_agent, column
 from mmw_agents.evaluation.suite import SuiteResult
 from mmw_gym import InputError
@@ -18,44 +20,41 @@ from mmw_gym.support.checks import check_choice
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
-# Metric, its scale on the axis, and the axis label.
-_PANELS = (
-    ("share", 100, "Share of the best value (%)"),
-    ("share_diff", 100, "Points over {baseline}, paired"),
-    ("throughput_bps", 1e-9, "Throughput per UE (Gbit/s)"),
-    ("jain_index", 1, "Jain index"),
-    ("wait_s", 1e3, "Mean wait (ms)"),
-    ("wait_s_diff", 1e3, "Wait over {baseline}, paired (ms)"),
-    ("delay_p95_s", 1e3, "95th-percentile delay (ms)"),
-    ("handovers_per_ue_s", 1, "Handovers per UE and second"),
-    ("top1_accuracy", 100, "Top-1 beam accuracy (%)"),
-    ("lost_db", 1, "Lost against the best beam (dB)"),
-    ("decision_s", 1e3, "Time per decision (ms)"),
-)
-_ERROR_BARS = {"ecolor": "0.3", "elinewidth": 1, "capsize": 2}
+_POINTS: dict[str, Any] = {"ls": "none", "ms": 6, "elinewidth": 1, "capsize": 2}
+_UNPLOTTED = ("active_aps", "backlog_bits", "delay_s", "dropped_share", "return")
 
 
 def plot_comparison(comparison: Comparison) -> "Figure":
-    """One panel per metric and one bar per agent."""
+    """A panel for each metric, and in it a point for each agent, with its 95 % interval."""
     rows = comparison.rows
-    panels = [panel for panel in _PANELS if panel[0] in rows[0]]
-    figure = new_figure(1.2 + 2.6 * len(panels), 1.3 + 0.32 * len(rows))
-    all_axes = figure.subplots(1, len(panels), sharey=True)
-    colors = list(legend_colors(by_agent(rows)).values())
-    for axes, (metric, scale, label) in zip(all_axes, panels, strict=True):
-        values, errors = (scale * column(rows, key) for key in (metric, f"{metric}_std"))
-        axes.barh(range(len(rows)), values, xerr=errors, color=colors, error_kw=_ERROR_BARS)
-        axes.set(xlabel=label, axisbelow=True)
-        axes.grid(axis="x", color="0.9")
-        if metric == "decision_s":
-            axes.set(xscale="log", xlim=(10 ** np.floor(np.log10(min(values) / 2)), None))
-            axes.tick_params(which="minor", labelbottom=False)
-    all_axes[0].set_yticks(range(len(rows)), map(plain_label, by_agent(rows)))
-    all_axes[0].invert_yaxis()
-    title = f"{describe(comparison)}; error bars: standard deviation over runs"
-    figure.suptitle(plain_label(title), fontsize=10)
+    panels = _panels(rows)
+    down = math.ceil(len(panels) / 4)
+    across = math.ceil(len(panels) / down)
+    figure = new_figure(1.2 + 2.7 * across, 0.6 + down * (0.7 + 0.3 * len(rows)))
+    styles = line_styles(by_agent(rows))
+    for index, (key, scale, label) in enumerate(panels):
+        axes = figure.add_subplot(down, across, index + 1)
+        values, halves = (scale * column(rows, name) for name in (key, f"{key}_ci95"))
+        if key == "decision_s":
+            axes.set_xscale("log")
+            axes.set_xlim(
+                10 ** np.floor(np.log10(min(values))), 10 ** np.ceil(np.log10(max(values)))
+            )
+            axes.minorticks_off()
+            halves[:] = np.nan  # times are skewed, and would reach below zero
+        for place, style in enumerate(styles.values()):
+            axes.errorbar(values[place], place, xerr=halves[place], **style | _POINTS)
+        if key == "share":
+            _stretch_toward_100(axes.set_xscale, axes.xaxis, values)
+        names = list(map(plain_label, styles)) if index % across == 0 else []
+        axes.set(
+            xlabel=label, ylim=(len(rows) - 0.5, -0.5), yticks=range(len(rows)), yticklabels=names
+        )
+        axes.grid(color="0.9")
+    figure.suptitle(plain_label(f"{describe(comparison)}\nBars: 95 % intervals"), fontsize=10)
     return figure
 
 
@@ -84,29 +83,38 @@ def describe(comparison: Comparison) -> str:
 def plot_suite(result: SuiteResult) -> "Figure":
     """Each agent's share on each set, and the other scores that the suite has."""
     rows = result.rows
-    error = "ci95" if "baseline" in rows[0] else "sem"
-    panels = [panel for panel in _PANELS if panel[0] in rows[0] and panel[0] != "decision_s"]
-    num_lines = (len(panels) + 1) // 2
-    figure = new_figure(8 + 3 * num_lines, 1 + 3.2 * num_lines)
-    for index, (metric, scale, label) in enumerate(panels, 1):
-        axes = figure.add_subplot(num_lines, min(len(panels), 2), index)
-        _grouped_bars(axes, rows, "set", metric, f"{metric}_{error}", scale)
-        axes.set_ylabel(plain_label(label.format(**rows[0])))
-    bars = "95 % interval over episodes" if error == "ci95" else "standard error"
-    figure.suptitle(f"{result.suite}, {result.num_instances} instances a set; error bars: {bars}")
+    panels = [panel for panel in _panels(rows) if panel[0] != "decision_s"]
+    across = 2 if len(panels) > 2 else 1
+    down = math.ceil(len(panels) / across)
+    figure = new_figure(11, 1 + 3 * down)
+    for index, (key, scale, label) in enumerate(panels, 1):
+        axes = figure.add_subplot(down, across, index)
+        _grouped_points(axes, rows, "set", key, scale)
+        if key == "share":
+            _stretch_toward_100(axes.set_yscale, axes.yaxis, 100 * column(rows, key))
+        axes.set_ylabel(label)
+    figure.suptitle(f"{result.suite}, {result.num_instances} instances a set; bars: 95 % intervals")
     return figure
 
 
 def plot_paper_figure(name: str, rows: Sequence[Row]) -> "Figure":
-    """One of the paper's figures, from the rows that `reproduce` gives for it."""
+    """One of the paper's figures, from the rows of `reproduce`, and ours beside the paper's."""
     paper = PAPER_FIGURES[check_choice("figure", name, PAPER_FIGURES)]
-    figure = new_figure(8, 3.8)
-    axes = figure.subplots()
-    _grouped_bars(axes, rows, "group", paper.metric, f"{paper.metric}_std")
+    figure = new_figure(11, 4)
+    own, both = figure.subplots(1, 2)
+    _grouped_points(own, rows, "group", paper.metric)
+    if paper.metric == "jain_index":
+        labels = "Jain index within a run", "Jain index, pooled over runs"
+        ours, theirs = "pooled_jain_index", "paper"
+    else:
+        labels = "Throughput per UE (Gbit/s)", f"Throughput over that of {paper.anchor}"
+        ours, theirs = "ratio", "paper_ratio"
+    _grouped_points(both, rows, "group", theirs, mfc="w", mec=None, mew=1.2, ms=7)
+    _grouped_points(both, rows, "group", ours)
+    own.set(ylabel=labels[0], title="Ours")
+    both.set(ylabel=labels[1], title="Ours (filled) and the paper's (hollow)")
     length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
-    axes.set_title(f"{paper.title}\n{length}; error bars: standard deviation over runs", size=10)
-    is_jain = paper.metric == "jain_index"
-    axes.set_ylabel("Jain index within a run" if is_jain else "Throughput per UE (Gbit/s)")
+    figure.suptitle(f"{paper.title}: {length}; bars: 95 % intervals")
     return figure
 
 
@@ -140,23 +148,44 @@ def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
     return figure
 
 
-def _grouped_bars(
-    axes: "Axes", rows: Sequence[Row], group: str, value: str, error: str, scale: float = 1
+def _panels(rows: Sequence[Row]) -> list[tuple[str, float, str]]:
+    """Each column to plot, with its scale and its label."""
+    panels = []
+    for name, metric in METRICS.items():
+        if name in rows[0] and name not in _UNPLOTTED:
+            panels.append((name, metric.scale, metric.label))
+        if name in main_metrics(rows[0])[:1] and len(by_agent(rows)) > 1 and "baseline" in rows[0]:
+            label = f"Paired with {rows[0]['baseline']} ({metric.difference_unit})"
+            panels.append((f"{name}_diff", metric.scale, plain_label(label)))
+    return panels
+
+
+def _stretch_toward_100(set_scale: Callable[..., None], axis: "Axis", percents: np.ndarray) -> None:
+    """So that a weak agent in the plot does not hide what lies between 95 and 100 %."""
+    from matplotlib.ticker import FixedLocator
+
+    if (percents < 70).any() and (percents > 90).any():
+        set_scale(
+            "function",
+            functions=(lambda x: np.arcsinh((x - 100) / 3), lambda y: 100 + 3 * np.sinh(y)),
+        )
+        axis.set_major_locator(FixedLocator([0, 50, 80, 90, 95, 100]))
+
+
+def _grouped_points(
+    axes: "Axes", rows: Sequence[Row], group: str, key: str, scale: float = 1, **looks: Any
 ) -> None:
     groups, agents = list(dict.fromkeys(str(row[group]) for row in rows)), by_agent(rows)
-    width, colors = 0.8 / len(agents), legend_colors(agents)
+    styles, points = line_styles(agents), []
     for index, (agent, mine) in enumerate(agents.items()):
-        axes.bar(
-            [groups.index(str(row[group])) - 0.4 + (index + 0.5) * width for row in mine],
-            scale * column(mine, value),
-            width,
-            yerr=scale * column(mine, error) if error in mine[0] else None,
-            color=colors[agent],
-            label=plain_label(agent),
-            error_kw=_ERROR_BARS,
-        )
+        offset = 0.8 * (index + 0.5) / len(agents) - 0.4
+        places = [groups.index(str(row[group])) + offset for row in mine]
+        values, halves = (scale * column(mine, name) for name in (key, f"{key}_ci95"))
+        points.append(axes.errorbar(places, values, halves, **styles[agent] | _POINTS | looks)[0])
     axes.set_xticks(range(len(groups)), groups)
-    axes.set_axisbelow(True)
+    axes.set_xticks(np.arange(len(groups) + 1) - 0.5, minor=True)
     axes.grid(axis="y", color="0.9")
+    axes.grid(axis="x", which="minor", color="0.8")
     if not axes.figure.legends:
-        axes.figure.legend(loc="outside right center", frameon=False)
+        labels = list(map(plain_label, agents))
+        axes.figure.legend(points, labels, loc="outside right center", frameon=False)

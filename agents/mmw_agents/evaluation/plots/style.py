@@ -2,7 +2,8 @@
 
 import zlib
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from itertools import cycle
+from typing import TYPE_CHECKING, Any
 
 from mmw_agents.spec import AgentSpec
 from mmw_gym.io.atomic import PathLike, atomic_write, check_writable
@@ -11,7 +12,10 @@ from mmw_gym.support.checks import check_choice
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OTHER_COLORS = ("#393b79", "#e7ba52", "#7b4173", "#008080", "#843c39")
+_OTHER_COLORS = ("#d55e00", "#009e73", "#cc79a7", "#e7ba52", "#393b79", "#56b4e9", "#843c39")
+FORMATS = (".png", ".pdf", ".svg")
+MARKERS = "os^vD<>Pp*Xh"
+_DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
 
 def agent_color(agent: str) -> str:
@@ -30,6 +34,13 @@ def legend_colors(agents: Iterable[str]) -> dict[str, str]:
     return colors
 
 
+def line_styles(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Keywords of `plot`. Markers and dashes tell agents apart in greyscale too."""
+    marks = zip(legend_colors(agents).items(), cycle(MARKERS), cycle(_DASHES))
+    shared = {"gid": "agent", "lw": 1.1, "ms": 4, "mec": "0.15", "mew": 0.5}
+    return {a: shared | {"color": c, "marker": mark, "ls": dash} for (a, c), mark, dash in marks}
+
+
 def plain_label(text: str) -> str:
     """Keep Matplotlib from reading a user's text as mathematics."""
     return text.replace("$", r"\$")
@@ -37,7 +48,7 @@ def plain_label(text: str) -> str:
 
 def check_figure_path(path: PathLike, overwrite: bool = False) -> None:
     """Refuse a path that is taken or names no picture format. Call it before long work."""
-    check_choice("picture format", check_writable(path, overwrite).suffix, (".png", ".pdf", ".svg"))
+    check_choice("picture format", check_writable(path, overwrite).suffix, FORMATS)
 
 
 def save_figure(figure: "Figure", path: PathLike, overwrite: bool = False) -> None:

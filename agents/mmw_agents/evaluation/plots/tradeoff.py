@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from mmw_agents.evaluation.plots.style import legend_colors, plain_label
+from mmw_agents.evaluation.plots.style import MARKERS, legend_colors, plain_label
 from mmw_agents.evaluation.tradeoff import TradeoffPoint
 from mmw_agents.spec import AgentSpec
 from mmw_gym import InputError
@@ -15,8 +15,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
-
-_MARKERS = "os^vD<>Pp*Xh"
 
 
 def plot_tradeoff(
@@ -38,7 +36,7 @@ def plot_tradeoff(
         for name in dict.fromkeys(map(_family, points)):
             own = sorted((p.decision_s, p.share, p.share_sem) for p in points if _family(p) == name)
             time_s, share, error = np.transpose(own)
-            marker = _MARKERS[[*lines, name].index(name) % len(_MARKERS)]
+            marker = MARKERS[[*lines, name].index(name) % len(MARKERS)]
             style = {"color": colors[name], "marker": marker, "mec": "0.25", "mew": 0.5}
             lines[name] = axes.errorbar(
                 1e3 * time_s, 100 - 100 * share, 100 * error, elinewidth=0.8, **style

@@ -1,0 +1,59 @@
+"""How each metric and each varied setting is named and scaled in tables and plots."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+
+class Metric(NamedTuple):
+    """`scale` turns a stored value into `unit`. `header` is the short name in the terminal."""
+
+    name: str
+    unit: str
+    header: str
+    scale: float
+    decimals: int
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def difference_unit(self) -> str:
+        return "points" if self.unit == "%" else self.unit
+
+
+METRICS = {
+    "share": Metric("Share of the best value", "%", "share of best (%)", 100, 2),
+    "throughput_bps": Metric("Throughput per UE", "Gbit/s", "Gbit/s per UE", 1e-9, 3),
+    "throughput_p5_bps": Metric("5th-percentile throughput", "Gbit/s", "5th pct", 1e-9, 3),
+    "jain_index": Metric("Jain index", "", "Jain", 1, 3),
+    "sum_log_mbps": Metric("Sum of ln(Mbit/s)", "", "sum log", 1, 1),
+    "active_aps": Metric("Active APs", "", "APs on", 1, 1),
+    "backlog_bits": Metric("Backlog", "Mbit", "backlog (Mbit)", 1e-6, 0),
+    "wait_s": Metric("Mean wait", "ms", "wait (ms)", 1e3, 1),
+    "delay_s": Metric("Mean delay", "ms", "delay (ms)", 1e3, 1),
+    "delay_p95_s": Metric("95th-percentile delay", "ms", "p95 (ms)", 1e3, 0),
+    "dropped_share": Metric("Dropped", "%", "dropped (%)", 100, 1),
+    "handovers_per_ue_s": Metric("Handovers per UE", "1/s", "handovers/UE/s", 1, 2),
+    "return": Metric("Return", "", "return", 1, 1),
+    "top1_accuracy": Metric("Top-1 beam accuracy", "%", "top-1 (%)", 100, 1),
+    "lost_db": Metric("Lost against the best beam", "dB", "dB lost", 1, 2),
+    "decision_s": Metric("Time per decision", "ms", "ms/decision", 1e3, 2),
+}
+_MAIN = ("share", "wait_s", "throughput_bps", "throughput_p5_bps", "sum_log_mbps")
+_SETTINGS = {"num_aps": "Number of APs", "num_ues": "Number of UEs", "num_beams": "Beams per AP"}
+_UNITS = {"dbm": "dBm", "db": "dB", "ghz": "GHz", "hz": "Hz", "mps": "m/s", "bps": "bit/s"}
+_UNITS |= {unit: unit for unit in ("m", "s", "deg", "bits")}
+
+
+def main_metrics(row: Mapping[str, object]) -> list[str]:
+    """Those that a paper would show first, of the metrics that `row` has."""
+    return [name for name in _MAIN if name in row]
+
+
+def setting_label(name: str) -> str:
+    """As in "Tx power (dBm)" for tx_power_dbm."""
+    *words, last = name.replace(":", " ").split("_")
+    words += [f"({_UNITS[last]})" if words and last in _UNITS else last]
+    text = " ".join(word.upper() if word in ("ap", "ue", "rss") else word for word in words)
+    return _SETTINGS.get(name, text[:1].upper() + text[1:])

@@ -1,0 +1,72 @@
+"""A sweep as a folder of tables and figures."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from mmw_agents.evaluation.latex import latex_table
+from mmw_agents.evaluation.metrics import METRICS, main_metrics
+from mmw_agents.evaluation.plots.lines import plot_cdf, plot_sweep
+from mmw_agents.evaluation.plots.style import FORMATS, save_figure
+from mmw_agents.evaluation.scores import check_metric, keys_of, write_csv
+from mmw_agents.evaluation.sweeps import Sweep
+from mmw_gym.io.atomic import PathLike, check_writable
+from mmw_gym.support.checks import check_choice, check_float
+
+_TABLES = ("summary.csv", "runs.csv", "ues.csv", "times.csv", "table.tex", "settings.json")
+_FIGURES = ("cdf", *METRICS, *(f"{name}_diff" for name in METRICS))
+
+
+def check_folder(folder: PathLike, suffix: str, width_in: float | None, overwrite: bool) -> Path:
+    """Refuse what `save_sweep` would. Call it before long work."""
+    folder = Path(folder).expanduser()
+    if folder.is_file():
+        raise NotADirectoryError(f"{folder} is a file; give the name of a folder")
+    if width_in is not None:
+        check_float("width_in", width_in, 2, 30)
+    suffix = check_choice("picture format", "." + suffix.lstrip("."), FORMATS)
+    for name in (*_TABLES, *(figure + suffix for figure in _FIGURES)):
+        check_writable(folder / name, overwrite)
+    return folder
+
+
+def save_sweep(
+    result: Sweep,
+    folder: PathLike,
+    *,
+    metrics: Sequence[str] | None = None,
+    suffix: str = "pdf",
+    width_in: float | None = None,
+    overwrite: bool = False,
+) -> list[Path]:
+    """Write the CSV files, a LaTeX table, the CDF and two plots of each metric; return their paths.
+
+    Args:
+        metrics: Default: plots of the main ones, and a table of the first.
+        suffix: Of the figures: pdf, png or svg.
+        width_in: As for `plot_sweep`.
+    """
+    folder, rows = check_folder(folder, suffix, width_in, overwrite), result.rows
+    metrics = [metrics] if isinstance(metrics, str) else metrics
+    plotted = [check_metric(name, rows) for name in metrics or main_metrics(rows[0])]
+    figures = {"cdf": plot_cdf(result.ues, width_in=width_in)}
+    for name in plotted if keys_of(rows) else []:
+        figures[name] = plot_sweep(rows, name, width_in=width_in)
+        if len(result.settings["agents"]) > 1:
+            figures[f"{name}_diff"] = plot_sweep(rows, name, paired=True, width_in=width_in)
+
+    folder.mkdir(parents=True, exist_ok=True)
+    # All files appear together, so that a kill while drawing leaves none in the way.
+    with TemporaryDirectory(prefix=".partial-", dir=folder) as scratch:
+        # Times stand apart, since all else repeats to the last digit.
+        for name, table in (("summary", rows), ("runs", result.runs), ("ues", result.ues)):
+            untimed = [{k: v for k, v in r.items() if "decision_s" not in k} for r in table]
+            write_csv(untimed, Path(scratch, f"{name}.csv"))
+        timed = (*keys_of(rows), "agent", "seed", "decision_s")
+        write_csv([{k: run[k] for k in timed} for run in result.runs], Path(scratch, "times.csv"))
+        Path(scratch, "table.tex").write_text(latex_table(rows, metrics), encoding="utf-8")
+        Path(scratch, "settings.json").write_text(json.dumps(result.settings, indent=2), "utf-8")
+        for name, figure in figures.items():
+            save_figure(figure, Path(scratch, f"{name}.{suffix.lstrip('.').lower()}"))
+        return [file.replace(folder / file.name) for file in sorted(Path(scratch).iterdir())]
