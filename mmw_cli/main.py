@@ -4,6 +4,7 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import cache, partial
 from typing import Annotated
 
 import typer
@@ -55,14 +56,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run `mmw`. A user's mistake gets one line; set MMW_DEBUG=1 for the traceback."""
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", str(message))
+            say_once = cache(partial(_say, "warning"))
+            warnings.showwarning = lambda message, *_, **__: say_once(str(message))
             return app(arguments, prog_name="mmw", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except Exception as error:
         # The class of usage errors moves between typer releases; this method stays.
         if hasattr(error, "format_message"):
-            if message := error.format_message():
+            if (message := error.format_message()).startswith("Usage:"):  # a group, given alone
+                print(message)
+            elif message:
                 _say("error", f"{message} (see --help)")
             return 2
         from mmw_gym import InputError

@@ -67,8 +67,9 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
 
 def print_intervals(rows: Sequence[Any], unit: str) -> None:
     """The line under `print_rows`."""
-    baseline = _cell(rows[0]["baseline"])
-    print(f"\n+- is the 95 % interval over {unit}. Differences are paired with {baseline}.")
+    has_others = any(row["agent"] != row["baseline"] for row in rows)
+    pairing = f" Differences are paired with {_cell(rows[0]['baseline'])}." if has_others else ""
+    print(f"\n+- is the 95 % interval over {unit}.{pairing}")
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from mmw_cli import env_flags
+from mmw_cli.main import main
 from mmw_gym import EnvConfig
 
 SMALL = "--num-aps", 2, "--num_ues", 3, "--num-slots", 4, "--runs", 2, "--workers", 1
@@ -115,3 +116,8 @@ def test_a_switch_has_a_no_form_and_an_idle_setting_gets_one_line(mmw):
     printed = mmw("bench", *flags, "--no-independent-drops")
     assert json.loads(printed.out)["env"]["independent_drops"] is False
     assert "ue_speed_mps" not in printed.err
+
+
+def test_a_group_alone_shows_its_help(capsys):
+    assert main(["dataset"]) == 2
+    assert "\n  generate " in capsys.readouterr().out

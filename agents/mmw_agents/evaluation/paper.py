@@ -38,7 +38,7 @@ def reproduce(
     progress: Progress | None = None,
     log: Callable[[str], None] | None = None,
 ) -> dict[str, list[Row]]:
-    """The rows of each figure (default: all six): one per group of bars and agent.
+    """The rows of each figure (default: all six): one per group and agent.
 
     Args:
         runs, slots: Override the preset's length. Run `i` has env seed `i`.
