@@ -41,6 +41,7 @@ __all__ = [
 ]
 
 ENV_IDS = tuple(TASKS)
+"""The ids that `gym.make` takes, one for each task."""
 
 _STARTER_WRAPPERS = tuple(
     WrapperSpec(name, f"mmw_gym.wrappers:{name}", {}) for name in ("BestLinks", "OneStepEpisodes")

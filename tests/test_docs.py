@@ -2,6 +2,7 @@
 
 import importlib
 import re
+import runpy
 import shlex
 
 import pytest
@@ -11,6 +12,25 @@ from support import ROOT
 from mmw_cli.main import app
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# The public names of the first release. Programs rely on them, so none may go.
+RELEASED = {
+    "mmw_gym": "ENV_IDS IDLE Channel Codebook EnvConfig MmwSelEnv Mobility Problem"
+    " Schedule Trace WeightRule load_trace save_trace",
+    "mmw_gym.codebooks": "DftArray Horn MeasuredPatterns make_codebook",
+    "mmw_gym.importers": "LabelledProblem import_problem import_trace",
+    "mmw_gym.wrappers": "ActionMasks CompactObservation JointActions ScaledObservation UeActions",
+    "mmw_gym.vector": "MmwSelVectorEnv",
+    "mmw_gym.multi_agent": "MmwSelParallelEnv parallel_env",
+    "mmw_gym.plots": "plot_link plot_path_loss plot_walk",
+    "mmw_agents": "SOLVER_NAMES Solution Solver make_policy make_solver",
+    "mmw_agents.wrappers": "ShareOfOptimum",
+    "mmw_agents.evaluation": "SUITE_SETS Comparison Episode SuiteResult compare jain_index"
+    " measure_tradeoff plot_comparison plot_paper_figure plot_suite"
+    " plot_tradeoff plot_training reproduce run_episode run_suite"
+    " suite_problems",
+    "mmw_agents.learning": "MmwSelVecEnv Selector SelectorPolicy train_rl train_supervised",
+    "mmw_datasets": "Dataset Record export export_minari generate info load verify",
+}
 
 
 def blocks(page, language):
@@ -52,11 +72,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-def test_the_public_names_are_those_listed():
-    text = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    rows = re.findall(r"^\| `([\w.]+)` \| (`\w+`[^|]*) \|$", text, re.MULTILINE)
-    assert len(rows) > 10
-    for module_name, names in rows:
-        module = importlib.import_module(module_name)
-        assert re.findall(r"\w+", names) == module.__all__
-        assert all(hasattr(module, name) for name in module.__all__)
+def test_the_reference_is_current():
+    script = runpy.run_path(ROOT / "docs" / "make_api.py")
+    assert script["PAGE"].read_text("utf-8") == script["page"](), "run python docs/make_api.py"
+
+
+@pytest.mark.parametrize("module_name", RELEASED)
+def test_released_names_stay(module_name):
+    module = importlib.import_module(module_name)
+    for name in RELEASED[module_name].split():
+        assert name in module.__all__
+        assert hasattr(module, name)

@@ -80,3 +80,4 @@ CATALOG = {row.name: row for row in (
 )}
 # fmt: on
 SOLVER_NAMES = tuple(CATALOG)
+"""The built-in agents, by the names that `make_solver` and `--agents` take."""

@@ -67,7 +67,14 @@ def jain_index(throughput_bps: np.ndarray) -> float:
 def run_episode(
     agent: Agent, env: EnvArguments = None, seed: int = 0, *, wrappers: Wrappers = ()
 ) -> Episode:
-    """Let `agent` schedule one whole episode. `env` and `wrappers` are as for `compare`."""
+    """Let `agent` schedule one whole episode, and return its scores as an `Episode`.
+
+    Args:
+        agent: Anything that `make_solver` takes.
+        env: The env's arguments, or an id.
+        seed: Of the env and of the agent.
+        wrappers: As for `compare`.
+    """
     world, solver = make_env(env), solver_for_run(agent, check_int("seed", seed, low=0), wrappers)
     return play_episode(solver, world, seed)
 
