@@ -131,8 +131,8 @@ class Predictive(EstimatingSolver):
     def __init__(
         self,
         predictor: Predictor,
-        doubt: float = 0.0,
-        fear: float = 0.5,
+        doubt: float = 0.2,
+        fear: float = 0.6,
         iterations: int | None = None,
         seed: Seed = 0,
     ) -> None:

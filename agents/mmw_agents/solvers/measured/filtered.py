@@ -28,7 +28,7 @@ class Filtered(EstimatingSolver):
         self,
         *,
         memory: float = 0.4,
-        jump_db: float = 8.0,
+        jump_db: float = 6.0,
         fill_db: float = 0.0,
         doubt_db: float = 0.5,
         signal_lobe_db: float = 4.0,
