@@ -11,6 +11,8 @@ import gymnasium as gym
 from mmw_cli.output import print_table
 
 ENV_ID = "mmw_gym:MmwSel-v0"
+TRACK_ID = "mmw_gym:MmwSel-Track-v0"
+MEASUREMENT = "sweep_every", "sweep", "measurement_noise_db", "report_beams", "report_delay_slots"
 PEER = "mobile-medium-central-v0"
 ROUNDS = 20
 
@@ -45,6 +47,8 @@ def main() -> None:
         "step, 30x75": (stepper(gym.make(ENV_ID, num_aps=30, num_ues=75)), 200),
         "step with blockage": (stepper(gym.make(ENV_ID, blockage=True)), 100),
         "step on Munich": (stepper(gym.make(ENV_ID, trace="munich")), 2000),
+        "step of Track": (stepper(gym.make(TRACK_ID)), 400),
+        "Track unmeasured": (stepper(gym.make(TRACK_ID, **dict.fromkeys(MEASUREMENT))), 400),
         "fresh drop": (gym.make(ENV_ID).reset, 50),
         "vector step, 64 envs": (stepper(gym.make_vec(ENV_ID, 64)), 30),
         "mmw --help": (lambda: subprocess.run(command, capture_output=True, check=True), 1),
@@ -59,13 +63,14 @@ def main() -> None:
     peers = {
         "step, 9x25": PEER,
         "step, 30x75": "ten 9x25 steps",
+        "step of Track": "Track unmeasured",
         "vector step, 64 envs": "SyncVectorEnv",
     }
     table = []
     for name in (name for name in calls if name not in peers.values()):
         peer_s, beside = times_s.get(peers.get(name, "")), ["", "", ""]
         if peer_s:
-            beside = [peers[name], f"{peer_s * 1e3:.3g}", f"{peer_s / times_s[name]:.1f}"]
+            beside = [peers[name], f"{peer_s * 1e3:.3g}", f"{peer_s / times_s[name]:.2f}"]
         table.append([name, f"{times_s[name] * 1e3:.3g}", *beside])
     print_table(["what", "ms", "beside", "its ms", "times as fast"], table)
 

@@ -21,8 +21,9 @@ SETS = {
 }
 # The options that matter only to one task are tried on that task alone.
 GRID = {
-    "signal_lobe_db": ("sparse", (-6, 0, 2, 4, 6)),
-    "interference_lobe_db": ("sparse", (0, 2, 4, 6, 9)),
+    "signal_lobe_db": ("sparse", (2, 4, 6, 8)),
+    "interference_lobe_db": ("sparse", (-3, 0, 2, 4, 6)),
+    "loud_snr_db": ("sparse", (10, 20, 30, 200)),
     "doubt_db": ("track", (0, 0.5, 1, 2)),
     "memory": ("track", (0, 0.4, 0.8)),
     "jump_db": ("track", (4, 6, 8, 12)),

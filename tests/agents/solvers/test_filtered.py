@@ -23,7 +23,7 @@ def test_history_keeps_each_beams_sweeps_and_skips_a_repeated_slot():
 
 
 def test_unswept_beams_lie_on_a_lobe_between_their_neighbours():
-    solver = make_solver("filtered", signal_lobe_db=2, interference_lobe_db=6)
+    solver = make_solver("filtered", signal_lobe_db=2, interference_lobe_db=6, loud_snr_db=30)
     signal_dbm, interference_dbm = solver.observe(seen([-50, NONE, -60, NONE], [0, NEVER] * 2))
     assert signal_dbm.ravel().tolist() == [-50, -53, -60, -53]
     assert interference_dbm.ravel() == pytest.approx([-50, -49, -60, -49])
@@ -45,7 +45,8 @@ def test_sweeps_are_averaged_until_the_channel_jumps_and_old_signals_are_doubted
 
 def test_an_agent_may_choose_a_beam_that_has_no_reading():
     problem = seen([-50, NONE, -50, NONE], [0, NEVER] * 2)
-    assert make_solver("filtered").solve(problem).schedule == Schedule([0], [1])
+    assert make_solver("filtered:loud_snr_db=29").solve(problem).schedule == Schedule([0], [1])
+    assert make_solver("filtered:loud_snr_db=27").solve(problem).schedule == Schedule([0], [0])
     assert make_solver(lambda _: Schedule([0], [1])).solve(problem).schedule.beam == [1]
 
 

@@ -21,6 +21,8 @@ class Filtered(EstimatingSolver):
         doubt_db: Taken from a signal for each slot of its age.
         signal_lobe_db, interference_lobe_db: A beam midway between two swept ones lies this far
             above the line that joins them, since a lobe may peak there.
+        loud_snr_db: Where the median pair's strongest reading lies this far above the noise,
+            interference rules, a guess is costly, and only swept beams serve.
         iterations, seed: See `EstimatingSolver`.
     """
 
@@ -31,8 +33,9 @@ class Filtered(EstimatingSolver):
         jump_db: float = 6.0,
         fill_db: float = 0.0,
         doubt_db: float = 0.5,
-        signal_lobe_db: float = 4.0,
-        interference_lobe_db: float = 6.0,
+        signal_lobe_db: float = 6.0,
+        interference_lobe_db: float = 2.0,
+        loud_snr_db: float = 10.0,
         iterations: int | None = None,
         seed: Seed = 0,
     ) -> None:
@@ -45,6 +48,7 @@ class Filtered(EstimatingSolver):
         self.interference_lobe_db = check_float(
             "interference_lobe_db", interference_lobe_db, -100, 30
         )
+        self.loud_snr_db = check_float("loud_snr_db", loud_snr_db)
 
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
         is_swept = age < NEVER_SWEPT
@@ -52,6 +56,8 @@ class Filtered(EstimatingSolver):
         line_dbm, lobe = _interpolate(swept_dbm, is_swept)
         slots = np.where(is_swept, age, 0)[:, None]
         signal_dbm = line_dbm + self.signal_lobe_db * lobe - self.doubt_db * slots
+        if np.median(swept_dbm.max(axis=2)) - noise_dbm > self.loud_snr_db:
+            signal_dbm = np.where(is_swept[:, None], signal_dbm, RSS_FLOOR_DBM)
         return Estimate(signal_dbm, line_dbm + self.interference_lobe_db * lobe)
 
     def _fill(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> np.ndarray:
