@@ -14,7 +14,7 @@ from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
 
-_KICKS_PER_AP = 10
+_KICKS_PER_AP = 6
 
 
 class Estimate(NamedTuple):
@@ -34,7 +34,7 @@ class EstimatingSolver(ABC):
     is searched as it is.
 
     Args:
-        iterations: Kicks of the search. Default: 10 per AP.
+        iterations: Kicks of the search. Default: 6 per AP.
         seed: Draws the kicks.
     """
 
