@@ -48,18 +48,19 @@ def make_job(
             "env must be an id, or a dict of the env's arguments such as "
             f"env.unwrapped.config.to_dict(); got {env!r}"
         )
-    stride = _default_stride(env, log) if stride is None else check_int("stride", stride)
+    asked = EnvConfig(**resolve(env))
+    if asked.has_handovers or asked.needs_planning:
+        raise InputError(
+            "a label is the best weighted sum rate of one step, which is not the aim with "
+            "handovers or another reward; leave out handover_slots and reward"
+        )
+    stride = _default_stride(asked, log) if stride is None else check_int("stride", stride)
     if driver_agent is not None and (stride or 1) == 1:
         raise InputError("driver plays the steps between rows, so it needs a stride of 2 or more")
     with warnings.catch_warnings():
         if stride is None:  # a drop never reaches a trace's end
             warnings.filterwarnings("ignore", "an episode of")
         config = MmwSelEnv(**_with_defaults(env, stride, log)).config
-    if config.has_handovers or config.needs_planning:
-        raise InputError(
-            "a label is the best weighted sum rate of one step, which is not the aim with "
-            "handovers or another reward; leave out handover_slots and reward"
-        )
     if stride is not None:
         check_int("stride (at most the steps of an episode)", stride, 1, config.num_steps)
     labelers = parse_labelers(labeler)
@@ -96,9 +97,8 @@ def make_job(
     return job
 
 
-def _default_stride(env: Mapping[str, Any] | str, log: Callable[[str], None]) -> int | None:
+def _default_stride(config: EnvConfig, log: Callable[[str], None]) -> int | None:
     """Readings that age are stored from rollouts, since a drop would show only fresh ones."""
-    config = EnvConfig(**resolve(env))
     if config.independent_drops or not (config.sweep == "rotating" or config.report_delay_slots):
         return None
     stride = min(_AGEING_STRIDE, config.num_slots) * config.schedules_per_slot
