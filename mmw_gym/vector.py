@@ -1,6 +1,6 @@
 """The native vector env, which `gym.make_vec` builds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from typing import Any
@@ -162,18 +162,24 @@ class MmwSelVectorEnv(VectorEnv):
         return None
 
     def _next_slot(self, rows: list[int]) -> None:
-        def move(some: list[int]) -> None:
-            if batch:
-                batch.advance(np.array(some, np.int64))
+        def one_by_one(some: np.ndarray) -> None:
             for row in some:
-                self.envs[row].next_slot(batch.rss_dbm[row] if batch else None)
+                self.envs[row].next_slot()
 
-        batch, config = self._batch, self.config
-        count = 1  # threads would only slow down a channel that is mostly Python
-        if batch or (self._is_compiled and (config.independent_drops or config.blockage)):
-            count = max(1, min(self._num_threads, len(rows) // _MIN_ENVS_PER_THREAD))
-        futures = [self._pool.submit(move, rows[first::count]) for first in range(1, count)]
-        move(rows[::count])
+        if batch := self._batch:
+            self._in_threads(batch.advance, rows)
+            for row in rows:
+                self.envs[row].next_slot(batch.rss_dbm[row])
+        elif self._is_compiled and (self.config.independent_drops or self.config.blockage):
+            self._in_threads(one_by_one, rows)
+        else:  # mostly Python, which threads would only slow down
+            one_by_one(np.array(rows, np.int64))
+
+    def _in_threads(self, work: Callable[[np.ndarray], None], rows: list[int]) -> None:
+        count = max(1, min(self._num_threads, len(rows) // _MIN_ENVS_PER_THREAD))
+        mine, *theirs = np.array_split(np.array(rows, np.int64), count)
+        futures = [self._pool.submit(work, some) for some in theirs]
+        work(mine)
         for future in futures:
             future.result()
 
@@ -186,7 +192,6 @@ class MmwSelVectorEnv(VectorEnv):
         for name in INFO_KEYS:  # column by column, which is much faster than `_add_info`
             infos[name] = np.array([getattr(env.outcome, name) for env in self.envs])
             infos[name][~mask], infos[f"_{name}"] = 0, mask.copy()
-        for row in np.flatnonzero(mask).tolist():
-            if extra := self.envs[row].parts_info():
-                infos = self._add_info(infos, extra, row)
+        for row in np.flatnonzero(mask).tolist() if self.envs[0].informing else ():
+            infos = self._add_info(infos, self.envs[row].parts_info(), row)
         return infos

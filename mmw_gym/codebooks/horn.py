@@ -64,7 +64,7 @@ def horn_gains(
 ) -> np.ndarray:
     """`beam_gains` for a horn. Each path visits only the few beams that it lifts off the floor."""
     peak, floor, az_decay, el_decay, downtilt_deg = lobe
-    beams_per_deg = num_beams / 360.0
+    beams_per_deg, turns_per_beam = num_beams / 360.0, 1.0 / num_beams
     decay = az_decay / beams_per_deg**2  # azimuths below are in beam spacings
     ratio_change, depth = math.exp(-2.0 * decay), -math.log(floor)
     gains = np.empty((len(links), num_beams))
@@ -84,7 +84,7 @@ def horn_gains(
             # Along equal steps a Gaussian's ratios form a geometric series: two exps serve all.
             lobe_power = power * math.exp(-el_fall - decay * (first - centre) ** 2)
             ratio = math.exp(-decay * (2.0 * (first - centre) + 1.0))
-            start = int(first - num_beams * np.floor(first / num_beams))
+            start = int(first - num_beams * np.floor((first + 0.5) * turns_per_beam))
             for step in range(min(int(np.floor(centre + reach) - first) + 1, num_beams)):
                 lifted[np.uint64(start + step)] += lobe_power - power * floor
                 lobe_power *= ratio

@@ -70,7 +70,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._weights = np.zeros(config.num_ues, np.float32)
         self._has_own_rule = not isinstance(config.weights, str | list)
         parts = self._weight_rule, self._handovers, self._reward
-        self._informing = [part for part in parts if isinstance(part, Informing)]
+        self.informing = [part for part in parts if isinstance(part, Informing)]
         self._problem: Problem | None = None
         self._scene: Scene | None = None
         self._renderer = Renderer(on_screen=render_mode == "human")
@@ -165,7 +165,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
 
     def parts_info(self) -> dict[str, Any]:
         """What the parts add to `info`."""
-        return {key: value for part in self._informing for key, value in part.info().items()}
+        return {key: value for part in self.informing for key, value in part.info().items()}
 
     def render(self) -> Any:
         """Draw the last schedule where it was played: a uint8 `[height, width, 3]` or a window."""

@@ -74,11 +74,12 @@ def move_links(
         model = models[link["is_los"]]
         link["loss_db"] = mean_path_loss_db(model, distance_m) + model["shadow_db"] * link["shadow"]
 
-        aim = x_m / distance_m, y_m / distance_m, -site["above_ues_m"] / distance_m
-        cosine = aim[0] * link["aim"][0] + aim[1] * link["aim"][1] + aim[2] * link["aim"][2]
+        toward_m = x_m, y_m, -site["above_ues_m"]
+        along_m = x_m * link["aim"][0] + y_m * link["aim"][1] + toward_m[2] * link["aim"][2]
         if needs_paths:
             num_paths[index] = _redraw(stream, model, link, table, paths[index])
-        if needs_paths or cosine < min_aim_cosine:
+        if needs_paths or along_m < min_aim_cosine * distance_m:
+            aim = toward_m[0] / distance_m, toward_m[1] / distance_m, toward_m[2] / distance_m
             _turn(link, aim, site["orientation_deg"], paths[index], num_paths[index])
             changed[num_changed] = index
             num_changed += 1
