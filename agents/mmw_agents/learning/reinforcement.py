@@ -12,7 +12,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
-from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from mmw_agents.evaluation.decisions import EnvArguments
@@ -250,9 +250,10 @@ def _learn(model: OnPolicyAlgorithm, run: Run, policy: str, config: SettledConfi
     if run.step < run.steps:
         link = _RunLink(run, samples_per_step, f"rollout/reward{'_gbps' if is_in_gbps else ''}")
         model.set_logger(Logger(None, [link]))
-        log_interval = max(1, 1024 // (model.n_steps * model.n_envs))
-        samples = (run.steps - run.step) * samples_per_step
-        model.learn(samples, link, log_interval, reset_num_timesteps=False)
+        samples, rollout = (run.steps - run.step) * samples_per_step, model.n_steps * model.n_envs
+        if samples <= rollout:  # SB3 takes the rate after a rollout, when it has fallen to 0
+            model.lr_schedule = ConstantSchedule(model.lr_schedule(1 - run.step / run.steps))
+        model.learn(samples, link, max(1, 1024 // rollout), reset_num_timesteps=False)
     with atomic_write(run.folder / ZIP_FILE, overwrite=True) as scratch:
         model.save(scratch)
 

@@ -195,8 +195,10 @@ def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path)
         plain = ActorCriticPolicy(*known[description["kind"]], _NO_LEARNING, ortho_init=False)
         fill(plain, tensors, path)
         return StockSolver(plain)
-    form = description["view"]
-    view = View(**form | {"shape": tuple(form["shape"])})
+    # Older files hold these two as well. Each problem brings its own radio.
+    of_radio = "noise_dbm", "rss_threshold_dbm"
+    form = {name: value for name, value in description["view"].items() if name not in of_radio}
+    view = View(tuple(form.pop("shape")), **form)
     check_size(*view.shape)
     is_masked = description["masks"]
     kind = MaskableMultiInputActorCriticPolicy if is_masked else MultiInputActorCriticPolicy

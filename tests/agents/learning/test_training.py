@@ -11,7 +11,7 @@ import mmw_datasets
 from mmw_agents import make_solver
 from mmw_agents.evaluation import plot_training
 from mmw_agents.learning import train_rl, train_supervised
-from mmw_agents.learning.storage import read_tensors
+from mmw_agents.learning.storage import read_tensors, write_tensors
 from mmw_gym import InputError, MmwSelEnv
 
 SMALL = {"num_aps": 3, "num_ues": 6, "num_beams": 12}
@@ -164,3 +164,18 @@ def test_without_the_extra_the_command_to_install_it_is_named(mmw, monkeypatch, 
     monkeypatch.delitem(sys.modules, "mmw_agents.learning")
     monkeypatch.setitem(sys.modules, missing, None)
     assert 'pip install -e ".[rl]"' in mmw("train", "ppo", fails=True).err
+
+
+def test_a_run_of_one_update_changes_the_weights(tmp_path):
+    train_rl(tmp_path, "ppo", SMALL, steps=256, eval_instances=1)
+    first, last = (read_tensors(tmp_path / f"{n}.safetensors")[0] for n in ("untrained", "model"))
+    assert not all(torch.equal(first[name], last[name]) for name in first)
+
+
+def test_a_stock_policy_whose_file_holds_the_radio_opens(tmp_path):
+    train_rl(tmp_path, "a2c", SMALL, policy="mlp", action="ue", steps=1, eval_instances=1)
+    view = {"shape": [3, 6, 12], "noise_dbm": -78.0, "rss_threshold_dbm": -90.0}
+    stock = {"view": view | {"observation": "raw", "action": "ue"}, "masks": False}
+    older = tmp_path / "older.safetensors"
+    write_tensors(older, read_tensors(tmp_path / "model.safetensors")[0], {"stock": stock}, False)
+    assert share_on_the_first_seeds(older) == share_on_the_first_seeds(tmp_path) > 0
