@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mmw_agents.evaluation import run_episode
-from mmw_agents.evaluation.scores import half_interval
+from mmw_agents.evaluation.scores import ratio
 from mmw_agents.learning import train_rl
 from mmw_agents.solvers.traffic.serving import KICKS
 from mmw_cli.output import print_table
@@ -57,9 +57,8 @@ def tune_balance() -> None:
 
 def less_than(baseline: np.ndarray, mine: np.ndarray) -> str:
     """The cut in the mean, in percent, with its paired 95 % interval."""
-    ratio = mine.mean() / baseline.mean()
-    error = half_interval((mine - ratio * baseline) / baseline.mean())
-    return f"{100 * (1 - ratio):.1f} +- {100 * error:.1f}"
+    share, error = ratio(mine, baseline)
+    return f"{100 * (1 - share):.1f} +- {100 * error:.1f}"
 
 
 def compare(folder: Path, episodes: int) -> None:

@@ -16,6 +16,7 @@ from mmw_cli.options import (
     CsvFile,
     Labels,
     Overwrite,
+    PrintWidth,
     TexFile,
     Workers,
     label_agents,
@@ -59,6 +60,7 @@ def bench(
     seed: Annotated[int, typer.Option(help="Run i has the seed + i.")] = 0,
     workers: Workers = None,
     plot: Annotated[Path | None, optional("Save a plot: .png, .pdf or .svg.")] = None,
+    width_in: PrintWidth = None,
     csv: CsvFile = None,
     tex: TexFile = None,
     as_json: AsJson = False,
@@ -70,12 +72,13 @@ def bench(
     with a slow solver such as exact.
     """
     from mmw_agents import evaluation
-    from mmw_agents.evaluation.plots.style import check_figure_path, save_figure
+    from mmw_agents.evaluation.plots.style import check_figure_path, check_width, save_figure
     from mmw_gym import EnvConfig
     from mmw_gym.env.tasks import resolve
 
     if plot:
         check_figure_path(plot, overwrite)
+    check_width(width_in)
     check_tables(csv, tex, overwrite)
     names = label_agents(agents, labels, env)
     options = {"runs": runs, "reference": reference}
@@ -112,7 +115,7 @@ def bench(
     if result.rows:
         write_tables(result.rows, csv, tex, overwrite)
     if plot and result.rows:
-        save_figure(draw(), plot, overwrite)
+        save_figure(draw(width_in=width_in), plot, overwrite)
         remark(f"Wrote {plot}")
     if isinstance(result, evaluation.SuiteResult) and (drifted := result.drifted):
         raise mistake(

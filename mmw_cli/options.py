@@ -34,6 +34,9 @@ Baseline = Annotated[
 ]
 CsvFile = Annotated[Path | None, optional("Save the rows as CSV.")]
 TexFile = Annotated[Path | None, optional("Save the main score as a LaTeX table.")]
+PrintWidth = Annotated[
+    float | None, optional("Lay plots out for print, this many inches wide. A column is 3.5.")
+]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
 

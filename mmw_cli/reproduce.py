@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mmw_cli.options import Overwrite, Scheduler, Workers, split_list
+from mmw_cli.options import Overwrite, PrintWidth, Scheduler, Workers, split_list
 from mmw_cli.output import print_table, progress_bar, remark
 
 
@@ -23,6 +23,7 @@ def reproduce(
     strict: Annotated[
         bool, typer.Option("--strict", help="Use the baselines' stricter variants.")
     ] = False,
+    width_in: PrintWidth = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
@@ -30,10 +31,11 @@ def reproduce(
     """Run the paper's six experiments. The same command resumes after an interruption."""
     from mmw_agents import evaluation
     from mmw_agents.evaluation.paper import choose_figures
-    from mmw_agents.evaluation.plots.style import save_figure
+    from mmw_agents.evaluation.plots.style import check_width, save_figure
     from mmw_agents.evaluation.scores import write_csv
     from mmw_gym.io.atomic import check_writable
 
+    check_width(width_in)
     names = choose_figures(split_list(figures))
     for name in names:
         for suffix in ("csv", "png", "pdf"):
@@ -55,7 +57,7 @@ def reproduce(
     for name, rows in results.items():
         _print_figure(name, rows)
         write_csv(rows, out / f"{name}.csv", overwrite)
-        figure = evaluation.plot_paper_figure(name, rows)
+        figure = evaluation.plot_paper_figure(name, rows, width_in=width_in)
         for suffix in ("png", "pdf"):
             save_figure(figure, out / f"{name}.{suffix}", overwrite)
     remark(f"Wrote a plot and a CSV of each figure to {out}")

@@ -66,7 +66,8 @@ class SolverPolicy:
         if not is_plain or np.shape(observation["rss"])[-3:] != shape:
             raise InputError(
                 f"a fixed policy needs the unwrapped observation: rss of shape {shape} in dBm, "
-                "and its other keys. From reset() it is the first of the two results"
+                "and its other keys. From reset() it is the first of the two results. Where "
+                "wrappers change it, as on the Starter task, reset and step env.unwrapped"
             )
         observation = self._undo_normalizer(observation)
         rows = {k: np.reshape(observation[k], (-1, *box)) for k, box in self._shapes.items()}

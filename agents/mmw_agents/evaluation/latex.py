@@ -22,9 +22,9 @@ def latex_table(rows: Sequence[Row], metrics: Sequence[str] | None = None) -> st
     Each cell is a mean and half its 95 % interval. The first of `metrics` is followed by its paired
     difference from the baseline. The default, the first main metric, fits a journal's column.
     """
+    keys = keys_of(rows)
     metrics = [metrics] if isinstance(metrics, str) else metrics or main_metrics(rows[0])[:1]
     first, *others = (check_metric(name, rows) for name in metrics)
-    keys = keys_of(rows)
     places = list(dict.fromkeys(tuple(row[key] for key in keys) for row in rows))
     rows = sorted(rows, key=lambda row: places.index(tuple(row[key] for key in keys)))
     heads = [setting_label(key).partition(" ")[::2] for key in (*keys, "agent")]

@@ -3,7 +3,7 @@
 import csv
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,8 @@ def name_agents(agents: Agents) -> dict[str, Agent]:
     """Agents by name. Each is built once, so that a mistake shows before the long work."""
     if isinstance(agents, str):
         agents = split_specs(agents)
+    elif not isinstance(agents, Collection):
+        raise InputError(f"give the agents as a list, as in [{_name(agents)}]")
     named = dict(agents) if isinstance(agents, Mapping) else {_name(a): a for a in agents}
     if not named:
         raise InputError("give at least one agent")
@@ -154,12 +156,15 @@ def tabulate(
 
 def keys_of(rows: Sequence[Row]) -> list[str]:
     """The columns that tell one agent's rows apart: a suite's set, or what a sweep varies."""
+    if not isinstance(rows, Sequence) or not rows:
+        raise InputError("give the rows of a result, as in result.rows, and at least one")
     names = list(rows[0])
     return names[: names.index("agent")] or [name for name in names if name == "set"]
 
 
 def check_metric(name: str, rows: Sequence[Row]) -> str:
-    return check_choice("metric", name, [metric for metric in METRICS if metric in rows[0]])
+    """One that any row has: only some points of a sweep may have queues or readings."""
+    return check_choice("metric", name, [m for m in METRICS if any(m in row for row in rows)])
 
 
 def show(cell: Cell) -> str:

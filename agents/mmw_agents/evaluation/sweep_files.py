@@ -8,11 +8,11 @@ from tempfile import TemporaryDirectory
 from mmw_agents.evaluation.latex import latex_table
 from mmw_agents.evaluation.metrics import METRICS, main_metrics
 from mmw_agents.evaluation.plots.lines import plot_cdf, plot_sweep
-from mmw_agents.evaluation.plots.style import FORMATS, save_figure
+from mmw_agents.evaluation.plots.style import FORMATS, check_width, save_figure
 from mmw_agents.evaluation.scores import check_metric, keys_of, write_csv
 from mmw_agents.evaluation.sweeps import Sweep
 from mmw_gym.io.atomic import PathLike, check_writable
-from mmw_gym.support.checks import check_choice, check_float
+from mmw_gym.support.checks import check_choice
 
 _TABLES = ("summary.csv", "runs.csv", "ues.csv", "times.csv", "table.tex", "settings.json")
 _FIGURES = ("cdf", *METRICS, *(f"{name}_diff" for name in METRICS))
@@ -23,8 +23,7 @@ def check_folder(folder: PathLike, suffix: str, width_in: float | None, overwrit
     folder = Path(folder).expanduser()
     if folder.is_file():
         raise NotADirectoryError(f"{folder} is a file; give the name of a folder")
-    if width_in is not None:
-        check_float("width_in", width_in, 2, 30)
+    check_width(width_in)
     suffix = check_choice("picture format", "." + suffix.lstrip("."), FORMATS)
     for name in (*_TABLES, *(figure + suffix for figure in _FIGURES)):
         check_writable(folder / name, overwrite)

@@ -4,7 +4,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from mmw_agents import evaluation
+from mmw_agents import SOLVER_NAMES, evaluation
 from mmw_agents.evaluation import suite, sweeps
 from mmw_agents.evaluation.plots import style as plotting
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
@@ -55,6 +55,9 @@ def test_instances_where_nothing_can_be_earned_have_no_share():
         (lambda: evaluation.measure_tradeoff("ngub1", [Problem([[[0]]])], seed=-1), "seed must be"),
         (lambda: evaluation.compare("ngub1", "MmwSel-v9"), "MmwSel-Track-v0"),
         (lambda: evaluation.compare("ngub1", MmwSelEnv()), "dict of the env's arguments"),
+        (lambda: evaluation.compare(serve_first), r"as in \[serve_first\]"),
+        (lambda: evaluation.latex_table([]), "result.rows"),
+        (lambda: evaluation.plot_sweep(evaluation.Sweep({}, [], [], [])), "result.rows"),
         (lambda: evaluation.plot_paper_figure("seventh", []), "unknown figure"),
         (lambda: evaluation.plot_training({"ppo": "nowhere"}), "nowhere has no whole run.json"),
     ],
@@ -169,7 +172,37 @@ def test_plots_draw_the_numbers():
     assert drawn == pytest.approx([row["throughput_bps"] / 1e9 for row in result.rows])
 
 
+def test_only_the_bar_of_a_difference_reaches_below_zero():
+    row = {"throughput_p5_bps": 1e9, "throughput_p5_bps_ci95": 3e9}
+    row |= {"throughput_p5_bps_diff": 1e9, "throughput_p5_bps_diff_ci95": 3e9}
+    rows = [{"num_ues": 5, "agent": "a", "baseline": "a", **row}]
+    for paired, ends in (False, [0, 4]), (True, [-2, 4]):
+        (axes,) = evaluation.plot_sweep(rows, paired=paired).axes
+        assert axes.collections[0].get_segments()[0][:, 1] == pytest.approx(ends)
+
+
+def test_plots_for_print_fit_a_column():
+    agents = ["ngub1", "random"]
+    compared = evaluation.compare(agents, TWO_UES, runs=2, workers=1)
+    scored = evaluation.run_suite(agents, "umi_4x10", instances=2, workers=1)
+    rows = evaluation.reproduce(["sizes"], runs=2, slots=1, workers=1)["sizes"]
+    for figure in (
+        evaluation.plot_comparison(compared, width_in=3.5),
+        evaluation.plot_suite(scored, width_in=3.5),
+        evaluation.plot_paper_figure("sizes", rows, width_in=3.5),
+    ):
+        figure.draw_without_rendering()
+        drawn = figure.get_tightbbox()
+        assert 0 <= drawn.x0 < drawn.x1 <= figure.get_figwidth() == 3.5
+
+
+def test_a_metric_that_only_a_later_point_has_can_be_tabled():
+    rows = [{"weights": "random", "agent": "a"}, {"weights": "queue", "agent": "a", "wait_s": 0.02}]
+    assert "$20.0$" in evaluation.latex_table(rows, "wait_s")
+
+
 def test_agents_keep_their_colours_but_never_share_one_in_a_legend():
     colors = plotting.legend_colors(["search", "search:iterations=5", *"abcde", "ngub1"])
     assert len(set(colors.values())) == 8
+    assert len(set(map(plotting.agent_color, SOLVER_NAMES))) == len(SOLVER_NAMES)
     assert colors["ngub1"] == plotting.agent_color("NGUB1:iterations=0")

@@ -1,6 +1,7 @@
 """Plots of the comparisons. Each function returns a Matplotlib figure."""
 
 import math
+import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,16 @@ from mmw_agents.evaluation.comparison import Comparison
 from mmw_agents.evaluation.held_out import Report
 from mmw_agents.evaluation.metrics import METRICS, main_metrics
 from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
-from mmw_agents.evaluation.plots.style import agent_color, legend_colors, line_styles, plain_label
+from mmw_agents.evaluation.plots.style import (
+    FONT_PT,
+    add_legend,
+    agent_color,
+    check_width,
+    legend_colors,
+    line_styles,
+    plain_label,
+    with_bars,
+)
 from mmw_agents.evaluation.scores import Row, by_agent, column
 from mmw_agents.evaluation.suite import SuiteResult
 from mmw_gym import InputError
@@ -27,26 +37,29 @@ _POINTS: dict[str, Any] = {"ls": "none", "ms": 6, "elinewidth": 1, "capsize": 2}
 _UNPLOTTED = ("active_aps", "backlog_bits", "delay_s", "dropped_share", "return")
 
 
-def plot_comparison(comparison: Comparison) -> "Figure":
-    """A panel for each metric, and in it a point for each agent, with its 95 % interval."""
+def plot_comparison(comparison: Comparison, *, width_in: float | None = None) -> "Figure":
+    """A panel for each metric, and in it a point for each agent, with its 95 % interval.
+
+    With `width_in`, such as 3.5 for a journal's column, it is laid out for print at that width.
+    """
     rows = comparison.rows
     panels = _panels(rows)
-    down = math.ceil(len(panels) / 4)
-    across = math.ceil(len(panels) / down)
-    figure = new_figure(1.2 + 2.7 * across, 0.6 + down * (0.7 + 0.3 * len(rows)))
+    down, across = _grid(len(panels), 4, width_in, panel_in=1.7)
+    panel_in = 0.45 + 0.15 * len(rows) if width_in else 0.7 + 0.3 * len(rows)
+    figure = _new_figure(width_in, 1.2 + 2.7 * across, 0.6 + down * panel_in)
     styles = line_styles(by_agent(rows))
     for index, (key, scale, label) in enumerate(panels):
         axes = figure.add_subplot(down, across, index + 1)
-        values, halves = (scale * column(rows, name) for name in (key, f"{key}_ci95"))
+        values, bars = with_bars(rows, key, scale)
         if key == "decision_s":
             axes.set_xscale("log")
             axes.set_xlim(
                 10 ** np.floor(np.log10(min(values))), 10 ** np.ceil(np.log10(max(values)))
             )
             axes.minorticks_off()
-            halves[:] = np.nan  # times are skewed, and would reach below zero
+            bars[:] = np.nan  # times are skewed, and 0 has no place on this axis
         for place, style in enumerate(styles.values()):
-            axes.errorbar(values[place], place, xerr=halves[place], **style | _POINTS)
+            axes.errorbar(values[place], place, xerr=bars[:, [place]], **style | _POINTS)
         if key == "share":
             _stretch_toward_100(axes.set_xscale, axes.xaxis, values)
         names = list(map(plain_label, styles)) if index % across == 0 else []
@@ -54,8 +67,7 @@ def plot_comparison(comparison: Comparison) -> "Figure":
             xlabel=label, ylim=(len(rows) - 0.5, -0.5), yticks=range(len(rows)), yticklabels=names
         )
         axes.grid(color="0.9")
-    figure.suptitle(plain_label(f"{describe(comparison)}\nBars: 95 % intervals"), fontsize=10)
-    return figure
+    return _finish(figure, f"{describe(comparison)}\nBars: 95 % intervals", width_in)
 
 
 def describe(comparison: Comparison) -> str:
@@ -80,29 +92,29 @@ def describe(comparison: Comparison) -> str:
     return ", ".join(parts) + (sweeps.format(**env) if "sweep" in env else own)
 
 
-def plot_suite(result: SuiteResult) -> "Figure":
-    """Each agent's share on each set, and the other scores that the suite has."""
+def plot_suite(result: SuiteResult, *, width_in: float | None = None) -> "Figure":
+    """Each agent's share on each set, and the suite's other scores. `width_in` is for print."""
     rows = result.rows
     panels = [panel for panel in _panels(rows) if panel[0] != "decision_s"]
-    across = 2 if len(panels) > 2 else 1
-    down = math.ceil(len(panels) / across)
-    figure = new_figure(11, 1 + 3 * down)
+    down, across = _grid(len(panels), 2 if len(panels) > 2 else 1, width_in)
+    figure = _new_figure(width_in, 11, 1 + (2 if width_in else 3) * down)
     for index, (key, scale, label) in enumerate(panels, 1):
         axes = figure.add_subplot(down, across, index)
-        _grouped_points(axes, rows, "set", key, scale)
+        points = _grouped_points(axes, rows, "set", key, scale)
         if key == "share":
             _stretch_toward_100(axes.set_yscale, axes.yaxis, 100 * column(rows, key))
         axes.set_ylabel(label)
-    figure.suptitle(f"{result.suite}, {result.num_instances} instances a set; bars: 95 % intervals")
-    return figure
+    title = f"{result.suite}, {result.num_instances} instances a set; bars: 95 % intervals"
+    return _finish(figure, title, width_in, points)
 
 
-def plot_paper_figure(name: str, rows: Sequence[Row]) -> "Figure":
-    """One of the paper's figures, from the rows of `reproduce`, and ours beside the paper's."""
+def plot_paper_figure(name: str, rows: Sequence[Row], *, width_in: float | None = None) -> "Figure":
+    """A figure of the paper beside ours, from the rows of `reproduce`. `width_in` is for print."""
     paper = PAPER_FIGURES[check_choice("figure", name, PAPER_FIGURES)]
-    figure = new_figure(11, 4)
-    own, both = figure.subplots(1, 2)
-    _grouped_points(own, rows, "group", paper.metric)
+    down, across = _grid(2, 2, width_in)
+    figure = _new_figure(width_in, 11, 1 + 2.1 * down if width_in else 4)
+    own, both = figure.subplots(down, across)
+    points = _grouped_points(own, rows, "group", paper.metric)
     if paper.metric == "jain_index":
         labels = "Jain index within a run", "Jain index, pooled over runs"
         ours, theirs = "pooled_jain_index", "paper"
@@ -114,8 +126,7 @@ def plot_paper_figure(name: str, rows: Sequence[Row]) -> "Figure":
     own.set(ylabel=labels[0], title="Ours")
     both.set(ylabel=labels[1], title="Ours (filled) and the paper's (hollow)")
     length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
-    figure.suptitle(f"{paper.title}: {length}; bars: 95 % intervals")
-    return figure
+    return _finish(figure, f"{paper.title}: {length}; bars: 95 % intervals", width_in, points)
 
 
 def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
@@ -148,6 +159,46 @@ def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
     return figure
 
 
+def _grid(count: int, most: int, width_in: float | None, panel_in: float = 3) -> tuple[int, int]:
+    """Panels down and across: at `most` so many across, and in print only as many as fit."""
+    check_width(width_in)
+    if width_in:
+        most = min(most, max(int(width_in // panel_in), 1))
+    down = math.ceil(count / most)
+    return down, math.ceil(count / down)
+
+
+def _new_figure(width_in: float | None, on_screen_in: float, height_in: float) -> "Figure":
+    if width_in:
+        return new_figure(width_in, height_in, dpi=300)
+    return new_figure(on_screen_in, height_in)
+
+
+def _finish(
+    figure: "Figure", title: str, width_in: float | None, points: Mapping[str, Any] | None = None
+) -> "Figure":
+    """Add the title and a legend of the agents' `points`. For print, make all text fit."""
+    if not width_in:
+        figure.suptitle(plain_label(title), fontsize=10)
+        if points:
+            labels = map(plain_label, points)
+            figure.legend(points.values(), labels, loc="outside right center", frameon=False)
+        return figure
+    lines = (textwrap.fill(line, int(15 * width_in)) for line in title.splitlines())
+    figure.suptitle(plain_label("\n".join(lines)), fontsize=FONT_PT)
+    for axes in figure.axes:
+        axes.tick_params(labelsize=FONT_PT - 1)
+        axes.title.set_fontsize(FONT_PT)
+        for label in axes.xaxis.label, axes.yaxis.label:
+            label.set(text=textwrap.fill(label.get_text(), 22), fontsize=FONT_PT)
+        if points and len(names := axes.get_xticklabels()) > 3:
+            for name in names:
+                name.set(rotation=30, ha="right", rotation_mode="anchor")
+    if points:
+        add_legend(figure, list(points.values()), points, "outside lower center")
+    return figure
+
+
 def _panels(rows: Sequence[Row]) -> list[tuple[str, float, str]]:
     """Each column to plot, with its scale and its label."""
     panels = []
@@ -174,18 +225,17 @@ def _stretch_toward_100(set_scale: Callable[..., None], axis: "Axis", percents: 
 
 def _grouped_points(
     axes: "Axes", rows: Sequence[Row], group: str, key: str, scale: float = 1, **looks: Any
-) -> None:
+) -> dict[str, Any]:
+    """Draw them, and return each agent's for the legend."""
     groups, agents = list(dict.fromkeys(str(row[group]) for row in rows)), by_agent(rows)
-    styles, points = line_styles(agents), []
+    styles, points = line_styles(agents), {}
     for index, (agent, mine) in enumerate(agents.items()):
         offset = 0.8 * (index + 0.5) / len(agents) - 0.4
         places = [groups.index(str(row[group])) + offset for row in mine]
-        values, halves = (scale * column(mine, name) for name in (key, f"{key}_ci95"))
-        points.append(axes.errorbar(places, values, halves, **styles[agent] | _POINTS | looks)[0])
+        values, bars = with_bars(mine, key, scale)
+        points[agent] = axes.errorbar(places, values, bars, **styles[agent] | _POINTS | looks)[0]
     axes.set_xticks(range(len(groups)), groups)
     axes.set_xticks(np.arange(len(groups) + 1) - 0.5, minor=True)
     axes.grid(axis="y", color="0.9")
     axes.grid(axis="x", which="minor", color="0.8")
-    if not axes.figure.legends:
-        labels = list(map(plain_label, agents))
-        axes.figure.legend(points, labels, loc="outside right center", frameon=False)
+    return points

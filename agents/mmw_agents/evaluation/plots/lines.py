@@ -7,11 +7,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mmw_agents.evaluation.metrics import METRICS, main_metrics, setting_label
-from mmw_agents.evaluation.plots.style import line_styles, plain_label
+from mmw_agents.evaluation.plots.style import (
+    FONT_PT,
+    add_legend,
+    check_width,
+    line_styles,
+    plain_label,
+    with_bars,
+)
 from mmw_agents.evaluation.scores import Row, by_agent, check_metric, column, keys_of, show
 from mmw_gym import InputError
 from mmw_gym.plots import new_figure
-from mmw_gym.support.checks import check_float
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,7 +25,6 @@ if TYPE_CHECKING:
 
 COLUMN_IN, PAGE_IN = 3.5, 7.16
 """The widths of one column and of both in IEEE's journals."""
-_FONT_PT = 8
 _BARS: dict[str, Any] = {"elinewidth": 0.7, "capsize": 2, "capthick": 0.7}
 
 
@@ -38,9 +43,9 @@ def plot_sweep(
         paired: Plot the difference from the baseline.
         width_in: Default: a journal's column for one panel, and its page for more.
     """
-    name = check_metric(metric or main_metrics(rows[0])[0], rows)
     if not keys_of(rows):
         raise InputError("these rows vary nothing, so there is no line to draw")
+    name = check_metric(metric or main_metrics(rows[0])[0], rows)
     (along, *across), shown = keys_of(rows), METRICS[name]
     steps = list(dict.fromkeys(row[along] for row in rows))
     is_numeric = not any(isinstance(step, str) for step in steps)
@@ -52,11 +57,11 @@ def plot_sweep(
     figure, styles = _new_figure(rows, across, width_in), line_styles(by_agent(rows))
     for axes, panel in _panels(figure, rows, across):
         for agent, mine in by_agent(panel).items():
-            values, halves = (shown.scale * column(mine, key) for key in (name, f"{name}_ci95"))
+            values, bars = with_bars(mine, name, shown.scale)
             order = places.argsort()
             x, y = places[order], values[order]
             axes.plot(x, y, **styles[agent])
-            axes.errorbar(x, y, halves[order], fmt="none", color=styles[agent]["color"], **_BARS)
+            axes.errorbar(x, y, bars[:, order], fmt="none", color=styles[agent]["color"], **_BARS)
         if is_numeric and 0 < 30 * places.min() <= places.max():
             axes.set_xscale("log")
         if len(steps) <= 7 or not is_numeric:
@@ -94,9 +99,10 @@ def _groups(rows: Sequence[Row], keys: list[str]) -> dict[str, list[Row]]:
 
 def _new_figure(rows: Sequence[Row], keys: list[str], width_in: float | None) -> "Figure":
     count = len(_groups(rows, keys))
+    check_width(width_in)
     if width_in is None:
         width_in = COLUMN_IN if count == 1 else PAGE_IN
-    across = max(min(count, int(check_float("width_in", width_in, 2, 30) // 2.3)), 1)
+    across = max(min(count, int(width_in // 2.3)), 1)
     down = math.ceil(count / across)
     across = math.ceil(count / down)
     figure = new_figure(width_in, 0.7 + 1.9 * down, dpi=300)
@@ -108,26 +114,16 @@ def _new_figure(rows: Sequence[Row], keys: list[str], width_in: float | None) ->
 
 def _panels(figure: "Figure", rows: Sequence[Row], keys: list[str]) -> Iterator[tuple["Axes", Any]]:
     for axes, (title, panel) in zip(figure.axes, _groups(rows, keys).items(), strict=True):
-        axes.set_title(plain_label(title), size=_FONT_PT)
+        axes.set_title(plain_label(title), size=FONT_PT)
         yield axes, panel
 
 
 def _finish(figure: "Figure", styles: dict[str, Any], x_label: str, y_label: str) -> None:
     for axes in figure.axes:
-        axes.set_xlabel(plain_label(x_label), size=_FONT_PT)
-        axes.tick_params(labelsize=_FONT_PT - 1)
+        axes.set_xlabel(plain_label(x_label), size=FONT_PT)
+        axes.tick_params(labelsize=FONT_PT - 1)
         axes.grid(color="0.9")
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(plain_label(y_label), size=_FONT_PT)
+            axes.set_ylabel(plain_label(y_label), size=FONT_PT)
     lines = [line for line in figure.axes[0].lines if line.get_gid() == "agent"]
-    entry_in = 0.55 + 0.07 * max(map(len, styles))
-    figure.legend(
-        lines,
-        map(plain_label, styles),
-        loc="outside upper center",
-        ncols=max(int(figure.get_figwidth() // entry_in), 1),
-        fontsize=_FONT_PT,
-        frameon=False,
-        columnspacing=1,
-        handlelength=2.6,
-    )
+    add_legend(figure, lines, styles, "outside upper center")

@@ -1,19 +1,24 @@
 """What all plots share: one colour per agent, and safe saving."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from mmw_agents.evaluation.scores import Row, column
 from mmw_agents.spec import AgentSpec
 from mmw_gym.io.atomic import PathLike, atomic_write, check_writable
-from mmw_gym.support.checks import check_choice
+from mmw_gym.support.checks import check_choice, check_float
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OTHER_COLORS = ("#d55e00", "#009e73", "#cc79a7", "#e7ba52", "#393b79", "#56b4e9", "#843c39")
 FORMATS = (".png", ".pdf", ".svg")
+FONT_PT = 8
+"""The size of text in a figure for print."""
 MARKERS = "os^vD<>Pp*Xh"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
@@ -39,6 +44,38 @@ def line_styles(agents: Iterable[str]) -> dict[str, dict[str, Any]]:
     marks = zip(legend_colors(agents).items(), cycle(MARKERS), cycle(_DASHES))
     shared = {"gid": "agent", "lw": 1.1, "ms": 4, "mec": "0.15", "mew": 0.5}
     return {a: shared | {"color": c, "marker": mark, "ls": dash} for (a, c), mark, dash in marks}
+
+
+def with_bars(rows: Sequence[Row], key: str, scale: float) -> tuple[np.ndarray, np.ndarray]:
+    """The values `[row]`, and how far their 95 % intervals reach down and up, `[2, row]`.
+
+    Only a difference or a return can be negative, so the bar of anything else stops at 0.
+    """
+    values, halves = (scale * column(rows, name) for name in (key, f"{key}_ci95"))
+    is_signed = key == "return" or key.endswith("_diff")
+    return values, np.array([halves if is_signed else np.minimum(halves, values), halves])
+
+
+def check_width(width_in: float | None) -> None:
+    """Refuse a figure's width that is of no use. Call it before long work."""
+    if width_in is not None:
+        check_float("width_in", width_in, 2, 30)
+
+
+def add_legend(figure: "Figure", lines: Sequence[Any], agents: Iterable[str], place: Any) -> None:
+    """For print: in as many columns as fit, at a `place` that Matplotlib knows."""
+    labels = list(map(plain_label, agents))
+    entry_in = 0.55 + 0.07 * max(map(len, labels))
+    figure.legend(
+        lines,
+        labels,
+        loc=place,
+        ncols=max(int(figure.get_figwidth() // entry_in), 1),
+        fontsize=FONT_PT,
+        frameon=False,
+        columnspacing=1,
+        handlelength=2.6,
+    )
 
 
 def plain_label(text: str) -> str:
