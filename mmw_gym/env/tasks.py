@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from mmw_gym.channels.traces import Trace, load_trace
 from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.env.config import ARGUMENTS, argument_name
@@ -58,14 +60,26 @@ def resolve(arguments: Mapping[str, Any] | str | None) -> dict[str, Any]:
     given = {} if isinstance(arguments, str) else dict(arguments or {})
     given = {argument_name(name): value for name, value in given.items() if name != "task"}
     trace = None if given.get("trace") is None else load_trace(given["trace"])
-    if trace is not None and trace.shape[0] > 1 and (trace.slot_s or "num_slots" in presets):
-        presets["num_slots"] = min(presets.get("num_slots", trace.shape[0]), trace.shape[0])
-    if trace is not None and trace.slot_s is not None:
-        presets["slot_s"] = trace.slot_s
+    if trace is not None:
+        presets = _fitted(presets, trace)
     if _spells(given.get("reward"), "delay"):
         presets["weights"] = "queue"
     unused = _unused(presets | given, trace)
     return {k: v for k, v in presets.items() if not {k, ARGUMENTS[k].part} & unused} | given
+
+
+def _fitted(presets: dict[str, Any], trace: Trace) -> dict[str, Any]:
+    """The presets with the trace's own slot length, and no count larger than the trace's."""
+    num_slots, _, num_points, depth = trace.shape
+    most = {"num_ues": num_points}
+    if num_slots > 1:
+        most["num_slots"] = num_slots
+    if trace.rss_dbm is not None:
+        most |= {"sweep_every": depth, "report_beams": depth}
+    if trace.slot_s is not None:
+        presets = ({"num_slots": num_slots} if num_slots > 1 else {}) | presets
+        presets["slot_s"] = trace.slot_s
+    return presets | {name: min(presets[name], most[name]) for name in most.keys() & presets}
 
 
 def _unused(arguments: dict[str, Any], trace: Trace | None) -> set[str]:
@@ -76,6 +90,10 @@ def _unused(arguments: dict[str, Any], trace: Trace | None) -> set[str]:
     unused = set()
     if given & {"trace", "channel"}:
         unused |= {"layout", "num_aps"}
+    if "ap_positions_m" in given:
+        unused.add("num_aps")
+    if "channel" in given or isinstance(arguments.get("weights"), list | tuple | np.ndarray):
+        unused.add("num_ues")
     if "channel" in given or not is_horn or (trace is not None and trace.rss_dbm is not None):
         unused.add("horn")
     if given & {"mobility", "independent_drops"}:

@@ -52,3 +52,16 @@ def test_mistakes_are_named():
     env.reset(seed=0)
     with pytest.raises(InputError, match="0 to 3"):
         env.step(np.array([0, 0, 0, 4]))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "sizes"),
+    [
+        ({"trace": np.full((2, 3, 1), -60.0)}, (2, 3)),
+        ({"weights": [1, 2]}, (4, 2)),
+        ({"ap_positions_m": [[0, 0], [50, 0]]}, (2, 10)),
+    ],
+)
+def test_its_sizes_give_way_to_arguments_that_set_them(arguments, sizes):
+    config = gym.make("MmwSel-Starter-v0", **arguments).unwrapped.config
+    assert (config.num_aps, config.num_ues) == sizes

@@ -170,6 +170,7 @@ def test_impossible_settings_are_named(arguments, cause):
         {"trace": "munich"},
         {"trace": "munich-routes"},
         {"trace": np.full((5, 2, 3, 8), -60.0)},
+        {"trace": np.full((2, 3, 1), -60.0)},
         {"codebook": "ula:16", **SMALL},
         {"independent_drops": True, **SMALL},
     ],
