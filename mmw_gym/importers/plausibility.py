@@ -55,7 +55,7 @@ def doubt_trace(trace: Trace, quantity: str, radio: Radio) -> Iterator[str]:
         yield from doubt_powers(rss_dbm, "paths", radio)
 
 
-def doubt_geometry(trace: Trace) -> Iterator[str]:
+def doubt_geometry(trace: Trace, takes_traced_power: bool) -> Iterator[str]:
     """Paths that contradict the positions: stronger than free space, or direct but astray."""
     gain, azimuth_deg, elevation_deg = trace.path_gain, trace.aod_az, trace.aod_el
     if gain is None or azimuth_deg is None or elevation_deg is None:
@@ -76,8 +76,8 @@ def doubt_geometry(trace: Trace) -> Iterator[str]:
     if excess_db.max() > _ABOVE_FREE_SPACE_DB:
         yield (
             f"{WARNING}paths are up to {excess_db.max():.1f} dB stronger than in free space, so "
-            "they include an antenna's gain or the transmit power; trace with isotropic antennas, "
-            "or see --traced-power-dbm"
+            "they include an antenna's gain or the transmit power; trace with isotropic antennas"
+            + (", or see --traced-power-dbm" if takes_traced_power else " at 0 dBm")
         )
     ahead_m = (unit_vectors(azimuth_deg, elevation_deg) * offset_m).sum(axis=-1)
     is_direct = np.abs(excess_db) < _LIKE_FREE_SPACE_DB

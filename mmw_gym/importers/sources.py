@@ -100,7 +100,8 @@ def read_source(source: object, options: Options) -> Reading:
         reading = reader.read(source, options)
         if "aps" not in reader.options:
             reading = reading.keep(options.aps, options.ues)
-    for line in (*summarise(reading.trace), *doubt_geometry(reading.trace)):
+    doubts = doubt_geometry(reading.trace, "traced_power_dbm" in reader.options)
+    for line in (*summarise(reading.trace), *doubts):
         options.report(line)
     return reading
 

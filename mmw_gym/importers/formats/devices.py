@@ -59,6 +59,8 @@ def _choose(
             if part and part[2]:
                 is_named &= (numbers >= int(part[2])) & (numbers <= int(part[3] or part[2]))
             if not is_named.any():
-                raise InputError(f"{flag} names {text!r}, but the source has {preview(labels)}")
+                raise InputError(
+                    f"{flag} names {text!r}, but the source has only {preview(labels)}"
+                )
             chosen.update(np.flatnonzero(is_named).tolist())
     return sorted(chosen), [labels[index] for index in sorted(chosen)]

@@ -134,7 +134,7 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
         low, high = (float(span[1]), float(span[2] or span[1])) if span else (1, 0)
         inside = np.flatnonzero((numbers >= low) & (numbers <= high))
         if len(inside) == 0:
-            raise InputError(f"{flag} names {text!r}, but the source has {preview(labels)}")
+            raise InputError(f"{flag} names {text!r}, but the source has only {preview(labels)}")
         if len(set(numbers[inside])) < len(inside):
             alike = preview(labels[position] for position in inside.tolist())
             raise InputError(f"a number in {flag} {text} fits several of {alike}; give full names")

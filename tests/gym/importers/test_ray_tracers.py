@@ -123,6 +123,10 @@ def test_insite_without_its_project_marks_the_power_as_a_guess(tmp_path):
     said = read(tmp_path / "area/lab.paths.t001_03.r002.p2m")[1]
     assert "Guess: the paths were traced at 0 dBm" in said
     assert "Warning: paths are up to 5.0 dB stronger than in free space" in said
+    assert "or see --traced-power-dbm" in said
+    said = read(read(tmp_path)[0])[1]  # a trace refuses that flag, so it is no hint there
+    assert "stronger than in free space" in said
+    assert "--traced-power-dbm" not in said
     assert_is_the_sample(read(tmp_path, traced_power_dbm=5)[0])
     setup = tmp_path / "lab.setup"
     write(setup, setup.read_text().replace("type isotropic", "type HalfWaveDipole"))
