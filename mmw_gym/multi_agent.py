@@ -115,7 +115,8 @@ class MmwSelParallelEnv(ParallelEnv):
 
     def state(self) -> np.ndarray:
         """The full observation, flattened, for a central critic."""
-        return np.concatenate([part.ravel() for part in self._view.observe(self._raw).values()])
+        seen = self._view.observe(self.env.observe(copy=False))
+        return np.concatenate([part.ravel() for part in seen.values()])
 
     def render(self) -> Any:
         return self.env.render()

@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.support.checks import check_float
+from mmw_gym.support.errors import doubt
 
 MAX_POWER_DBM = 200.0
 """Far above any radio. It keeps sums of linear powers finite."""
@@ -45,9 +45,9 @@ class Radio:
             vars(self).update(rss_threshold_dbm=threshold_dbm)
         # 0 dBm and 1 Hz are how people ask for SNRs and for bit/s/Hz.
         if self.noise_dbm > 0:
-            _doubt(f"noise_dbm={self.noise_dbm:g} is over a milliwatt; is a minus sign missing?")
+            doubt(f"noise_dbm={self.noise_dbm:g} is over a milliwatt; is a minus sign missing?")
         if self.bandwidth_hz < _NARROWEST_HZ and self.bandwidth_hz != 1:
-            _doubt(f"bandwidth_hz={self.bandwidth_hz:g} is in hertz; write 400 MHz as 400e6")
+            doubt(f"bandwidth_hz={self.bandwidth_hz:g} is in hertz; write 400 MHz as 400e6")
 
     @classmethod
     def thermal(
@@ -76,7 +76,3 @@ class Radio:
     def to_dict(self) -> dict[str, Any]:
         """The three attributes, which are also keywords of `Problem`."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
-
-
-def _doubt(message: str) -> None:
-    warnings.warn(message, stacklevel=1)  # from one place, so that it shows once

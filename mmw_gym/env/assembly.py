@@ -6,7 +6,6 @@ did nothing.
 
 import copy
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -30,7 +29,7 @@ from mmw_gym.env.handovers import Handovers
 from mmw_gym.env.sensing import NEVER_SWEPT, CheckedSensor, ExactSensor, Sensor, SweepSensor
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
-from mmw_gym.support.errors import InputError
+from mmw_gym.support.errors import InputError, doubt
 
 
 class Settings(dict[str, Any]):
@@ -113,7 +112,7 @@ def build_sensor(settings: Settings) -> Sensor:
         )
     check_size(*sizes, num_slots=delay_slots // every + 1)
     if delay_slots and config.independent_drops:
-        _warn("report_delay_slots has no effect while independent_drops is on")
+        doubt("report_delay_slots has no effect while independent_drops is on")
     noise_db = settings["measurement_noise_db"]
     return SweepSensor(every, is_rotating, noise_db, count, delay_slots, config.noise_dbm)
 
@@ -130,13 +129,8 @@ def build_reward(config: SettledConfig, rule: WeightRule) -> rewards.Reward:
 
 
 def build_handovers(config: SettledConfig) -> Handovers | None:
-    if config.handover_slots is None:
-        return None
-    return Handovers(config.handover_slots, config.schedules_per_slot)
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=1)
+    slots = config.handover_slots
+    return None if slots is None else Handovers(slots, config.schedules_per_slot)
 
 
 def _build_statistical(settings: Settings) -> Channel:
@@ -149,7 +143,7 @@ def _build_statistical(settings: Settings) -> Channel:
     else:
         mobility = RandomWalk(settings["ue_speed_mps"])
         if settings["independent_drops"] and mobility.speed_mps != ARGUMENTS["ue_speed_mps"].usual:
-            _warn(
+            doubt(
                 "ue_speed_mps has no effect while independent_drops is on; turn that off, as with "
                 "--no-independent-drops, to let the UEs move"
             )
@@ -198,7 +192,7 @@ def _playing(settings: Settings, trace: Trace) -> tuple[int | None, bool]:
     num_starts = length if loops else length - needed + 1
     latest_start = num_starts - 1 if settings["random_start"] else 0
     if length > 1 and latest_start + needed > length:
-        _warn(
+        doubt(
             f"an episode of {needed} slots can run past the end of the trace's {length}, where the "
             "channel jumps back to the first; lower num_slots, and leave random_start off"
         )

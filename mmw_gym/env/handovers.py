@@ -19,8 +19,6 @@ class Handovers:
 
     def __init__(self, slots: int, steps_per_slot: int) -> None:
         self._steps, self._steps_per_slot = slots * steps_per_slot, steps_per_slot
-        self._played = Outcome.idle(0, 0)
-        self._count = 0
 
     def attach_ues(self, shown_dbm: np.ndarray) -> None:
         """Give each UE of a fresh drop the AP that the RSS `[AP, UE, beam]` shows as strongest."""

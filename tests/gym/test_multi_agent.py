@@ -86,3 +86,8 @@ def test_mistakes_are_named():
         env.step({"ap_0": 0})
     with pytest.raises(InputError, match="unknown scope"):
         parallel_env(scope="global")
+
+
+def test_the_state_asks_for_a_reset_first():
+    with pytest.raises(gym.error.ResetNeeded):
+        parallel_env(num_aps=2, num_ues=3).state()
