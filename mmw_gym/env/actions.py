@@ -17,6 +17,8 @@ INFO_KEYS = ("rates_bps", "num_below_threshold", "num_conflicts")
 
 def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
     """The action, int64 `[2 AP]`, that asks for `schedule`."""
+    if not isinstance(schedule, Schedule):
+        raise InputError(f"encode takes a Schedule, such as solution.schedule; got {schedule!r}")
     if len(schedule.ue) != config.num_aps or schedule.ue.max() >= config.num_ues:
         raise InputError(f"{schedule} does not fit {config.num_aps} APs and {config.num_ues} UEs")
     action = np.empty(2 * config.num_aps, np.int64)

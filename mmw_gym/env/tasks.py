@@ -85,7 +85,7 @@ def _fitted(presets: dict[str, Any], trace: Trace) -> dict[str, Any]:
 def _unused(arguments: dict[str, Any], trace: Trace | None) -> set[str]:
     """The parts and the arguments that these arguments leave without effect."""
     given = {name for name, value in arguments.items() if value is not None and value is not False}
-    codebook = arguments.get("codebook") or "horn"
+    codebook = arguments["codebook"] if "codebook" in given else "horn"
     is_horn = isinstance(codebook, str) and parse_spec(codebook).is_horn
     unused = set()
     if given & {"trace", "channel"}:

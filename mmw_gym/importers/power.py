@@ -150,7 +150,7 @@ def _check_ratio(
     if quantity in GAINS:
         refuse(values == 0, f"dB is no {_words(quantity)}; for no signal, pass --no-signal 0")
     if quantity == "path_loss":
-        refuse(values < 0, "dB is no path loss, which is positive; see --quantity path_gain")
+        refuse(values < 0, "dB is no path loss (above 0); see --quantity path_gain or power")
     if quantity == "path_gain":
         refuse(values > 0, "dB is no path gain, which is negative; see --quantity path_loss")
     return "dB"

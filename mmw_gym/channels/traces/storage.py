@@ -43,6 +43,8 @@ def locate(source: PathLike) -> Path:
 
 def save_trace(trace: Trace, path: PathLike, overwrite: bool = False) -> None:
     """Write `trace` atomically."""
+    if not isinstance(trace, Trace):
+        raise InputError("save_trace takes a Trace and then a path; Trace(rss_dbm=...) makes one")
     with atomic_write(path, overwrite) as scratch, scratch.open("wb") as file:
         np.savez_compressed(file, format_version=FORMAT_VERSION, **trace.contents())
 

@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from support import plain_value_bps
 
 import mmw_gym
-from mmw_gym import InputError, Schedule
+from mmw_gym import InputError, MmwSelEnv, Schedule, save_trace
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.env.weights import LogNormal
 
@@ -271,3 +271,12 @@ def test_a_speed_that_does_nothing_is_warned_of():
     with warnings.catch_warnings(action="error"):
         settled = gym.make("MmwSel-v0", independent_drops=True).unwrapped.config
         gym.make("MmwSel-v0", **settled.to_dict())
+
+
+def test_a_wrong_kind_of_object_is_named(tmp_path):
+    with pytest.raises(InputError, match="codebook must be an object"):
+        gym.make("MmwSel-v0", codebook=np.ones((3, 3)))
+    with pytest.raises(InputError, match="encode takes a Schedule"):
+        MmwSelEnv(num_aps=1).encode([0, 0])
+    with pytest.raises(InputError, match="takes a Trace"):
+        save_trace(np.ones((1, 1, 1)), tmp_path / "trace.npz")
