@@ -212,9 +212,11 @@ def _numbers(flag: str, text: str) -> list[float]:
 def _summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     from rich.filesize import decimal
 
+    from mmw_gym.io.messages import counted
+
     rows, labels, stride = summary["rows"], summary["labels"], summary["stride"]
     unfinished = f" of {summary['samples']:,} (unfinished)" if rows < summary["samples"] else ""
-    rollouts = f"{summary['episodes']:,} rollouts, stride {stride}"
+    rollouts = f"{counted(summary['episodes'], 'rollout')}, stride {stride}"
     lines = [
         ("Rows", f"{rows:,}{unfinished}"),
         ("Sampling", "a fresh episode for each row" if stride is None else rollouts),
