@@ -120,10 +120,14 @@ def supervised(
 ) -> None:
     """A network, on each dataset's train split; it is scored on their validation splits."""
     import mmw_datasets
+    from mmw_gym import MmwSelEnv
 
     _check_plot(plot, overwrite)
     train_supervised = _learning(threads).train_supervised
     splits = [mmw_datasets.load(path).split() for path in datasets]
+    # The hint names the first dataset's env: on exact RSS a predictor would only search.
+    usual, config = MmwSelEnv().config.to_dict(), splits[0].train.manifest.config
+    env = {k: v for k, v in config.items() if v != usual.get(k) and k != "num_slots"}
     sizes = {"width": width, "num_rounds": num_rounds, "num_candidates": num_candidates}
     with progress_bar("steps") as progress:
         report = train_supervised(
@@ -140,7 +144,7 @@ def supervised(
             resume=resume,
             progress=progress,
         )
-    _print(report, out, "the labels", as_json, {})
+    _print(report, out, "the labels", as_json, env)
     _plot(report, out, plot, overwrite)
 
 

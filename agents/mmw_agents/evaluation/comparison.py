@@ -37,7 +37,6 @@ from mmw_agents.evaluation.scores import (
 )
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent, make_solver
-from mmw_agents.solution import Solver
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.support.checks import check_int
@@ -171,13 +170,13 @@ def solve_shared(
     wrappers: Wrappers = (),
 ) -> list[list[tuple[float, bool]]]:
     """Value in bit/s and claim of optimality, `[instance, solver, 2]`; references come last."""
-    driver = partial(_action_of, make_solver(_DRIVER))
+    driving = make_solver(_DRIVER)
+
+    def driver(world: MmwSelEnv) -> np.ndarray:
+        return world.encode(decide(driving, world).schedule)
+
     solvers = [solver_for_run(agent, seed, wrappers, driver) for agent in agents]
     solvers += [Reference(solver_for_run(each, seed, wrappers, driver)) for each in references]
     instances = Instances(make_env(env), [seed], steps, driver).met_by(solvers)
     answers = [[decide(solver, world) for solver in solvers] for world in instances]
     return [[(answer.value_bps, answer.is_optimal) for answer in row] for row in answers]
-
-
-def _action_of(solver: Solver, world: MmwSelEnv) -> np.ndarray:
-    return world.encode(decide(solver, world).schedule)

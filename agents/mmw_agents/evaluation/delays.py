@@ -23,9 +23,9 @@ def queue_metrics(infos: Sequence[Mapping[str, Any]], step_s: float) -> dict[str
     return {
         "backlog_bits": float(backlog[1:].mean()),
         "delay_s": float(step_s * backlog[:-1].sum() / accepted_bits),
+        "dropped_share": float(dropped[1:].sum() / (dropped[1:].sum() + accepted_bits)),
         "wait_s": float(step_s * (backlog[:-1] - delivered[1:]).sum() / accepted_bits),
         "delay_p95_s": float(step_s * p95_steps),
-        "dropped_share": float(dropped[1:].sum() / (dropped[1:].sum() + accepted_bits)),
     }
 
 

@@ -187,11 +187,11 @@ class Plan:
 
 def run_plans(
     plans: Sequence[Plan],
-    cache: PathLike | None = None,
-    workers: int | None = None,
-    client: "Client | str | None" = None,
-    progress: Progress | None = None,
-    log: Callable[[str], None] | None = None,
+    cache: PathLike | None,
+    workers: int | None,
+    client: "Client | str | None",
+    progress: Progress | None,
+    log: Callable[[str], None] | None,
 ) -> list[Sweep]:
     """Run several sweeps as one, and an episode that they share only once."""
     progress, log = progress or (lambda done, total: None), log or (lambda text: None)

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sb3_contrib import MaskablePPO
@@ -111,9 +111,9 @@ def train_rl(
     policy = check_choice("policy", policy, _POLICIES)
     _check_combination(algorithm, policy, config, view, check_bool("masks", masks))
     tuning = _tuning(algorithm, policy, config, gamma, learning_rate)
-    scoring = _scoring(config, policy)
-    count = scoring.instances if eval_instances is None else eval_instances
-    reference = scoring.reference if reference is None else reference
+    usual_count, usual_reference, baselines = _scoring(config, policy)
+    count = usual_count if eval_instances is None else eval_instances
+    reference = usual_reference if reference is None else reference
     settings = {
         "algorithm": algorithm,
         "seed": check_int("seed", seed, low=0),
@@ -134,24 +134,19 @@ def train_rl(
         kind = MaskablePPO if masks else PPO if algorithm == "ppo" else A2C
         rng = np.random.default_rng([seed, run.step])
         model = _make_model(kind, policy, envs, config, tuning, rng)
-        run.begin(_learner(model, policy, view), held_out, scoring.baselines)
+        run.begin(_learner(model, policy, view), held_out, baselines)
         with closing(run):
             _learn(model, run, policy, config)
     return run.report()
 
 
-class _Scoring(NamedTuple):
-    instances: int
-    reference: str
-    baselines: tuple[str, ...]
-
-
-def _scoring(config: EnvConfig, policy: str) -> _Scoring:
+def _scoring(config: EnvConfig, policy: str) -> tuple[int, str, list[str]]:
+    """The usual number of held-out instances, the reference, and the baselines."""
     if config.handover_slots:
-        return _Scoring(4, "hysteresis", ("hysteresis", "balance"))
+        return 4, "hysteresis", ["hysteresis", "balance"]
     if config.needs_planning:
-        return _Scoring(4, "search", ("ngub1",))
-    return _Scoring(100, "exact", ("ngub1", "first_link") if policy == "best_links" else ("ngub1",))
+        return 4, "search", ["ngub1"]
+    return 100, "exact", ["ngub1", "first_link"] if policy == "best_links" else ["ngub1"]
 
 
 def _with_training_defaults(env: EnvArguments) -> dict[str, Any]:

@@ -128,6 +128,14 @@ def test_the_hint_repeats_the_envs_flags(mmw):
     assert given["ap_orientation_deg"] == [-30, 0, 30]
 
 
+def test_the_hint_for_a_predictor_keeps_the_readings(mmw):
+    task = {"task": "MmwSel-Sparse-v0", "num_aps": 2, "num_ues": 3}
+    mmw_datasets.generate("rows", 40, env=task, labeler="search", workers=1)
+    hint = mmw("train", "supervised", "rows", "--steps", 1).err.split("Next: mmw")[1]
+    given = json.loads(mmw(*shlex.split(hint), "--num-slots", 1, "--workers", 1, "--json").out)
+    assert given["env"] == MmwSelEnv(**task, num_slots=1).config.to_dict()
+
+
 def test_a_run_is_never_overwritten(mmw, tmp_path):
     command = ["train", "a2c", "--steps", 1, *FLAGS]
     mmw(*command)
