@@ -7,6 +7,7 @@ import numpy as np
 
 from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.core import geometry
+from mmw_gym.env.actions import idle_action
 from mmw_gym.env.single import MmwSelEnv
 from mmw_gym.support.errors import InputError
 
@@ -76,7 +77,7 @@ def plot_walk(arguments: Mapping[str, dict[str, Any]], ue: int = 0, seed: int = 
         env = MmwSelEnv(**env_arguments)
         config, first_dbm = env.config, env.reset(seed=seed)[0]["rss"][:, ue]
         ap = first_dbm.max(axis=1).argmax()
-        idle = np.tile([config.num_ues, 0], config.num_aps)
+        idle = idle_action(config)
         rss_dbm = np.array(
             [env.step(idle)[0]["rss"][ap, ue].copy() for _ in range(config.num_steps)]
         )

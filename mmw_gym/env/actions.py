@@ -27,6 +27,11 @@ def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
     return check_actions(action, config)
 
 
+def idle_action(config: SettledConfig) -> np.ndarray:
+    """The action with which no AP transmits."""
+    return np.tile([config.num_ues, 0], config.num_aps)
+
+
 def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = ()) -> np.ndarray:
     """Return `action` as int64 `[*batch, 2 AP]`, or say how it leaves the space."""
     if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]) > len(batch):

@@ -16,6 +16,7 @@ from mmw_agents.registry import Agent, attach, make_actor, make_solver
 from mmw_agents.solution import Follower, Solver
 from mmw_gym import IDLE, InputError, MmwSelEnv, ObservedProblem, Problem, Schedule
 from mmw_gym.core.radio import RSS_FLOOR_DBM
+from mmw_gym.env.actions import idle_action
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
 
@@ -113,7 +114,7 @@ class Instances:
     def met_by(self, solvers: Sequence[Solver]) -> Iterator[MmwSelEnv]:
         """Iterate, and show every step in between to the solvers that may keep state."""
         env, followers = self.env, [each for each in solvers if isinstance(each, Follower)]
-        idle = np.tile([env.config.num_ues, 0], env.config.num_aps)
+        idle = idle_action(env.config)
         for seed in self.seeds:
             env.reset(seed=seed)
             for solver in followers:
@@ -148,13 +149,18 @@ def decide_each(solver: Solver, instances: Instances | Iterable[Stored]) -> Tall
     return Tally.of(decide(solver, env) for env in envs)
 
 
+def stream_for_run(seed: int) -> np.random.Generator:
+    """An agent's running random stream, apart from that of an env with the same seed."""
+    return np.random.default_rng([check_int("seed", seed, low=0), 1])
+
+
 def solver_for_run(
     agent: Agent, seed: int, wrappers: Wrappers = (), driver: Driver | None = None
 ) -> Solver:
-    """A solver with one running random stream, apart from that of an env with the same seed."""
+    """A solver on `stream_for_run`, or a model behind its `wrappers`."""
     if wrappers and (actor := make_actor(agent)):
         return WrappedModel(actor, wrappers, driver)
-    return make_solver(agent, np.random.default_rng([check_int("seed", seed, low=0), 1]))
+    return make_solver(agent, stream_for_run(seed))
 
 
 def make_env(arguments: EnvArguments) -> MmwSelEnv:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_agents.evaluation.decisions import EnvArguments, make_env
+from mmw_agents.evaluation.decisions import EnvArguments, make_env, stream_for_run
 from mmw_agents.evaluation.metrics import METRICS
 from mmw_agents.evaluation.scores import Cell, Row
 from mmw_agents.registry import Agent, make_solver
@@ -76,7 +76,7 @@ def with_options(agent: Agent, options: dict[str, Any], seed: int) -> Agent:
     if not options:
         return agent
     if not isinstance(agent, str | os.PathLike):
-        return make_solver(agent, np.random.default_rng([seed, 1]), **options)
+        return make_solver(agent, stream_for_run(seed), **options)
     spec = AgentSpec.parse(agent)
     return spec.target + replace(spec, options=spec.options | options).options_text
 

@@ -21,7 +21,7 @@ from mmw_datasets.dataset import Dataset
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import MANIFEST_NAME, Manifest, read_manifest, write_manifest
 from mmw_datasets.storage.shards import Columns, find_damage, write_shard
-from mmw_gym import IDLE, Schedule
+from mmw_gym.env.actions import idle_action
 from mmw_gym.support.errors import InputError
 
 _SPARE_BYTES = 10_000_000
@@ -102,7 +102,7 @@ class Folder:
         for record in dataset[list(islice(rows, count))]:
             if record.episode != episode:
                 env, observation = sampler.reset(episode := int(record.episode))
-                idle = env.encode(Schedule(*np.full((2, env.config.num_aps), IDLE)))
+                idle = idle_action(env.config)
             while env.step_index < record.step:
                 observation = env.step(idle)[0]
             # The tolerance lets another processor, which may round differently, continue the work.

@@ -15,6 +15,7 @@ from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns
 from mmw_gym import MmwSelEnv, ObservedProblem
+from mmw_gym.env.actions import idle_action
 
 _ENV_STREAM, _LABELER_STREAM, _DRIVER_STREAM = range(3)
 
@@ -98,7 +99,7 @@ class Sampler:
                 history.add(seen)
             is_stored = (env.step_index + 1) % stride == 0
             if may_idle and not is_stored:
-                observation = env.step(np.tile([config.num_ues, 0], config.num_aps))[0]
+                observation = env.step(idle_action(config))[0]
                 continue
             label, winner = best_label(env.problem, labelers if is_stored else drivers)
             if is_stored:
