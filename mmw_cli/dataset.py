@@ -217,10 +217,12 @@ def _summary_rows(summary: dict[str, Any]) -> list[tuple[str, str]]:
     rows, labels, stride = summary["rows"], summary["labels"], summary["stride"]
     unfinished = f" of {summary['samples']:,} (unfinished)" if rows < summary["samples"] else ""
     rollouts = f"{counted(summary['episodes'], 'rollout')}, stride {stride}"
+    rf_chains = summary["config"].get("rf_chains")
     lines = [
         ("Rows", f"{rows:,}{unfinished}"),
         ("Sampling", "a fresh episode for each row" if stride is None else rollouts),
         ("APs x UEs x beams", "{num_aps} x {num_ues} x {num_beams}".format(**summary["config"])),
+        *([("RF chains per AP", str(rf_chains))] if rf_chains else []),
         ("Size", decimal(summary["bytes"])),
         ("Shards", f"{summary['shards']:,}"),
     ]

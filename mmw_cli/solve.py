@@ -41,6 +41,9 @@ def solve(
     tx_power_dbm: Annotated[
         float | None, _problem("For path loss or gain; for traced paths, default 30.")
     ] = None,
+    rf_chains: Annotated[
+        int, _problem("Per AP. Each serves a UE with an equal share of the power. Default 1.")
+    ] = 1,
     **reading: Any,
 ) -> None:
     """Choose each AP's UE and beam for your own RSS."""
@@ -59,6 +62,7 @@ def solve(
         rss_threshold_dbm=rss_threshold_dbm,
         codebook=codebook,
         tx_power_dbm=tx_power_dbm,
+        rf_chains=rf_chains,
         report=lines.append,
         **reading,
     )
@@ -77,11 +81,11 @@ def solve(
 
 
 def _result(labelled: "LabelledProblem", solution: "Solution") -> dict[str, Any]:
-    """Lists have an entry for each AP, except `weights`, which has one for each UE."""
+    """Lists have an entry for each RF chain, AP by AP, but `weights` has one for each UE."""
     problem, schedule = labelled.problem, solution.schedule
     ue, beam = schedule.ue.tolist(), schedule.beam.tolist()
     sinr_db = [10 * math.log10(sinr) if sinr else -math.inf for sinr in problem.sinr(schedule)]
-    rates_bps = problem.rates_bps(schedule)
+    rates_bps, chains = problem.rates_bps(schedule), range(labelled.rf_chains)
     return {
         "ue": ue,
         "beam": beam,
@@ -89,7 +93,8 @@ def _result(labelled: "LabelledProblem", solution: "Solution") -> dict[str, Any]
         "upper_bound_bps": solution.upper_bound_bps,
         "is_optimal": solution.is_optimal,
         "slot_label": labelled.slot_label,
-        "ap_label": list(labelled.ap_labels),
+        "ap_label": [label for label in labelled.ap_labels for _ in chains],
+        "chain": list(chains) * len(labelled.ap_labels),
         "ue_label": [labelled.ue_labels[index] if index >= 0 else None for index in ue],
         "beam_label": [labelled.beam_labels[index] if index >= 0 else None for index in beam],
         "sinr_db": [sinr_db[index] if index >= 0 else None for index in ue],
@@ -111,7 +116,11 @@ def _print(result: dict[str, Any]) -> None:
         else:
             weight = result["weights"][index]
             rows.append([ap, ue, beam, f"{weight:.4g}", f"{sinr_db:.1f}", f"{rate_bps / 1e9:.4g}"])
-    output.print_table(["AP", "UE", "Beam", "Weight", "SINR (dB)", "Rate (Gbit/s)"], rows)
+    header = ["AP", "UE", "Beam", "Weight", "SINR (dB)", "Rate (Gbit/s)"]
+    if any(result["chain"]):
+        for row, chain in zip([header, *rows], ["Chain", *result["chain"]], strict=True):
+            row.insert(1, str(chain))
+    output.print_table(header, rows)
     print(
         f"\nWeighted sum rate: {result['value_bps'] / 1e9:.6g} Gbit/s "
         f"(noise {result['noise_dbm']:g} dBm, bandwidth {result['bandwidth_hz'] / 1e6:g} MHz)"

@@ -29,7 +29,8 @@ _SEEN_BY_AP = {"rss", "snr", "rss_age", "is_serving"}
 class MmwSelParallelEnv(ParallelEnv):
     """Agents `ap_0`, `ap_1`, ... act at once. A seed gives the same network as in `MmwSel-v0`.
 
-    Each agent's `info` has its int8 `action_mask` and the env's own `info`.
+    Each agent's `info` has its int8 `action_mask` and the env's own `info`. With `rf_chains`, each
+    chain is an agent: `ap_0_chain_0`, `ap_0_chain_1`, ...
 
     Args:
         scope: "local" shows an AP its own links, and all weights and queues; "full" adds all links.
@@ -39,7 +40,7 @@ class MmwSelParallelEnv(ParallelEnv):
         reward: One of the env's rewards, or a `credit` under the task's reward.
         credit: "shared" pays every AP the whole reward. "own" pays it the terms of its UEs: of the
             weighted sum rate its link's, and otherwise those of the UEs whose serving AP it is.
-            Without handovers, that is the AP shown as strongest.
+            Without handovers, that is the AP shown as strongest. Its chains get equal parts.
         arguments: As for `MmwSel-v0`; `task="MmwSel-Track-v0"` chooses another id.
     """
 
@@ -66,7 +67,10 @@ class MmwSelParallelEnv(ParallelEnv):
         self.env = MmwSelEnv(**arguments)
         self.render_mode = self.env.render_mode
         self._view = view = View.of(self.env.config, observation, action)
-        self.possible_agents = [f"ap_{ap}" for ap in range(self.env.config.num_aps)]
+        self.possible_agents = [
+            f"ap_{ap}" if view.rf_chains == 1 else f"ap_{ap}_chain_{chain}"
+            for ap, chain in np.ndindex(self.env.config.num_aps, view.rf_chains)
+        ]
         self.agents: list[str] = []
         self.observation_spaces = {
             agent: view.observation_space(ap_axis=not self._is_local)
@@ -96,7 +100,8 @@ class MmwSelParallelEnv(ParallelEnv):
             raise ResetNeeded("call reset() before step(), and again once the episode has ended")
         if actions.keys() != set(self.agents):
             raise InputError(
-                f"step needs one action for each of ap_0 to {self.agents[-1]}, got {list(actions)}"
+                f"step needs one action for each of {self.agents[0]} to {self.agents[-1]}, "
+                f"got {list(actions)}"
             )
         choices = np.array([actions[agent] for agent in self.agents])
         action = self._view.to_env_action(choices, self._raw["rss"])
@@ -128,8 +133,9 @@ class MmwSelParallelEnv(ParallelEnv):
         ue = self.env.outcome.ue
         if "reward_by_ue" not in info:
             return (before["weights"] * info["rates_bps"] / BPS_PER_GBPS)[ue] * (ue != IDLE)
-        owner = before.get("serving_ap", before["rss"].max(axis=2).argmax(axis=0))
-        return np.bincount(owner, info["reward_by_ue"], len(ue))
+        num_aps, rf_chains = self.env.config.num_aps, self.env.config.rf_chains
+        owner = before.get("serving_ap", before["rss"][::rf_chains].max(axis=2).argmax(axis=0))
+        return np.bincount(owner, info["reward_by_ue"], num_aps).repeat(rf_chains) / rf_chains
 
     def _observations(self) -> dict[str, Observation]:
         seen = self._view.observe(self._raw)

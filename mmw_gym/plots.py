@@ -43,7 +43,7 @@ def plot_link(env: Any, ap: int, ue: int) -> Any:
     by_azimuth.axvline(bearing_deg, color="k", linestyle=":", label="toward the UE")
     by_azimuth.set_xlim(0, 360)
     by_azimuth.legend(loc="best")
-    by_beam.plot(env.unwrapped.problem.rss_dbm[ap, ue], "k.-")
+    by_beam.plot(env.unwrapped.problem.rss_dbm[ap * env.unwrapped.config.rf_chains, ue], "k.-")
     by_beam.set(xlabel="Beam", ylabel="RSS (dBm)")
     state = "in" if paths.is_los else "out of"
     figure.suptitle(f"AP {ap} to UE {ue}, {state} line of sight; a colour for each time cluster")

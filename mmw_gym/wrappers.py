@@ -174,7 +174,7 @@ class BestLinks(gym.Wrapper, RecordConstructorArgs):
         RecordConstructorArgs.__init__(self)
         super().__init__(env)
         check_unchanged(self)
-        self.observation_space, self.action_space = shortlist_spaces(self._base.config.num_aps)
+        self.observation_space, self.action_space = shortlist_spaces(self._base.config.num_rows)
         self._shortlist: Shortlist | None = None
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
@@ -184,7 +184,7 @@ class BestLinks(gym.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> Any:
         if self._shortlist is None:
             raise gym.error.ResetNeeded("call reset() before the first action")
-        choice = check_choices(action, (self._base.config.num_aps,), IDLING)
+        choice = check_choices(action, (self._base.config.num_rows,), IDLING)
         _, reward, *rest = self.env.step(self._shortlist.action(choice))
         if self._base.config.pays_rates:
             reward = float(reward) / (self._shortlist.first.value_bps / BPS_PER_GBPS or 1.0)

@@ -76,7 +76,7 @@ class SolverPolicy:
             self._start_episodes(len(rows["rss"]), episode_start)
         chosen = []
         for row in range(len(rows["rss"])):
-            problem = problem_of({key: part[row] for key, part in rows.items()}, config.radio)
+            problem = problem_of({key: part[row] for key, part in rows.items()}, config)
             solution = self._solvers[row % len(self._solvers)].solve(problem)
             chosen.append(actions.encode(solution.schedule, config))
         return np.reshape(chosen, (*np.shape(observation["rss"])[:-3], -1)), state

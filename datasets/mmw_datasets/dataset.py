@@ -14,6 +14,7 @@ from mmw_datasets import splits
 from mmw_datasets.storage.manifest import Manifest, read_manifest
 from mmw_datasets.storage.shards import REPAIR_HINT, Columns, ShardReader, find_damage
 from mmw_gym import Problem, Schedule
+from mmw_gym.env.config import describe_size
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 from mmw_gym.support.errors import InputError
@@ -93,7 +94,7 @@ class Dataset(Sequence[Record]):
             yield from map(copy.deepcopy, self._records(batch))
 
     def __repr__(self) -> str:
-        shape = "{num_aps} APs x {num_ues} UEs x {num_beams} beams".format(**self.manifest.config)
+        shape = describe_size(self.manifest.config)
         return f"Dataset({len(self):,} rows of {shape}, in {self.path})"
 
     def read(self, rows: Any = slice(None), columns: Collection[str] | None = None) -> Columns:

@@ -7,7 +7,7 @@ import numpy as np
 from mmw_gym.core.problem import IDLE, Schedule
 from mmw_gym.core.radio import Radio
 from mmw_gym.core.rates import shannon_rates_bps, weighted_sum
-from mmw_gym.env.config import SettledConfig
+from mmw_gym.env.config import SettledConfig, describe_size
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
@@ -19,9 +19,9 @@ def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
     """The action, int64 `[2 AP]`, that asks for `schedule`."""
     if not isinstance(schedule, Schedule):
         raise InputError(f"encode takes a Schedule, such as solution.schedule; got {schedule!r}")
-    if len(schedule.ue) != config.num_aps or schedule.ue.max() >= config.num_ues:
-        raise InputError(f"{schedule} does not fit {config.num_aps} APs and {config.num_ues} UEs")
-    action = np.empty(2 * config.num_aps, np.int64)
+    if len(schedule.ue) != config.num_rows or schedule.ue.max() >= config.num_ues:
+        raise InputError(f"{schedule} does not fit {describe_size(config.to_dict())}")
+    action = np.empty(2 * config.num_rows, np.int64)
     action[0::2] = np.where(schedule.active, schedule.ue, config.num_ues)
     action[1::2] = np.where(schedule.active, schedule.beam, 0)
     return check_actions(action, config)
@@ -29,7 +29,7 @@ def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
 
 def idle_action(config: SettledConfig) -> np.ndarray:
     """The action with which no AP transmits."""
-    return np.tile([config.num_ues, 0], config.num_aps)
+    return np.tile([config.num_ues, 0], config.num_rows)
 
 
 def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = ()) -> np.ndarray:
@@ -37,7 +37,7 @@ def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = (
     if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]) > len(batch):
         raise InputError("predict gives an action and a state; write action, _ = predict(...)")
     array = np.asarray(action)
-    shape = (*batch, 2 * config.num_aps)
+    shape = (*batch, 2 * config.num_rows)
     if array.shape != shape or array.dtype.kind not in "iu":
         raise InputError(
             f"an action is integers of shape {shape}, ordered ue_0, beam_0, ue_1, ...; got "
@@ -46,13 +46,15 @@ def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = (
     array = array.astype(np.int64, order="C")
     index = _first_outside(array.reshape(-1), config.num_ues, config.num_beams)
     if index >= 0:
-        ap, is_beam = divmod(index % shape[-1], 2)
+        row, is_beam = divmod(index % shape[-1], 2)
         if is_beam:
             fault = f"beam {array.flat[index]}; beams are 0 to {config.num_beams - 1}"
         else:
             last = config.num_ues - 1
             fault = f"UE {array.flat[index]}; UEs are 0 to {last}, and {last + 1} is idle"
-        raise InputError(f"the action gives AP {ap} {fault}")
+        ap, chain = divmod(row, config.rf_chains)
+        sender = f"AP {ap}" if config.rf_chains == 1 else f"chain {chain} of AP {ap}"
+        raise InputError(f"the action gives {sender} {fault}")
     return array
 
 

@@ -26,7 +26,14 @@ from mmw_gym.core.geometry import grid_m
 from mmw_gym.env import rewards, weights
 from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, EnvConfig, SettledConfig
 from mmw_gym.env.handovers import Handovers
-from mmw_gym.env.sensing import NEVER_SWEPT, CheckedSensor, ExactSensor, Sensor, SweepSensor
+from mmw_gym.env.sensing import (
+    NEVER_SWEPT,
+    CheckedSensor,
+    ExactSensor,
+    Sensor,
+    SharedSensor,
+    SweepSensor,
+)
 from mmw_gym.env.weights import WeightRule
 from mmw_gym.support.checks import check_float, check_int, check_size
 from mmw_gym.support.errors import InputError, doubt
@@ -95,11 +102,18 @@ def build_weight_rule(settings: Settings) -> WeightRule:
 
 
 def build_sensor(settings: Settings) -> Sensor:
-    if "sensor" in settings:
-        settings.refuse("with a sensor of your own", "measurement")
-        return CheckedSensor(copy.deepcopy(settings["sensor"]))
     if not (config := settings.config()).is_measured:
         return ExactSensor()
+    sensor: Sensor
+    if config.sensor is None:
+        sensor = _build_sweeps(settings, config)
+    else:
+        settings.refuse("with a sensor of your own", "measurement")
+        sensor = CheckedSensor(copy.deepcopy(config.sensor))
+    return sensor if config.rf_chains == 1 else SharedSensor(sensor, config.rf_chains)
+
+
+def _build_sweeps(settings: Settings, config: SettledConfig) -> Sensor:
     sizes = config.num_aps, config.num_ues, config.num_beams
     every = check_int("sweep_every (at most num_beams)", settings["sweep_every"], 1, sizes[2])
     count = sizes[2] if settings["report_beams"] == "all" else settings["report_beams"]
@@ -130,7 +144,7 @@ def build_reward(config: SettledConfig, rule: WeightRule) -> rewards.Reward:
 
 def build_handovers(config: SettledConfig) -> Handovers | None:
     slots = config.handover_slots
-    return None if slots is None else Handovers(slots, config.schedules_per_slot)
+    return None if slots is None else Handovers(slots, config.schedules_per_slot, config.rf_chains)
 
 
 def _build_statistical(settings: Settings) -> Channel:

@@ -184,6 +184,9 @@ class EnvConfig:
     reward: str | None = _argument(
         "traffic", partial(check_choice, choices=REWARDS), f"{', '.join(REWARDS)}.",
         usual=REWARDS[0])
+
+    rf_chains: int = _argument(
+        "network", check_int, "Per AP. Each serves a UE with an equal share of the power.", 1)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -233,6 +236,13 @@ class EnvConfig:
         return bool(self.handover_slots) or not self.pays_rates
 
     @property
+    def num_rows(self) -> int:
+        """Rows of the RSS and pairs of the action, one for each RF chain. A built env knows it."""
+        if self.num_aps is None:
+            raise InputError("num_aps is still open; ask env.unwrapped.config")
+        return self.num_aps * self.rf_chains
+
+    @property
     def num_steps(self) -> int:
         """Steps in an episode."""
         return self.num_slots * self.schedules_per_slot
@@ -245,6 +255,8 @@ class EnvConfig:
     def to_dict(self) -> dict[str, Any]:
         """The arguments that are in use. They are JSON values unless objects were passed."""
         values = {name: getattr(self, name) for name in ARGUMENTS}
+        if self.rf_chains == 1:  # so that it equals a stored configuration that has no such key
+            del values["rf_chains"]
         return {name: v for name, v in values.items() if v is not None or name in NULLABLE}
 
 
@@ -263,6 +275,12 @@ if TYPE_CHECKING:
 
 else:
     SettledConfig = EnvConfig
+
+
+def describe_size(arguments: Mapping[str, Any]) -> str:
+    """As in "4 APs x 2 chains x 25 UEs x 36 beams", from the `to_dict()` of a built env."""
+    chains = " x {rf_chains} chains" if "rf_chains" in arguments else ""
+    return ("{num_aps} APs" + chains + " x {num_ues} UEs x {num_beams} beams").format(**arguments)
 
 
 def argument_name(name: str) -> str:

@@ -15,14 +15,16 @@ class Handovers:
 
     Args:
         slots: How long, the step of the handover included. With 0 the new AP serves at once.
+        rf_chains: An AP's chains share its UEs, and only the one that takes a UE over is silent.
     """
 
-    def __init__(self, slots: int, steps_per_slot: int) -> None:
+    def __init__(self, slots: int, steps_per_slot: int, rf_chains: int) -> None:
+        self._rf_chains = rf_chains
         self._steps, self._steps_per_slot = slots * steps_per_slot, steps_per_slot
 
     def attach_ues(self, shown_dbm: np.ndarray) -> None:
         """Give each UE of a fresh drop the AP that the RSS `[AP, UE, beam]` shows as strongest."""
-        self._serving_ap = shown_dbm.max(axis=2).argmax(axis=0)
+        self._serving_ap = shown_dbm.max(axis=2).argmax(axis=0) // self._rf_chains
         self._steps_left = np.zeros(len(self._serving_ap), np.int64)
 
     def reset(self, idle: Outcome) -> None:
@@ -37,10 +39,11 @@ class Handovers:
         self, asked: Outcome, rss_dbm: np.ndarray, weights: np.ndarray, radio: Radio
     ) -> Outcome:
         """Carry out the handovers in a feasible schedule, and play the rest of it."""
-        is_taking = (asked.ue != IDLE) & (self._serving_ap[asked.ue] != np.arange(len(asked.ue)))
+        ap = np.arange(len(asked.ue)) // self._rf_chains
+        is_taking = (asked.ue != IDLE) & (self._serving_ap[asked.ue] != ap)
         self._played, self._count = asked, int(is_taking.sum())
         if self._count:
-            self._serving_ap[asked.ue[is_taking]] = np.flatnonzero(is_taking)
+            self._serving_ap[asked.ue[is_taking]] = ap[is_taking]
             self._steps_left[asked.ue[is_taking]] = self._steps
         if self._count and self._steps:
             ue = np.where(is_taking | (asked.ue == IDLE), len(weights), asked.ue)

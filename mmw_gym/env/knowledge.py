@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from mmw_gym.channels.protocols import Channel
 from mmw_gym.core.problem import Problem, Schedule
-from mmw_gym.core.radio import Radio
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
+from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
 
 TRAFFIC_KEYS = ("backlog_bits", "serving_ap", "interruption_slots")
@@ -56,15 +56,20 @@ class TrafficProblem(Problem):
     Attributes:
         backlog_bits, serving_ap, interruption_slots: Read-only `[UE]`, as in the observation.
             Each is None where the observation lacks it.
+        rf_chains: Row `r` of the RSS is a chain of the AP that `serving_ap` calls `r // rf_chains`.
     """
 
     backlog_bits: np.ndarray | None
     serving_ap: np.ndarray | None
     interruption_slots: np.ndarray | None
+    rf_chains: int
 
-    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+    def __init__(self, *arguments: Any, rf_chains: int = 1, **keywords: Any) -> None:
         state = {name: keywords.pop(name, None) for name in TRAFFIC_KEYS}
         super().__init__(*arguments, **keywords)
+        vars(self)["rf_chains"] = check_int("rf_chains", rf_chains)
+        if self.num_aps % self.rf_chains:
+            raise InputError(f"rf_chains is {rf_chains}, but rss_dbm has {self.num_aps} rows")
         for name, values in state.items():
             if values is not None:
                 values = np.array(values, np.int64 if name == "serving_ap" else np.float64)
@@ -83,15 +88,16 @@ class _ObservedTrafficProblem(TrafficProblem, ObservedProblem):
     """Both at once."""
 
 
-def problem_of(observation: Mapping[str, np.ndarray], radio: Radio) -> Problem:
+def problem_of(observation: Mapping[str, np.ndarray], config: SettledConfig) -> Problem:
     """The problem that one observation of the env poses."""
-    extras = {key: observation[key] for key in TRAFFIC_KEYS if key in observation}
-    kind: type[Problem] = TrafficProblem if extras else Problem
+    extras: dict[str, Any] = {key: observation[key] for key in TRAFFIC_KEYS if key in observation}
+    kind: type[Problem] = Problem
+    if extras:
+        kind, extras["rf_chains"] = TrafficProblem, config.rf_chains
     if "rss_age" in observation:
         kind = _ObservedTrafficProblem if extras else ObservedProblem
         extras["rss_age"] = observation["rss_age"]
-    keywords: dict[str, Any] = extras | radio.to_dict()
-    return kind(observation["rss"], observation["weights"], **keywords)
+    return kind(observation["rss"], observation["weights"], **extras, **config.radio.to_dict())
 
 
 class LiveEnv(Protocol):

@@ -89,6 +89,22 @@ class SweepSensor:
         self._age[:, offset :: self._every] = age
 
 
+class SharedSensor:
+    """An AP is measured once, at the power of one RF chain, and all its chains get the readings."""
+
+    def __init__(self, sensor: Sensor, rf_chains: int) -> None:
+        self._sensor, self._rf_chains = sensor, rf_chains
+
+    def reset(self, rss_dbm: np.ndarray, rng: np.random.Generator) -> Readings:
+        return self._share(self._sensor.reset(rss_dbm[:: self._rf_chains].copy(), rng))
+
+    def advance(self, rss_dbm: np.ndarray) -> Readings:
+        return self._share(self._sensor.advance(rss_dbm[:: self._rf_chains].copy()))
+
+    def _share(self, readings: Readings) -> Readings:
+        return {key: part.repeat(self._rf_chains, axis=0) for key, part in readings.items()}
+
+
 class CheckedSensor:
     """A user's sensor. It gets copies of the truth, and its readings must fit the observation."""
 

@@ -6,6 +6,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from mmw_gym.core.chains import chain_rows_dbm
 from mmw_gym.core.problem import Problem, Schedule, check_rss_dbm
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
 from mmw_gym.env import actions, assembly, tasks
@@ -15,7 +16,7 @@ from mmw_gym.env.knowledge import problem_of
 from mmw_gym.env.render import Renderer, Scene
 from mmw_gym.env.views import View
 from mmw_gym.env.weights import Informing, Queues, check_env_weights
-from mmw_gym.support.checks import check_choice
+from mmw_gym.support.checks import check_choice, check_size
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
 
@@ -29,6 +30,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         `rss`, float32 `[AP, UE, beam]` in dBm, floored at -200; `weights`, float32 `[UE]`.
         With measurement `rss` holds readings, and `rss_age` `[AP, beam]` their age in slots.
         Handovers add `serving_ap` and `interruption_slots`, and with queues `backlog_bits`, `[UE]`.
+        With `rf_chains`, the AP axis has a row for each chain, and the action a pair, AP by AP.
     Action:
         `ue_0, beam_0, ue_1, ...`, where `ue == num_ues` idles. Every action is legal: a link below
         the threshold stays silent, and of APs that name one UE only the strongest transmits.
@@ -59,6 +61,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._weight_rule = assembly.build_weight_rule(settings)
         self._sensor = assembly.build_sensor(settings)
         self.config = config = settings.config()
+        check_size(config.num_rows, config.num_ues, config.num_beams)
         self._reward = assembly.build_reward(config, self._weight_rule)
         self._handovers = assembly.build_handovers(config)
         self._has_traffic = config.shows_backlog or config.has_handovers
@@ -66,7 +69,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self.action_space = View.of(config).action_space()
 
         self.step_index = -1
-        self._rss_dbm = np.zeros((config.num_aps, config.num_ues, config.num_beams), np.float32)
+        self._channel_dbm = np.zeros((config.num_aps, config.num_ues, config.num_beams), np.float32)
         self._weights = np.zeros(config.num_ues, np.float32)
         self._has_own_rule = not isinstance(config.weights, str | list)
         parts = self._weight_rule, self._handovers, self._reward
@@ -82,7 +85,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
             raise RuntimeError("there is no problem before the first reset(); call it first")
         if self._problem is None:
             truth = {"rss": self._rss_dbm, "weights": self._weights, **self._traffic()}
-            self._problem = problem_of(truth, self.config.radio)
+            self._problem = problem_of(truth, self.config)
         return self._problem
 
     @property
@@ -90,7 +93,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         """What an agent may know of `problem`: the same, unless the RSS is measured."""
         if not self.config.is_measured:
             return self.problem
-        return problem_of(self.observe(copy=False), self.config.radio)
+        return problem_of(self.observe(copy=False), self.config)
 
     def encode(self, schedule: Schedule) -> np.ndarray:
         """The action that asks for `schedule`."""
@@ -114,7 +117,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._drop()
         self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
         self.step_index = 0
-        self._note(Outcome.idle(self.config.num_aps, self.config.num_ues))
+        self._note(Outcome.idle(self.config.num_rows, self.config.num_ues))
         self._reward.reset(self.config.num_ues)
         if self._handovers:
             self._handovers.reset(self.outcome)
@@ -148,10 +151,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self.config.independent_drops:
             self._drop()
             return
-        if moved_dbm is None:
-            self._set_rss(self.channel.advance())
-        else:
-            self._rss_dbm = moved_dbm
+        self._set_rss(self._floored(self.channel.advance()) if moved_dbm is None else moved_dbm)
         self._readings = self._sensor.advance(self._rss_dbm)
 
     def observe(self, copy: bool = True) -> Observation:
@@ -205,17 +205,24 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         return {key: getattr(self.outcome, key) for key in actions.INFO_KEYS} | self.parts_info()
 
     def _drop(self) -> None:
-        self._set_rss(self.channel.reset(self._channel_rng))
+        self._set_rss(self._floored(self.channel.reset(self._channel_rng)))
         self._readings = self._sensor.reset(self._rss_dbm, self._sensor_rng)
         if self._handovers:
             self._handovers.attach_ues(self._readings["rss"])
 
-    def _set_rss(self, rss_dbm: np.ndarray) -> None:
-        rss_dbm = np.ascontiguousarray(rss_dbm, np.float32)
-        if rss_dbm.shape != self._rss_dbm.shape:
-            raise InputError(f"the channel gave shape {rss_dbm.shape}, not {self._rss_dbm.shape}")
-        if not _copy_floored(rss_dbm.reshape(-1), self._rss_dbm.reshape(-1)):
+    def _floored(self, rss_dbm: np.ndarray) -> np.ndarray:
+        rss_dbm, floored_dbm = np.ascontiguousarray(rss_dbm, np.float32), self._channel_dbm
+        if rss_dbm.shape != floored_dbm.shape:
+            raise InputError(f"the channel gave shape {rss_dbm.shape}, not {floored_dbm.shape}")
+        if not _copy_floored(rss_dbm.reshape(-1), floored_dbm.reshape(-1)):
             check_rss_dbm(rss_dbm)
+        return floored_dbm
+
+    def _set_rss(self, floored_dbm: np.ndarray) -> None:
+        """The channel has a row for each AP. From here on, there is one for each RF chain."""
+        self._rss_dbm = floored_dbm
+        if (rf_chains := self.config.rf_chains) > 1:
+            self._rss_dbm = np.maximum(chain_rows_dbm(floored_dbm, rf_chains), RSS_FLOOR_DBM)
 
     def _set_weights(self, weights: np.ndarray) -> None:
         if self._has_own_rule:

@@ -46,6 +46,7 @@ class View:
             1 plus the bits in units of 1e8.
         has_handovers: It has `serving_ap` and `interruption_slots` `[UE]` too. The other views have
             `is_serving` `[AP, UE]`, and `interruption` in units of 10 slots, clipped to 1.
+        rf_chains: How many rows in turn belong to one AP, and so share its `is_serving`.
     """
 
     shape: Shape
@@ -55,6 +56,7 @@ class View:
     is_measured: bool = False
     shows_backlog: bool = False
     has_handovers: bool = False
+    rf_chains: int = 1
 
     def __post_init__(self) -> None:
         for name, views in (("observation", OBSERVATION_VIEWS), ("action", ACTION_VIEWS)):
@@ -62,9 +64,9 @@ class View:
 
     @classmethod
     def of(cls, config: SettledConfig, observation: str = "raw", action: str = "raw") -> "View":
-        shape = config.num_aps, config.num_ues, config.num_beams
+        shape = config.num_rows, config.num_ues, config.num_beams
         extras = config.is_measured, config.shows_backlog, config.has_handovers
-        return cls(shape, config.radio, observation, action, *extras)
+        return cls(shape, config.radio, observation, action, *extras, config.rf_chains)
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""
@@ -118,7 +120,8 @@ class View:
         if self.shows_backlog:
             seen["backlog"] = np.log1p(raw["backlog_bits"] / BACKLOG_UNIT_BITS)
         if self.has_handovers:
-            is_serving = raw["serving_ap"][..., None, :] == np.arange(self.shape[0])[:, None]
+            ap = np.arange(self.shape[0])[:, None] // self.rf_chains
+            is_serving = raw["serving_ap"][..., None, :] == ap
             seen["is_serving"] = is_serving.astype(np.float32)
             seen["interruption"] = np.minimum(raw["interruption_slots"] / _AGE_UNIT_SLOTS, 1)
         return seen

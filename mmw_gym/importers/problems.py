@@ -8,6 +8,7 @@ import numpy as np
 
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
+from mmw_gym.core.chains import chain_rows_dbm
 from mmw_gym.core.problem import Problem
 from mmw_gym.env import MmwSelEnv
 from mmw_gym.importers.options import Options
@@ -18,19 +19,23 @@ from mmw_gym.importers.sources import read_source
 from mmw_gym.importers.weights import Weights, read_weights
 from mmw_gym.io.messages import preview
 from mmw_gym.io.tables.labels import select
-from mmw_gym.support.checks import check_float
+from mmw_gym.support.checks import check_float, check_int, check_size
 from mmw_gym.support.errors import InputError
 
 
 @dataclass(frozen=True)
 class LabelledProblem:
-    """A problem, and what its source calls the slot and each AP, UE and beam."""
+    """A problem, and what its source calls the slot and each AP, UE and beam.
+
+    Row `r` of the problem is chain `r % rf_chains` of the AP `ap_labels[r // rf_chains]`.
+    """
 
     problem: Problem
     slot_label: str
     ap_labels: Sequence[str]
     ue_labels: Sequence[str]
     beam_labels: Sequence[str]
+    rf_chains: int = 1
 
 
 def import_problem(
@@ -43,6 +48,7 @@ def import_problem(
     rss_threshold_dbm: float | None = None,
     codebook: str | Codebook | None = None,
     tx_power_dbm: float | None = None,
+    rf_chains: int = 1,
     **options: Any,
 ) -> LabelledProblem:
     """Read one slot of any source of `import_trace`, which describes the other keywords.
@@ -53,7 +59,9 @@ def import_problem(
             `noise_dbm` and `bandwidth_hz` default to the source's own, or else to `Problem`'s.
         codebook, tx_power_dbm: Turn traced paths into RSS, with the env's defaults. The
             power also serves a source of path loss or gain, and `noise_dbm` one of SNR.
+        rf_chains: Gives each AP this many rows, each at that share of the source's power.
     """
+    rf_chains = check_int("rf_chains", rf_chains)
     chosen = Options(tx_power_dbm=tx_power_dbm, noise_dbm=noise_dbm, **options)
     reading = read_source(source, chosen)
     trace = reading.trace
@@ -75,14 +83,19 @@ def import_problem(
     settings |= {name: _stored_setting(name, reading, rss_dbm, index) for name in stored}
     if "weights" in settings:
         settings["weights"] = read_weights(settings["weights"], trace.labels("ue"), chosen)
-    problem = Problem(rss_dbm, rss_threshold_dbm=rss_threshold_dbm, **settings)
+    check_size(len(rss_dbm) * rf_chains, *rss_dbm.shape[1:])
+    rows_dbm = chain_rows_dbm(rss_dbm, rf_chains)
+    problem = Problem(rows_dbm, rss_threshold_dbm=rss_threshold_dbm, **settings)
+    if rf_chains > 1:
+        loss_db = 10 * np.log10(rf_chains)
+        chosen.report(f"RF chains: {rf_chains} for each AP, each {loss_db:.1f} dB below its RSS")
     if "bandwidth_hz" in settings and "noise_dbm" not in settings:
         chosen.report(f"Noise: stays at {problem.noise_dbm:g} dBm; --noise-dbm sets it")
     quantity = "paths" if reading.rss_dbm is None else reading.quantity
     for line in doubt_powers(rss_dbm, quantity, problem.radio):
         chosen.report(line)
     labels = trace.labels("slot")[index], trace.labels("ap"), trace.labels("ue"), beam_labels
-    return LabelledProblem(problem, *labels)
+    return LabelledProblem(problem, *labels, rf_chains)
 
 
 def _choose_slot(trace: Trace, slot: str | int | None, options: Options) -> int:

@@ -27,7 +27,7 @@ class Episode:
 
     Attributes:
         throughput_bps: `[UE]`, the mean rate; with queues, the rate of bits really delivered.
-        active_aps: Mean number of APs that really transmit.
+        active_aps: Mean number of APs that really transmit, on any of their RF chains.
         decision_s: Median time of a solve, which leaves out compiling.
         queues: With queue weights, the means `backlog_bits`, `delay_s` and `wait_s` (the delay
             without the step that sends a bit), `delay_p95_s` and `dropped_share`.
@@ -90,7 +90,7 @@ def play_episode(solver: Solver, world: MmwSelEnv, seed: int) -> Episode:
         decisions.append(decide(solver, world))
         _, reward, _, _, info = world.step(world.encode(decisions[-1].schedule))
         rates_bps += info["delivered_bits"] / config.step_s if has_queues else info["rates_bps"]
-        active_aps += int((world.outcome.ue != IDLE).sum())
+        active_aps += int((world.outcome.ue != IDLE).reshape(config.num_aps, -1).any(axis=1).sum())
         handovers += info.get("num_handovers", 0)
         total_reward += reward
         values_bps.append(world.outcome.value_bps)

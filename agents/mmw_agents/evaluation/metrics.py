@@ -42,6 +42,7 @@ METRICS = {
 }
 _MAIN = ("share", "wait_s", "throughput_bps", "throughput_p5_bps", "sum_log_mbps")
 _SETTINGS = {"num_aps": "Number of APs", "num_ues": "Number of UEs", "num_beams": "Beams per AP"}
+_SETTINGS["rf_chains"] = "RF chains per AP"
 _UNITS = {"dbm": "dBm", "db": "dB", "ghz": "GHz", "hz": "Hz", "mps": "m/s", "bps": "bit/s"}
 _UNITS |= {unit: unit for unit in ("m", "s", "deg", "bits")}
 

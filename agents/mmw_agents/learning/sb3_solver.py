@@ -85,7 +85,7 @@ class StockSolver:
     def _solve_in_a_view(self, problem: Problem) -> Solution:
         rss_dbm = np.maximum(problem.rss_dbm, RSS_FLOOR_DBM).astype(np.float32)
         shape = problem.num_aps, problem.num_ues, problem.num_beams
-        plain = View(shape, problem.radio)
+        plain = View(shape, problem.radio, rf_chains=getattr(problem, "rf_chains", 1))
         if plain not in self._views:
             self._views[plain] = self._find_view(plain)
         view = self._views[plain]
@@ -109,7 +109,7 @@ class StockSolver:
         wanted, acted = self.spaces
         extras = itertools.product((False, True), repeat=3)
         for flags, seen, action in itertools.product(extras, OBSERVATION_VIEWS, ACTION_VIEWS):
-            view = View(plain.shape, plain.radio, seen, action, *flags)
+            view = View(plain.shape, plain.radio, seen, action, *flags, plain.rf_chains)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == acted:
@@ -173,7 +173,8 @@ def open_zip(path: Path) -> StockSolver:
 
 def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
     """Store a policy of SB3's default layers without a pickle."""
-    form = {name: value for name, value in vars(view).items() if name != "radio"}
+    of_problem = "radio", "rf_chains"
+    form = {name: value for name, value in vars(view).items() if name not in of_problem}
     description = {"view": form, "masks": isinstance(policy, MaskableActorCriticPolicy)}
     write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
 

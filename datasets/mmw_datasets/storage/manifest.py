@@ -79,12 +79,12 @@ def shard_name(index: int) -> str:
 
 def describe_columns(config: SettledConfig, has_history: bool) -> dict[str, dict[str, Any]]:
     """Type, shape of one row, and unit of each column."""
-    num_aps, num_ues, num_beams = shape = config.num_aps, config.num_ues, config.num_beams
+    num_rows, num_ues, num_beams = shape = config.num_rows, config.num_ues, config.num_beams
     columns = {
         "rss_dbm": ("float32", list(shape), "dBm"),
         "weights": ("float32", [num_ues], "1"),
-        "ue": ("int64", [num_aps], "index from 0; -1 is idle"),
-        "beam": ("int64", [num_aps], "index from 0; -1 is idle"),
+        "ue": ("int64", [num_rows], "index from 0; -1 is idle"),
+        "beam": ("int64", [num_rows], "index from 0; -1 is idle"),
         "value_bps": ("float64", [], "bit/s"),
         "upper_bound_bps": ("float64", [], "bit/s"),
         "is_optimal": ("bool", [], "true or false"),
@@ -95,7 +95,7 @@ def describe_columns(config: SettledConfig, has_history: bool) -> dict[str, dict
     }
     if config.is_measured:
         columns["observed_rss_dbm"] = ("float32", list(shape), "dBm; -200 is no report")
-        columns["rss_age"] = ("float32", [num_aps, num_beams], "slots")
+        columns["rss_age"] = ("float32", [num_rows, num_beams], "slots")
     if config.is_measured and has_history:
         unit = "dBm; -200 is no report, NaN no sweep"
         columns["earlier_rss_dbm"] = ("float32", [NUM_SWEEPS - 1, *shape], unit)

@@ -24,6 +24,7 @@ from mmw_agents.evaluation.plots.style import (
 from mmw_agents.evaluation.scores import Row, by_agent, column
 from mmw_agents.evaluation.suite import SuiteResult
 from mmw_gym import InputError
+from mmw_gym.env.config import describe_size
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.plots import new_figure
 from mmw_gym.support.checks import check_choice
@@ -77,7 +78,7 @@ def describe(comparison: Comparison) -> str:
     parts = [source if isinstance(source, str) else "own channel"]
     if "carrier_ghz" in env:
         parts.append(f"{env['carrier_ghz']:g} GHz")
-    parts.append(f"{env['num_aps']} APs x {env['num_ues']} UEs x {env['num_beams']} beams")
+    parts.append(describe_size(env))
     parts.append(f"{env['weights'] if isinstance(env['weights'], str) else 'own'} weights")
     if "handover_slots" in env:
         parts.append(f"{env['handover_slots']}-slot handovers")

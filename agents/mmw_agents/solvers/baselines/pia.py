@@ -10,6 +10,7 @@ from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
 from mmw_gym import ObservedProblem, Problem
+from mmw_gym.core.chains import chain_rows_dbm
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -31,10 +32,12 @@ class Pia:
         self.variant = check_choice("variant", variant, ("weighted", "pose"))
         self.association = check_choice("association", association, ASSOCIATIONS)
         self._predicted_rss_dbm: Callable[[], np.ndarray] | None = None
+        self._rf_chains = 1
 
     def attach(self, env: LiveEnv) -> None:
         if self.variant == "pose":
             self._predicted_rss_dbm = getattr(env.channel, "predicted_rss_dbm", None)
+            self._rf_chains = env.config.rf_chains
 
     @takes_problem
     def solve(self, problem: Problem) -> Solution:
@@ -53,7 +56,7 @@ class Pia:
                 "pia's pose variant needs the positions of an env: run it with make_policy "
                 "or mmw bench on a channel with predicted_rss_dbm(), or use variant=weighted"
             )
-        rss_dbm = self._predicted_rss_dbm()
+        rss_dbm = chain_rows_dbm(self._predicted_rss_dbm(), self._rf_chains)
         if rss_dbm.shape != problem.rss_dbm.shape:
             raise InputError(
                 f"the problem has shape {problem.rss_dbm.shape}, but pia's pose variant is "

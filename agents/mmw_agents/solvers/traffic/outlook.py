@@ -36,7 +36,7 @@ class Outlook(NamedTuple):
     def of(cls, problem: Problem, cells: Cells, num_others: int) -> "Outlook":
         ap = np.full((problem.num_ues, 1 + num_others), STAY)
         figures = np.zeros((*ap.shape, NUM_FIGURES))
-        links = problem.rss_dbm, problem.noise_dbm, problem.strongest_beam
+        links = problem.rss_dbm, problem.noise_dbm, problem.strongest_beam, cells.rf_chains
         _fill(*links, cells.is_open, cells.serving_ap, cells.demand, ap, figures)
         return cls(ap, figures)
 
@@ -46,6 +46,7 @@ def _fill(
     rss_dbm: np.ndarray,
     noise_dbm: float,
     beam: np.ndarray,
+    rf_chains: int,
     is_open: np.ndarray,
     serving_ap: np.ndarray,
     demand: np.ndarray,
@@ -53,9 +54,12 @@ def _fill(
     figures: np.ndarray,
 ) -> None:
     def snr(ap: int, aimed_at: int, heard_by: int) -> float:
-        return math.exp((rss_dbm[ap, heard_by, beam[ap, aimed_at]] - noise_dbm) * NEPER_PER_DB)
+        chain = ap * rf_chains
+        return math.exp(
+            (rss_dbm[chain, heard_by, beam[chain, aimed_at]] - noise_dbm) * NEPER_PER_DB
+        )
 
-    num_aps, num_ues = beam.shape
+    num_aps, num_ues = is_open.shape
     peak = np.empty((num_aps, num_ues))
     for ap, ue in np.ndindex(num_aps, num_ues):
         peak[ap, ue] = snr(ap, ue, ue)

@@ -8,6 +8,7 @@ from mmw_agents.solution import Solver
 from mmw_agents.solvers.common.schedules import starting_point
 from mmw_agents.solvers.optimal.search.solver import Search
 from mmw_gym import Problem, Schedule, TrafficProblem
+from mmw_gym.core.chains import count_chains
 from mmw_gym.env.views import BACKLOG_UNIT_BITS
 
 KICKS = 10
@@ -17,19 +18,21 @@ STAY = -1
 
 
 class Cells(NamedTuple):
-    """Who is served by whom, on what links.
+    """Who is served by whom, on what links. An AP is one row here, however many RF chains it has.
 
     Attributes:
         peak_dbm: `[AP, UE]`, each pair's strongest beam.
         is_open: Bool `[AP, UE]`, where that beam may serve the UE or take it over.
         serving_ap: `[UE]`. In a problem that has none, the strongest AP that may serve.
         demand: `[UE]`, the backlog in units of 1e8 bits or, without one, the weights at mean 1.
+        rf_chains: The problem's rows for each AP.
     """
 
     peak_dbm: np.ndarray
     is_open: np.ndarray
     serving_ap: np.ndarray
     demand: np.ndarray
+    rf_chains: int
 
     @classmethod
     def of(cls, problem: Problem) -> "Cells":
@@ -42,9 +45,12 @@ class Cells(NamedTuple):
             serving_ap = problem.serving_ap
             if problem.backlog_bits is not None:
                 demand = problem.backlog_bits / BACKLOG_UNIT_BITS
+        rf_chains = getattr(problem, "rf_chains", None) or count_chains(problem.rss_dbm)
+        peak_dbm = peak_dbm[::rf_chains]
+        is_open = is_open.reshape(-1, rf_chains, problem.num_ues).all(axis=1)
         if serving_ap is None:
             serving_ap = np.where(is_open, peak_dbm, -np.inf).argmax(axis=0)
-        return cls(peak_dbm, is_open, serving_ap, demand)
+        return cls(peak_dbm, is_open, serving_ap, demand, rf_chains)
 
 
 def max_weight(kicks: int = KICKS) -> Solver:
@@ -57,16 +63,19 @@ def serve(
 ) -> Schedule:
     """Hand UEs over to the APs in `wish` `[UE]`, and let `solver` schedule the other APs' own UEs.
 
-    An AP takes one UE a step, that of the greatest `urgency` `[UE]`. A wish whose link is not open
-    is ignored. The solver meets only the UEs that have demand, which makes it several times faster.
+    An AP takes one UE a step, that of the greatest `urgency` `[UE]`, on its first RF chain; the
+    others may serve. A wish whose link is not open is ignored. The solver meets only the UEs that
+    have demand, which makes it several times faster.
     """
     ue, beam = starting_point(problem, None)
     wishing = np.flatnonzero((wish != STAY) & (wish != cells.serving_ap))
     for each in wishing[np.argsort(urgency[wishing], kind="stable")]:
         if cells.is_open[ap := wish[each], each]:
-            ue[ap], beam[ap] = each, problem.strongest_beam[ap, each]
+            row = ap * cells.rf_chains
+            ue[row], beam[row] = each, problem.strongest_beam[row, each]
     is_free = ue < 0
-    allowed = cells.is_open & (cells.serving_ap == np.arange(len(ue))[:, None]) & is_free[:, None]
+    is_own = cells.is_open & (cells.serving_ap == np.arange(len(cells.is_open))[:, None])
+    allowed = is_own.repeat(cells.rf_chains, axis=0) & is_free[:, None]
     allowed[:, ue[~is_free]] = False
     allowed &= cells.demand > 0
     aps, ues = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
