@@ -15,7 +15,8 @@ LAYERS = {
     "mmw_agents": "wrappers > learning > evaluation > associations policy portable > registry"
     " > user_solvers > spec > catalog > solvers > solution workers",
     "mmw_agents.solvers": "measured traffic > baselines optimal paper > common",
-    "mmw_datasets": "exports scoring summary verification > generation > dataset > splits storage",
+    "mmw_datasets": "exports scoring summary verification > generation > dataset"
+    " > collating splits storage",
 }
 
 

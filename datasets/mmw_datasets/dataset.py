@@ -1,6 +1,7 @@
 """Reading a dataset lazily."""
 
 import copy
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,8 @@ from mmw_agents.evaluation.decisions import Stored
 from mmw_agents.portable import sources
 from mmw_datasets import splits
 from mmw_datasets.storage.manifest import Manifest, read_manifest
-from mmw_datasets.storage.shards import REPAIR_HINT, Columns, ShardReader, find_damage
+from mmw_datasets.storage.reader import Reader
+from mmw_datasets.storage.shards import REPAIR_HINT, Columns, find_damage
 from mmw_gym import Problem, Schedule
 from mmw_gym.env.config import describe_size
 from mmw_gym.io.atomic import PathLike
@@ -69,15 +71,16 @@ class Dataset(Sequence[Record]):
 
     def __init__(self, path: Path, manifest: Manifest, checksums: bool) -> None:
         self.path, self.manifest, self.radio = path.resolve(), manifest, manifest.radio
-        self._checksums = checksums
         self._rows: range | np.ndarray = range(manifest.stored_rows)
-        self._starts = manifest.shard_starts()
-        self._readers: dict[int, ShardReader] = {}
+        self._reader = Reader(self.path, manifest, checksums)
 
     def __len__(self) -> int:
         return len(self._rows)
 
     def __getitem__(self, index: Any) -> Any:
+        is_integer = type(index) is int or isinstance(index, np.integer)
+        if is_integer and -len(self._rows) <= index < len(self._rows):
+            return self._record(self._reader.row(int(self._rows[index])))
         if not isinstance(index, slice) and np.ndim(index) == 0:
             return self.__getitems__([index])[0]
         view = copy.copy(self)
@@ -86,12 +89,14 @@ class Dataset(Sequence[Record]):
 
     def __getitems__(self, indices: Sequence[int]) -> list[Record]:
         """Many records in one pass; a torch `DataLoader` calls this for each batch."""
-        return list(self._records(self.read(indices)))
+        if "torch" in sys.modules:
+            from mmw_datasets import collating
+
+            collating.register(Record)
+        return self._records(self.read(indices))
 
     def __iter__(self) -> Iterator[Record]:
-        for batch in self.batches():
-            # Copies, so that a record that is kept does not keep its whole batch in memory.
-            yield from map(copy.deepcopy, self._records(batch))
+        return (self[index] for index in range(len(self)))
 
     def __repr__(self) -> str:
         shape = describe_size(self.manifest.config)
@@ -103,12 +108,7 @@ class Dataset(Sequence[Record]):
         if columns is not None:
             names = [columns] if isinstance(columns, str) else columns
             columns = [check_choice("column", name, self.manifest.columns) for name in names]
-        arrays = self.manifest.allocate(len(stored), columns)
-        shard_of = np.searchsorted(self._starts, stored, side="right") - 1
-        for shard in np.unique(shard_of).tolist():
-            places = np.flatnonzero(shard_of == shard)
-            self._reader(shard).read_into(arrays, places, stored[places] - self._starts[shard])
-        return arrays
+        return self._reader.rows(stored, columns)
 
     def batches(
         self,
@@ -192,19 +192,14 @@ class Dataset(Sequence[Record]):
             return self._rows.start + indices % max(len(self), 1) * self._rows.step
         return self._rows[indices]
 
-    def _reader(self, index: int) -> ShardReader:
-        if index not in self._readers:
-            shard = self.manifest.shards[index]
-            if damage := find_damage(self.path, shard, self._checksums):
-                raise InputError(f"in {self.path}, {damage}; {REPAIR_HINT}")
-            self._readers[index] = ShardReader(self.path, shard, self.manifest)
-        return self._readers[index]
+    def _record(self, values: Any) -> Record:
+        record = Record(values)
+        record.radio = self.radio
+        return record
 
-    def _records(self, batch: Columns) -> Iterator[Record]:
-        for values in zip(*batch.values(), strict=True):
-            record = Record(zip(batch, values, strict=True))
-            record.radio = self.radio
-            yield record
+    def _records(self, batch: Columns) -> list[Record]:
+        rows = zip(*batch.values(), strict=True)
+        return [self._record(zip(batch, values, strict=True)) for values in rows]
 
 
 def load(path: PathLike, *, allow_unfinished: bool = False, checksums: bool = True) -> Dataset:

@@ -1,3 +1,4 @@
+import os
 import pickle
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import support
 
 from mmw_datasets import info, load, verify
 from mmw_datasets.splits import split_of
-from mmw_datasets.storage import shards
+from mmw_datasets.storage import reader
 from mmw_gym import InputError
 
 STORED = Path(__file__).parent / "format_v1"
@@ -22,9 +23,9 @@ def read_with_h5py(folder):
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
-@pytest.mark.parametrize("bytes_worth_a_seek", [0, 10**6])
-def test_any_choice_of_rows_reads_as_h5py_and_numpy_would(make, monkeypatch, bytes_worth_a_seek):
-    monkeypatch.setattr(shards, "_BYTES_WORTH_ONE_SEEK", bytes_worth_a_seek)
+@pytest.mark.parametrize("kept_bytes", [0, 2000, 10**6])
+def test_any_choice_of_rows_reads_as_h5py_and_numpy_would(make, monkeypatch, kept_bytes):
+    monkeypatch.setattr(reader, "_MAX_KEPT_BYTES", kept_bytes)
     dataset = make("a", 25, shard_rows=7)
     plain, rng = read_with_h5py(dataset.path), np.random.default_rng(0)
 
@@ -39,6 +40,35 @@ def test_any_choice_of_rows_reads_as_h5py_and_numpy_would(make, monkeypatch, byt
             assert rows.keys() == plain.keys()
             for name, values in rows.items():
                 np.testing.assert_array_equal(values, plain[name][outer][inner], strict=True)
+        for index, record in enumerate(dataset[outer]):
+            assert list(record) == list(dataset.manifest.columns)
+            for name, value in record.items():
+                assert type(value) is type(plain[name][0])
+                np.testing.assert_array_equal(value, plain[name][outer][index], strict=True)
+
+
+def test_changing_what_was_read_does_not_change_the_dataset(make):
+    dataset = make("a", 3)
+    dataset[1].weights[:] = dataset.read()["weights"][:] = -1
+    plain = read_with_h5py(dataset.path)
+    np.testing.assert_array_equal(dataset.read()["weights"], plain["weights"])
+
+
+def test_a_shuffled_read_names_a_damaged_shard_each_time_and_leaves_no_file_open(make):
+    dataset = make("a", 12, shard_rows=2)
+    path = dataset.path / "shard-00003.h5"
+    path.write_bytes(path.read_bytes()[:-1] + b"?")
+    open_files = len(list(Path("/dev/fd").iterdir()))
+    for opened in dataset, dataset, pickle.loads(pickle.dumps(dataset)):
+        with pytest.raises(InputError, match=r"shard-00003\.h5 fails its checksum"):
+            next(opened.batches(12, shuffle_seed=0))
+        with pytest.raises(InputError, match=r"shard-00003\.h5 fails its checksum"):
+            opened[7]
+        assert opened[8].episode == 8
+    os.truncate(dataset.path / "shard-00004.h5", 100)
+    with pytest.raises(InputError, match=r"shard-00004\.h5 is truncated"):
+        dataset[8]
+    assert len(list(Path("/dev/fd").iterdir())) == open_files
 
 
 def test_a_dataset_is_a_sequence_of_records(make):
@@ -82,6 +112,27 @@ def test_a_torch_data_loader_with_workers(make, start_method, workers):
     for name, values in expected.items():
         loaded = torch.cat([batch[name] for batch in batches])[order].numpy()
         np.testing.assert_array_equal(loaded, values, strict=True)
+
+
+@pytest.mark.filterwarnings("ignore:This process.*fork")
+def test_a_shard_that_a_forked_worker_checked_is_not_checked_again(make, monkeypatch):
+    torch = pytest.importorskip("torch")
+    dataset = make("a", 8, shard_rows=2)
+    list(torch.utils.data.DataLoader(dataset, 4, num_workers=1, multiprocessing_context="fork"))
+    monkeypatch.delattr("mmw_datasets.storage.shards.file_checksum")
+    for opened in dataset, pickle.loads(pickle.dumps(dataset)):
+        assert opened.read()["episode"].tolist() == list(range(8))
+
+
+def test_records_collate_as_plain_dicts_do(make):
+    torch = pytest.importorskip("torch")
+    records = make("a", 4).__getitems__([2, 0, 3])
+    for record in records:
+        record.update(ue=record.ue + 1, count=3, nested={"gain": torch.ones(2)})
+    batch = torch.utils.data.default_collate(records)
+    expected = torch.utils.data.default_collate([dict(record) for record in records])
+    torch.testing.assert_close(dict(batch), expected, rtol=0, atol=0)
+    assert batch.radio == records[0].radio
 
 
 def test_splits_keep_an_episode_on_one_side_also_when_the_dataset_grows(make):

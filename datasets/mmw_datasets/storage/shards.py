@@ -3,7 +3,6 @@
 import hashlib
 import io
 from pathlib import Path
-from typing import BinaryIO
 
 import h5py
 import numpy as np
@@ -17,7 +16,6 @@ Columns = dict[str, np.ndarray]
 """Arrays by name, rows first."""
 
 REPAIR_HINT = "run the command that generated the dataset again to repair it"
-_BYTES_WORTH_ONE_SEEK = 16_384
 
 
 def write_shard(folder: Path, index: int, columns: Columns, manifest: Manifest) -> Shard:
@@ -54,43 +52,17 @@ def find_damage(folder: Path, shard: Shard, checksum: bool) -> str | None:
     return None
 
 
-class ShardReader:
-    """Reads rows at their offsets in the file.
-
-    That is many times faster than h5py for scattered rows, and it keeps no file open, so a reader
-    survives both fork and pickling.
-    """
-
-    def __init__(self, folder: Path, shard: Shard, manifest: Manifest) -> None:
-        self.path = folder / shard.file
-        self._offsets = {}
-        try:
-            with h5py.File(self.path, "r", locking=False) as file:
-                for name, column in manifest.columns.items():
-                    stored = file[name]
-                    wanted = (shard.rows, *column["shape"]), np.dtype(column["dtype"])
-                    self._offsets[name] = stored.id.get_offset()
-                    if (stored.shape, stored.dtype) != wanted or self._offsets[name] is None:
-                        raise InputError(f"{name} has another shape, type or layout")
-        except (OSError, KeyError, ValueError, RuntimeError) as error:
-            raise InputError(f"{self.path} does not match the manifest: {error}") from error
-
-    def read_into(self, columns: Columns, places: np.ndarray, rows: np.ndarray) -> None:
-        """Copy the shard's `rows` `[N]` to `places` `[N]` of each array in `columns`."""
-        first, last = int(rows.min()), int(rows.max())
-        skipped = last + 1 - first - len(rows)
-        with self.path.open("rb") as file:
-            for name, values in columns.items():
-                offset, row_bytes = self._offsets[name], values.strides[0]
-                if skipped * row_bytes < (len(rows) - 1) * _BYTES_WORTH_ONE_SEEK:
-                    block = np.empty((last + 1 - first, *values.shape[1:]), values.dtype)
-                    self._fill(block, file, offset + first * row_bytes)
-                    values[places] = block[rows - first]
-                else:
-                    for place, row in zip(places.tolist(), rows.tolist(), strict=True):
-                        self._fill(values[place : place + 1], file, offset + row * row_bytes)
-
-    def _fill(self, array: np.ndarray, file: BinaryIO, offset: int) -> None:
-        file.seek(offset)
-        if file.readinto(array.data) != array.nbytes:  # type: ignore[attr-defined]
-            raise InputError(f"{self.path} is truncated; {REPAIR_HINT}")
+def find_offsets(folder: Path, shard: Shard, manifest: Manifest) -> dict[str, int]:
+    """The byte of the shard's file at which each column starts."""
+    path, offsets = folder / shard.file, {}
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            for name, column in manifest.columns.items():
+                stored = file[name]
+                wanted = (shard.rows, *column["shape"]), np.dtype(column["dtype"])
+                offsets[name] = stored.id.get_offset()
+                if (stored.shape, stored.dtype) != wanted or offsets[name] is None:
+                    raise InputError(f"{name} has another shape, type or layout")
+    except (OSError, KeyError, ValueError, RuntimeError) as error:
+        raise InputError(f"{path} does not match the manifest: {error}") from error
+    return offsets
