@@ -16,7 +16,7 @@ _CIRCLE = np.column_stack([np.cos(np.radians(_AZIMUTHS_DEG)), np.sin(np.radians(
 _LABEL_RING = _CIRCLE[:360:30]
 _LOBE_RANGE_DB = 20.0
 _MARGIN = 0.06  # on each side, as a share of the network's size
-_MAX_LABELLED_APS = 25
+_MAX_LABELLED_CHAINS = 25
 _TRAIL_STEPS = 40
 _LABEL_PT = 11
 
@@ -27,7 +27,8 @@ class Scene:
 
     Attributes:
         ap_xy_m, ue_xy_m: `[AP, 2]` and `[UE, 2]`; made up if `is_to_scale` is false.
-        lobes: For each active AP with a known codebook, its beam's outline `[azimuth]`, 0 to 1.
+        schedule: `[chain]`, with the same number of RF chains for each AP in turn.
+        lobes: For each active chain with a known codebook, its beam's outline `[azimuth]`, 0 to 1.
         trail_m: `[UE, 2]` at each of the last steps, the latest first.
     """
 
@@ -53,12 +54,13 @@ class Scene:
             return cls(*places, False, schedule, rates_bps, {}, step_index, outcome.value_bps)
         lobes = {}
         if isinstance(channel, Beamformed) and channel.antennas and schedule.active.any():
-            az_deg = np.tile(_AZIMUTHS_DEG, (len(schedule.ue), 1))
+            az_deg = np.tile(_AZIMUTHS_DEG, (channel.shape[0], 1))
             el_deg = np.full_like(az_deg, -channel.antennas.downtilt_deg)
             radiated_dbm = channel.antennas.radiated_dbm(az_deg, el_deg)
-            for ap in np.flatnonzero(schedule.active):
-                beam_dbm = radiated_dbm[ap, :, schedule.beam[ap]]
-                lobes[int(ap)] = np.maximum(1 + (beam_dbm - beam_dbm.max()) / _LOBE_RANGE_DB, 0)
+            for chain in np.flatnonzero(schedule.active).tolist():
+                ap = chain // (len(schedule.ue) // channel.shape[0])
+                beam_dbm = radiated_dbm[ap, :, schedule.beam[chain]]
+                lobes[chain] = np.maximum(1 + (beam_dbm - beam_dbm.max()) / _LOBE_RANGE_DB, 0)
         ap_xy_m, ue_xy_m = np.array(located.ap_pos_m)[:, :2], np.array(located.ue_pos_m)[:, :2]
         buildings = channel.buildings if isinstance(channel, Mapped) else None
         trail_m = (earlier.ue_xy_m, *earlier.trail_m[: _TRAIL_STEPS - 1]) if earlier else ()
@@ -151,7 +153,7 @@ class _Map:
         self._links = add(LineCollection([], color="C0", linewidth=1.3, linestyle=":", zorder=2))
         self._pointers = add(LineCollection([], color="0.3", linewidth=0.6, zorder=3))
         box = {"boxstyle": "round,pad=0.15", "fc": "w", "ec": "0.6", "lw": 0.5}
-        num_labels = len(scene.schedule.ue) * (len(scene.schedule.ue) <= _MAX_LABELLED_APS)
+        num_labels = len(scene.schedule.ue) * (len(scene.schedule.ue) <= _MAX_LABELLED_CHAINS)
         self._labels = [
             axes.text(0, 0, "", size=_LABEL_PT, ha="center", va="center", bbox=box)
             for _ in range(num_labels)
@@ -182,13 +184,15 @@ class _Map:
         ap_m, ue_m, active = scene.ap_xy_m, scene.ue_xy_m, scene.schedule.active
         outline_m = 0.35 * self._size_m / max(np.sqrt(len(ap_m)), 2) * _CIRCLE
         lobes = scene.lobes.items()
-        self._lobes.set_verts([ap_m[ap] + lobe[:, None] * outline_m for ap, lobe in lobes])
-        self._links.set_segments(np.stack([ap_m[active], ue_m[scene.schedule.ue[active]]], axis=1))
+        chain_m = ap_m.repeat(len(active) // len(ap_m), axis=0)
+        self._lobes.set_verts([chain_m[chain] + lobe[:, None] * outline_m for chain, lobe in lobes])
+        self._links.set_segments(np.stack([chain_m, ue_m[scene.schedule.ue]], axis=1)[active])
         self._trail.set_offsets(np.reshape(scene.trail_m, (-1, 2)))
         self._trail.set_sizes(np.linspace(9, 0.3, len(scene.trail_m)).repeat(len(ue_m)))
         is_served = np.isin(np.arange(len(ue_m)), scene.schedule.ue)
-        self._aps.set_offsets(ap_m[active])
-        self._idle.set_offsets(ap_m[~active])
+        is_on = active.reshape(len(ap_m), -1).any(axis=1)
+        self._aps.set_offsets(ap_m[is_on])
+        self._idle.set_offsets(ap_m[~is_on])
         self._served.set_offsets(ue_m[is_served])
         self._waiting.set_offsets(ue_m[~is_served])
         title = f"Step {scene.step_index}: weighted sum rate {scene.value_bps / 1e9:.1f} Gbit/s"
@@ -205,13 +209,13 @@ class _Map:
         devices = np.vstack([aps, ues[scene.schedule.ue[active]]])
         taken = np.stack([devices - 8, devices + 8], axis=1)
         pointers = []
-        for ap, label in enumerate(self._labels):
-            label.set_visible(active[ap])
-            if not active[ap]:
+        for chain, label in enumerate(self._labels):
+            label.set_visible(active[chain])
+            if not active[chain]:
                 continue
-            ue = scene.schedule.ue[ap]
+            ue = scene.schedule.ue[chain]
             text = f"{scene.rates_bps[ue] / 1e9:.1f} Gbit/s"
-            text += "" if ap in scene.lobes else f", beam {scene.schedule.beam[ap]}"
+            text += "" if chain in scene.lobes else f", beam {scene.schedule.beam[chain]}"
             half = np.array([0.3 * len(text), 0.75]) * _LABEL_PT * pixels_per_pt
             centre = _clearest_place(ues[ue], half, axes.bbox.get_points(), taken, ues)
             taken = np.vstack([taken, [[centre - half, centre + half]]])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mmw_gym import Schedule
+from mmw_gym import MmwSelEnv, Schedule
 from mmw_gym.channels.protocols import Buildings
 from mmw_gym.env.render import Renderer, Scene, _clearest_place
 
@@ -47,3 +47,19 @@ def test_a_label_takes_the_nearest_free_place_inside_the_frame():
     # A dot there sends it on by 30 degrees.
     centre = _clearest_place(point, half, frame, above, np.array([[73.0, 52.0]]))
     assert centre == pytest.approx([95 - 22 * np.sqrt(3) / 2, 50 - 17 / 2])
+
+
+def test_each_chain_draws_its_own_lobe_from_its_ap():
+    def frame(rf_chains, ue, beam):
+        turned = {"num_aps": 2, "ap_orientation_deg": [0, 90], "num_ues": 3}
+        env = MmwSelEnv("rgb_array", **turned, rf_chains=rf_chains, rss_threshold_dbm=None)
+        env.reset(seed=0)
+        env.step(env.encode(Schedule(ue, beam)))
+        return Renderer(on_screen=False).draw(replace(env._scene, **same_numbers)), env._scene
+
+    same_numbers = {"rates_bps": np.ones(3), "value_bps": 1.0}
+    alone, _ = frame(1, [-1, 2], [-1, 9])
+    assert np.array_equal(frame(2, [-1, -1, 2, -1], [-1, -1, 9, -1])[0], alone)
+    assert np.array_equal(frame(2, [-1, -1, -1, 2], [-1, -1, -1, 9])[0], alone)
+    _, scene = frame(2, [-1, 0, 1, 2], [-1, 3, 3, 9])
+    assert {chain: lobe.argmax() for chain, lobe in scene.lobes.items()} == {1: 30, 2: 120, 3: 180}
