@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel
 from mmw_gym.support.streams import exponential, new_stream, uniform
 
 MEAN_LEG_S = 5.0
@@ -35,7 +35,7 @@ class RandomWalk:
         return self.walkers[:, :2]
 
 
-@kernel
+@in_place_kernel
 def walk(
     stream: np.ndarray, walkers: np.ndarray, area_m: np.ndarray, speed_mps: float, slot_s: float
 ) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mmw_gym.codebooks.horn import Horn, horn_gains
+from mmw_gym.codebooks.horn import Horn, horn_scratch, sum_horn_gains
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.geometry import wrap_deg
 from mmw_gym.support.errors import InputError
@@ -20,16 +20,18 @@ def beam_gains(
         num_paths: `[link]`, how many leading paths are in use.
         links: Which links to sum.
     """
-    if type(codebook) is Horn:
-        return horn_gains(codebook.lobe, codebook.num_beams, paths, num_paths, links)
     gains = np.zeros((len(links), codebook.num_beams))
+    if type(codebook) is Horn:
+        scratch = horn_scratch(codebook.num_beams, paths.shape[2])
+        sum_horn_gains(codebook.lobe, paths, num_paths, links, scratch, gains)
+        return gains
     chunk = max(1, _CHUNK_VALUES // (paths.shape[2] * codebook.num_beams))
     rows = np.flatnonzero(num_paths[links])
     for start in range(0, len(rows), chunk):
         some = rows[start : start + chunk]
         counts = num_paths[links[some]]
         in_use = np.arange(paths.shape[2]) < counts[:, None]
-        power, az_deg, el_deg = paths[links[some]].swapaxes(0, 1)[:, in_use].astype(np.float64)
+        power, az_deg, el_deg = (paths[links[some], row][in_use].astype(float) for row in range(3))
         gain = _checked_gain(codebook, az_deg, el_deg)
         gains[some] = np.add.reduceat(power[:, None] * gain, np.cumsum(counts) - counts)
     return gains

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mmw_gym.codebooks.tilt import angles_deg, panel_direction
+from mmw_gym.codebooks.tilt import angles_deg, cos_and_sin, panel_direction
+from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.checks import check_choice, check_float, check_int
 from mmw_gym.support.errors import InputError
 
@@ -44,29 +45,33 @@ class DftArray:
         self.downtilt_deg = check_float("downtilt_deg", downtilt_deg, -90, 90)
 
     def gain(self, azimuth_deg: np.ndarray, elevation_deg: np.ndarray) -> np.ndarray:
-        normal, left, up = panel_direction(azimuth_deg, elevation_deg, self.downtilt_deg)
+        direction = panel_direction(azimuth_deg, elevation_deg, self.downtilt_deg)
+        normal, left, up = map(np.ravel, direction)
         across = _line_gain(left, self.num_columns, self.num_beams // self.num_rows)
         upward = _line_gain(up, self.num_rows, self.num_rows)
         if self.element == "3gpp":
             azimuth_deg, elevation_deg = angles_deg(normal, left, up)
             fall_db = np.minimum(12 * (azimuth_deg**2 + elevation_deg**2) / 65**2, 30)
-            upward *= 10 ** ((8 - fall_db[..., None]) / 10)
-        return (upward[..., :, None] * across[..., None, :]).reshape(*left.shape, self.num_beams)
+            upward *= np.exp((8 - fall_db) * NEPER_PER_DB)
+        # Directions stay side by side in memory, since NumPy is fast only along a long axis.
+        by_beam = (upward[:, None] * across).reshape(self.num_beams, -1)
+        return by_beam.T.reshape(*direction[0].shape, self.num_beams)
 
 
 def _line_gain(cosine: np.ndarray, num_elements: int, num_beams: int) -> np.ndarray:
-    """Gain `[..., beam]` of a line of N elements: sin(N x)^2 / (N sin(x)^2), which peaks at N."""
+    """Gain `[beam, direction]` of N elements in line: sin(N x)^2 / (N sin(x)^2), at most N."""
     seen = np.pi / 2 * cosine
     steered = np.pi * (np.arange(num_beams) - num_beams // 2) / num_beams
-    numerator = _sine_of_difference(num_elements * seen, num_elements * steered)
+    ratio = _sine_of_difference(num_elements * seen, num_elements * steered)
     denominator = _sine_of_difference(seen, steered)
-    ratio = np.full_like(numerator, num_elements)
-    np.divide(numerator, denominator, out=ratio, where=np.abs(denominator) > 1e-8)
-    return ratio * ratio / num_elements
+    is_peak = np.abs(denominator) <= 1e-8
+    ratio[is_peak], denominator[is_peak] = num_elements, 1
+    ratio /= denominator
+    ratio *= ratio
+    ratio *= 1 / num_elements
+    return ratio
 
 
 def _sine_of_difference(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """sin(a - b) `[..., B]` for every pair. Expanded, it needs no sine for each pair."""
-    return np.stack([np.sin(first), np.cos(first)], -1) @ np.stack(
-        [np.cos(second), -np.sin(second)]
-    )
+    """sin(a - b) `[B, A]` for every pair. Expanded, it needs no sine for each pair."""
+    return np.array([-np.sin(second), np.cos(second)]).T @ cos_and_sin(first)

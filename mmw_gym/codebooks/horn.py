@@ -10,7 +10,8 @@ import numpy as np
 
 from mmw_gym.core.geometry import wrap_deg
 from mmw_gym.support.checks import check_float, check_int
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.exponent import exp
+from mmw_gym.support.jit import in_place_kernel
 
 _APERTURE_DEG2 = 0.7 * 41253  # the sphere in square degrees, at 70 % efficiency
 _WIDEST_ELEVATION_DEG = 45.0
@@ -54,41 +55,54 @@ class Horn:
         return peak * np.maximum(main_lobe, floor)
 
 
-@kernel
-def horn_gains(
+def horn_scratch(num_beams: int, max_paths: int) -> tuple[np.ndarray, np.ndarray]:
+    """What `sum_horn_gains` works in."""
+    return np.zeros(2 * num_beams), np.empty((3, max_paths))
+
+
+@in_place_kernel
+def sum_horn_gains(
     lobe: tuple[float, float, float, float, float],
-    num_beams: int,
     paths: np.ndarray,
     num_paths: np.ndarray,
     links: np.ndarray,
-) -> np.ndarray:
-    """`beam_gains` for a horn. Each path visits only the few beams that it lifts off the floor."""
+    scratch: tuple[np.ndarray, np.ndarray],
+    gains: np.ndarray,
+) -> None:
+    """`beam_gains` for a horn, into `gains`. A path visits only the few beams that it can lift."""
     peak, floor, az_decay, el_decay, downtilt_deg = lobe
+    lifted, starts = scratch  # `lifted` goes twice round, so that a lobe never wraps
+    num_beams = gains.shape[1]
     beams_per_deg, turns_per_beam = num_beams / 360.0, 1.0 / num_beams
-    decay = az_decay / beams_per_deg**2  # azimuths below are in beam spacings
-    ratio_change, depth = math.exp(-2.0 * decay), -math.log(floor)
-    gains = np.empty((len(links), num_beams))
-    lifted = np.empty(2 * num_beams)  # twice round, so that a lobe never wraps
+    decay = az_decay / (beams_per_deg * beams_per_deg)  # azimuths below are in beam spacings
+    ratio_change, reach = math.exp(-2.0 * decay), math.sqrt(-math.log(floor) / decay)
+    width = np.int64(2.0 * reach) + 1
+    if width > num_beams:
+        reach, width = num_beams / 2, num_beams
     for row in range(len(links)):
         link, total = links[row], 0.0
-        lifted[:] = 0.0
+        # Along equal steps a Gaussian's ratios form a geometric series: two exps serve all beams.
+        for path in range(num_paths[link]):
+            el_deg = np.float64(paths[link, 2, path])
+            el_deg = downtilt_deg + (el_deg if abs(el_deg) < 90.0 else math.copysign(90.0, el_deg))
+            centre = paths[link, 1, path] * beams_per_deg
+            first = np.ceil(centre - reach)
+            offset = first - centre
+            starts[0, path] = first - num_beams * np.floor((first + 0.5) * turns_per_beam)
+            starts[1, path] = exp(-el_decay * el_deg * el_deg - decay * offset * offset)
+            starts[2, path] = exp(-decay * (2.0 * offset + 1.0))
         for path in range(num_paths[link]):
             power = np.float64(paths[link, 0, path])
             total += power
-            el_fall = el_decay * (min(max(paths[link, 2, path], -90.0), 90.0) + downtilt_deg) ** 2
-            if el_fall >= depth or power < _NEGLIGIBLE * floor * total:
+            if power < _NEGLIGIBLE * floor * total:
                 continue
-            centre = paths[link, 1, path] * beams_per_deg
-            reach = min(math.sqrt((depth - el_fall) / decay), num_beams / 2)
-            first = np.ceil(centre - reach)
-            # Along equal steps a Gaussian's ratios form a geometric series: two exps serve all.
-            lobe_power = power * math.exp(-el_fall - decay * (first - centre) ** 2)
-            ratio = math.exp(-decay * (2.0 * (first - centre) + 1.0))
-            start = int(first - num_beams * np.floor((first + 0.5) * turns_per_beam))
-            for step in range(min(int(np.floor(centre + reach) - first) + 1, num_beams)):
-                lifted[np.uint64(start + step)] += lobe_power - power * floor
+            start, lobe_power = np.int64(starts[0, path]), power * starts[1, path]
+            ratio = starts[2, path]
+            for step in range(width):
+                lift = lobe_power - power * floor
+                lifted[np.uint64(start + step)] += lift if lift > 0.0 else 0.0
                 lobe_power *= ratio
                 ratio *= ratio_change
         for beam in range(num_beams):
             gains[row, beam] = peak * (lifted[beam] + lifted[num_beams + beam] + total * floor)
-    return gains
+            lifted[beam] = lifted[num_beams + beam] = 0.0

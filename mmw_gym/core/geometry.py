@@ -31,7 +31,7 @@ def directions(
 
 def wrap_deg(angle_deg: np.ndarray) -> np.ndarray:
     """The same angles within -180 to 180."""
-    return (angle_deg + 180) % 360 - 180
+    return angle_deg - 360 * np.floor((angle_deg + 180) / 360)  # several times as fast as %
 
 
 def free_space_db(carrier_ghz: float) -> float:

@@ -9,15 +9,15 @@ import math
 
 import numpy as np
 
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel, inner_kernel, kernel
 
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:
     """A stream, uint64 `[1]`, seeded by one draw from `rng`."""
-    return rng.integers(0, 2**64, size=1, dtype=np.uint64)
+    return np.array([rng.integers(0, 2**64, dtype=np.uint64)])
 
 
-@kernel
+@in_place_kernel
 def bits(stream: np.ndarray) -> np.uint64:
     """64 random bits."""
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
@@ -27,25 +27,25 @@ def bits(stream: np.ndarray) -> np.uint64:
     return mixed ^ (mixed >> np.uint64(31))
 
 
-@kernel
+@in_place_kernel
 def uniform(stream: np.ndarray) -> float:
     """Uniform on [0, 1)."""
     return np.int64(bits(stream) >> np.uint64(11)) * 2.0**-53
 
 
-@kernel
+@in_place_kernel
 def below(stream: np.ndarray, count: int) -> int:
     """Uniform on 0 to `count - 1`."""
-    return int(uniform(stream) * count)
+    return np.int64(uniform(stream) * count)
 
 
-@kernel
+@in_place_kernel
 def exponential(stream: np.ndarray) -> float:
     """Exponential with mean 1."""
     return -math.log(1.0 - uniform(stream))
 
 
-@kernel
+@in_place_kernel
 def poisson(stream: np.ndarray, mean: float) -> int:
     """Poisson, for small means."""
     count, elapsed = 0, exponential(stream)
@@ -66,6 +66,7 @@ def _ziggurat_edges() -> np.ndarray:
 
 _TAIL = 3.6541528853610088
 _EDGES = _ziggurat_edges()
+_HEIGHTS = np.array([math.exp(-(edge**2) / 2) for edge in _EDGES])
 
 
 @kernel(forceinline=True, _nrt=False)
@@ -73,7 +74,7 @@ def normal(stream: np.ndarray) -> float:
     """A standard normal, by the ziggurat of Marsaglia and Tsang (2000)."""
     while True:
         drawn = np.int64(bits(stream))
-        layer = int(drawn & 255)
+        layer = drawn & 255
         x = (drawn >> 11) * 2.0**-52 * _EDGES[layer]
         if abs(x) < _EDGES[layer + 1]:
             return x
@@ -82,12 +83,12 @@ def normal(stream: np.ndarray) -> float:
             return x
 
 
-@kernel
+@inner_kernel
 def _beyond_the_core(stream: np.ndarray, layer: int, x: float) -> float:
     """The rare draw from the tail or from a layer's edge; NaN if it is rejected."""
     while layer == 0:
         excess = exponential(stream) / _TAIL
         if 2.0 * exponential(stream) > excess * excess:
             return math.copysign(_TAIL + excess, x)
-    low, high = math.exp(-(_EDGES[layer] ** 2) / 2), math.exp(-(_EDGES[layer + 1] ** 2) / 2)
+    low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
     return x if low + (high - low) * uniform(stream) < math.exp(-x * x / 2) else math.nan

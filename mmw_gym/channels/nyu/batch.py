@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.channels.mobility import walk
+from mmw_gym.channels.nyu.clusters import MAX_PATHS, new_table
 from mmw_gym.channels.nyu.links import move_links, write_rss
-from mmw_gym.codebooks.horn import horn_gains
-from mmw_gym.support.jit import kernel
+from mmw_gym.codebooks.horn import horn_scratch, sum_horn_gains
+from mmw_gym.support.jit import in_place_kernel
 
 
 class ChannelBatch:
@@ -33,12 +34,15 @@ class ChannelBatch:
         """Move the channels `rows` on by a slot."""
         first = self._first
         tx_power_dbm = first.antennas.tx_power_dbm
+        num_links, num_beams = first.gain_db.shape
+        changed, gain = np.empty(num_links, np.int64), np.empty((num_links, num_beams))
         _advance(
             rows,
             self._state,
             (first.area_m, first.models, first.sites, first.codebook.lobe),
             (float(first.mobility.speed_mps), first.slot_s, first.min_aim_cosine, tx_power_dbm),
-            self.rss_dbm.reshape(len(self.rss_dbm), -1, first.shape[2]),
+            (new_table(), changed, horn_scratch(num_beams, MAX_PATHS), gain),
+            self.rss_dbm.reshape(-1, num_links, num_beams),
         )
 
 
@@ -49,23 +53,25 @@ def _share(owners: Sequence[Any], name: str) -> np.ndarray:
     return stacked
 
 
-@kernel
+@in_place_kernel
 def _advance(
     rows: np.ndarray,
     state: tuple[np.ndarray, ...],
     layout: tuple[Any, ...],
     settings: tuple[float, ...],
+    scratch: tuple[Any, ...],
     rss_dbm: np.ndarray,
 ) -> None:
     """The steps of `NyuChannel.advance`, for each row."""
     walk_streams, walkers, streams, ue_xy_m, links, paths, num_paths, gain_db = state
     area_m, models, sites, lobe = layout
     speed_mps, slot_s, min_aim_cosine, tx_power_dbm = settings
+    table, listed, lobe_scratch, gain = scratch
     for row in rows:
         walk(walk_streams[row], walkers[row], area_m, speed_mps, slot_s)
         for ue in range(walkers.shape[1]):
             ue_xy_m[row, ue, 0], ue_xy_m[row, ue, 1] = walkers[row, ue, 0], walkers[row, ue, 1]
-        changed = move_links(
+        num_changed = move_links(
             streams[row],
             models,
             sites,
@@ -75,6 +81,9 @@ def _advance(
             links[row],
             paths[row],
             num_paths[row],
+            table,
+            listed,
         )
-        gain = horn_gains(lobe, gain_db.shape[2], paths[row], num_paths[row], changed)
+        changed = listed[:num_changed]
+        sum_horn_gains(lobe, paths[row], num_paths[row], changed, lobe_scratch, gain)
         write_rss(tx_power_dbm, links[row], changed, gain, gain_db[row], rss_dbm[row])

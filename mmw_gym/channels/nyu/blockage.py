@@ -13,7 +13,7 @@ import numpy as np
 from mmw_gym.channels.nyu import clusters
 from mmw_gym.channels.nyu.clusters import MAX_LOBES, MAX_PATHS
 from mmw_gym.core.rates import NEPER_PER_DB
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel, inner_kernel, kernel
 from mmw_gym.support.streams import below, exponential, new_stream, normal, uniform
 
 CLEAR, DECAYING, SHADOWED, RISING = range(4)
@@ -21,26 +21,32 @@ MAX_BLOCKERS = 5
 _NARROWEST_LOBE_DEG = 7.0  # the narrowest beam measured; a lone path has no width
 
 BLOCKER = np.dtype(
-    [("phase", np.int32)]
+    [("phase", np.int16), ("pair", np.uint16)]
     + [(name, np.float32) for name in ("width_deg", "depth_db", "stay_s", "left_s")]
 )
 _CROWD = np.dtype(
     [
         ("seed", np.uint64),  # of the multipath that the crowd belongs to
-        ("num_blockers", np.int8, (MAX_LOBES**2,)),  # of each lobe pair
-        ("pair", np.int8, (MAX_PATHS,)),  # of each path
+        ("num_pairs", np.int16),
+        ("num_blockers", np.int16),
+        ("is_blocking", np.bool_),
+        ("pair", np.uint8, (MAX_PATHS,)),  # of each path
     ],
     align=True,
 )
 
 
 class Blockage:
-    """The blockers of all links in one drop."""
+    """The blockers of all links. `paths` `[link, 3, path]` is what they let through."""
 
-    def __init__(self, num_links: int, rng: np.random.Generator) -> None:
-        self._stream = new_stream(rng)
+    def __init__(self, num_links: int) -> None:
+        self.paths = np.zeros((num_links, 3, MAX_PATHS), np.float32)
         self._crowds = np.zeros(num_links, _CROWD)
-        self._blockers = np.zeros((num_links, MAX_LOBES**2, MAX_BLOCKERS), BLOCKER)
+        self._blockers = np.zeros((num_links, MAX_LOBES**2 * MAX_BLOCKERS), BLOCKER)
+
+    def reset(self, rng: np.random.Generator) -> None:
+        self._stream = new_stream(rng)
+        self._crowds["seed"] = 0
 
     def attenuate(
         self,
@@ -48,67 +54,84 @@ class Blockage:
         links: np.ndarray,
         paths: np.ndarray,
         num_paths: np.ndarray,
+        changed: np.ndarray,
         elapsed_s: float,
     ) -> np.ndarray:
-        """Let time pass. Returns a copy of `paths` `[link, 3, path]` with blocked power removed."""
-        blocked = paths.copy()
-        _attenuate(
-            self._stream, models, links, self._crowds, self._blockers, blocked, num_paths, elapsed_s
-        )
-        return blocked
+        """Let time pass. Returns the links whose `paths` had `changed` or whose blockage has."""
+        is_changed = np.zeros(len(links), bool)
+        is_changed[changed] = True
+        state = self._stream, self._crowds, self._blockers, self.paths
+        scratch = clusters.new_table(), np.empty(MAX_LOBES**2)
+        _attenuate(*state, *scratch, models, links, paths, num_paths, is_changed, elapsed_s)
+        return is_changed.nonzero()[0]
 
 
-@kernel
+@in_place_kernel
 def _attenuate(
     stream: np.ndarray,
-    models: np.ndarray,
-    links: np.ndarray,
     crowds: np.ndarray,
     blockers: np.ndarray,
+    blocked: np.ndarray,
+    table: np.ndarray,
+    passed: np.ndarray,
+    models: np.ndarray,
+    links: np.ndarray,
     paths: np.ndarray,
     num_paths: np.ndarray,
+    is_changed: np.ndarray,
     elapsed_s: float,
 ) -> None:
-    passed = np.empty(MAX_LOBES**2)
     for index in range(len(links)):
         link, crowd = links[index], crowds[index]
         if crowd["seed"] != link["seed"]:
             crowd["seed"] = link["seed"]
-            _draw_crowd(stream, models[link["is_los"]], crowd, blockers[index])
-        for pair in range(MAX_LOBES**2):
-            loss_db = 0.0
-            for blocker in range(crowd["num_blockers"][pair]):
-                loss_db += advance_blocker(stream, blockers[index, pair, blocker], elapsed_s)
-            passed[pair] = math.exp(-loss_db * NEPER_PER_DB) if loss_db > 0.0 else 1.0
-        for path in range(num_paths[index]):
-            paths[index, 0, path] *= passed[crowd["pair"][path]]
+            _draw_crowd(stream, models[link["is_los"]], crowd, blockers[index], table)
+        for pair in range(crowd["num_pairs"]):
+            passed[pair] = 1.0
+        was_blocking, crowd["is_blocking"] = crowd["is_blocking"], False
+        for place in range(crowd["num_blockers"]):
+            blocker = blockers[index, place]
+            loss_db = advance_blocker(stream, blocker, elapsed_s)
+            if loss_db > 0.0:
+                passed[blocker["pair"]] *= math.exp(-loss_db * NEPER_PER_DB)
+                crowd["is_blocking"] = True
+        if is_changed[index]:
+            for path in range(num_paths[index]):
+                blocked[index, 1, path] = paths[index, 1, path]
+                blocked[index, 2, path] = paths[index, 2, path]
+        if is_changed[index] or was_blocking or crowd["is_blocking"]:
+            is_changed[index] = True
+            for path in range(num_paths[index]):
+                blocked[index, 0, path] = paths[index, 0, path] * passed[crowd["pair"][path]]
 
 
-@kernel
-def _draw_crowd(stream: np.ndarray, model: Any, crowd: Any, blockers: np.ndarray) -> None:
-    own_stream = np.empty(1, np.uint64)
-    own_stream[0] = crowd["seed"]
-    table = np.empty((clusters.NUM_ROWS, MAX_PATHS))
-    count, num_departure_lobes = clusters.draw_departures(own_stream, model, table)
-    num_arrival_lobes = clusters.draw_angles(own_stream, model, clusters.ARRIVAL, table, count)
+@inner_kernel
+def _draw_crowd(
+    stream: np.ndarray, model: Any, crowd: Any, blockers: np.ndarray, table: np.ndarray
+) -> None:
+    state, stream[0] = stream[0], crowd["seed"]
+    count, num_departure_lobes = clusters.draw_departures(stream, model, table)
+    num_arrival_lobes = clusters.draw_angles(stream, model, clusters.ARRIVAL, table, count)
+    stream[0] = state
 
-    for pair in range(MAX_LOBES**2):
-        crowd["num_blockers"][pair] = 0
+    crowd["num_pairs"], crowd["num_blockers"] = num_arrival_lobes * num_departure_lobes, 0
     for lobe in range(num_arrival_lobes):
-        low_deg, high_deg = math.inf, -math.inf
+        low_deg, high_deg, first_pair = math.inf, -math.inf, lobe * num_departure_lobes
         for path in range(count):
             if table[clusters.AOA_LOBE, path] == lobe:
                 low_deg = min(low_deg, table[clusters.AOA_AZ, path])
                 high_deg = max(high_deg, table[clusters.AOA_AZ, path])
-                crowd["pair"][path] = lobe * MAX_LOBES + int(table[clusters.AOD_LOBE, path])
+                crowd["pair"][path] = first_pair + np.int64(table[clusters.AOD_LOBE, path])
         width_deg = max(high_deg - low_deg, _NARROWEST_LOBE_DEG)
-        for pair in range(lobe * MAX_LOBES, lobe * MAX_LOBES + num_departure_lobes):
-            crowd["num_blockers"][pair] = 1 + below(stream, MAX_BLOCKERS)
-            for blocker in range(crowd["num_blockers"][pair]):
-                start_blocker(stream, blockers[pair, blocker], width_deg)
+        for pair in range(first_pair, first_pair + num_departure_lobes):
+            for _ in range(1 + below(stream, MAX_BLOCKERS)):
+                blocker = blockers[crowd["num_blockers"]]
+                blocker["pair"] = pair
+                start_blocker(stream, blocker, width_deg)
+                crowd["num_blockers"] += 1
 
 
-@kernel
+@inner_kernel
 def _mean_stay_s(phase: int, width_deg: float) -> float:
     if phase == DECAYING:
         return 1.0 / (0.065 * width_deg + 7.425)
@@ -117,7 +140,7 @@ def _mean_stay_s(phase: int, width_deg: float) -> float:
     return 1.0 / (0.2 if phase == CLEAR else 6.7)
 
 
-@kernel
+@in_place_kernel
 def start_blocker(stream: np.ndarray, blocker: Any, width_deg: float) -> None:
     """Put a `BLOCKER` record at a random instant of its cycle."""
     cycle_s = 0.0
@@ -137,7 +160,7 @@ def start_blocker(stream: np.ndarray, blocker: Any, width_deg: float) -> None:
     blocker["depth_db"] = 10.0 * math.log10(9.8 + 180.0 / width_deg) + 0.31 * normal(stream)
 
 
-@kernel
+@kernel(forceinline=True, _nrt=False)
 def advance_blocker(stream: np.ndarray, blocker: Any, elapsed_s: float) -> float:
     """Let time pass for a `BLOCKER` record. Returns its loss in dB."""
     left_s = blocker["left_s"] - elapsed_s
@@ -149,5 +172,7 @@ def advance_blocker(stream: np.ndarray, blocker: Any, elapsed_s: float) -> float
         )
         left_s += blocker["stay_s"]
     blocker["left_s"] = left_s
+    if blocker["phase"] == CLEAR:
+        return 0.0
     left = left_s / blocker["stay_s"]
     return blocker["depth_db"] * (0.0, 1.0 - left, 1.0, left)[blocker["phase"]]

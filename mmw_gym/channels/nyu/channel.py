@@ -11,7 +11,7 @@ from mmw_gym.channels.layout import Layout
 from mmw_gym.channels.mobility import RandomWalk
 from mmw_gym.channels.nyu.batch import ChannelBatch
 from mmw_gym.channels.nyu.blockage import Blockage
-from mmw_gym.channels.nyu.clusters import MAX_PATHS
+from mmw_gym.channels.nyu.clusters import MAX_PATHS, new_table
 from mmw_gym.channels.nyu.links import LINK, SITE, move_links, write_rss
 from mmw_gym.channels.nyu.multipath import Multipath, draw_multipath, place
 from mmw_gym.channels.nyu.pathloss import mean_path_losses_db
@@ -62,7 +62,7 @@ class NyuChannel:
         self.paths = np.zeros((num_links, 3, MAX_PATHS), np.float32)
         self.num_paths = np.zeros(num_links, np.int64)
         self.gain_db = np.zeros((num_links, codebook.num_beams), np.float32)
-        self._blockage: Blockage | None = None
+        self._blockage = Blockage(num_links) if has_blockage else None
 
     @property
     def ue_pos_m(self) -> np.ndarray:
@@ -82,8 +82,8 @@ class NyuChannel:
     def reset(self, rng: np.random.Generator) -> np.ndarray:
         self.stream[:] = new_stream(rng)
         positions_m = self.mobility.reset(self.layout.num_ues, self.area_m, rng)
-        if self.has_blockage:
-            self._blockage = Blockage(len(self.links), rng)
+        if self._blockage is not None:
+            self._blockage.reset(rng)
         return self._update(positions_m, is_new_drop=True)
 
     def advance(self) -> np.ndarray:
@@ -113,7 +113,8 @@ class NyuChannel:
         if type(self.mobility) is not RandomWalk:
             self._check_positions(positions_m)
         self.ue_xy_m[:] = positions_m
-        changed = move_links(
+        changed = np.empty(len(self.links), np.int64)
+        num_changed = move_links(
             self.stream,
             self.models,
             self.sites,
@@ -123,13 +124,15 @@ class NyuChannel:
             self.links,
             self.paths,
             self.num_paths,
+            new_table(),
+            changed,
         )
-        paths = self.paths
+        paths, changed = self.paths, changed[:num_changed]
         if self._blockage is not None:
-            changed = np.arange(len(self.links))
-            paths = self._blockage.attenuate(
-                self.models, self.links, paths, self.num_paths, self.slot_s
+            changed = self._blockage.attenuate(
+                self.models, self.links, paths, self.num_paths, changed, self.slot_s
             )
+            paths = self._blockage.paths
         gain = beam_gains(self.codebook, paths, self.num_paths, changed)
         rss_dbm = np.empty_like(self.gain_db)
         write_rss(self.antennas.tx_power_dbm, self.links, changed, gain, self.gain_db, rss_dbm)

@@ -18,7 +18,7 @@ from mmw_gym.channels.nyu.pathloss import (
     mean_path_loss_db,
 )
 from mmw_gym.core.radio import RSS_FLOOR_DBM
-from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel, kernel
+from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel
 from mmw_gym.support.streams import bits, normal, uniform
 
 SITE = np.dtype(
@@ -43,7 +43,7 @@ LINK = np.dtype(
 )
 
 
-@kernel
+@in_place_kernel
 def move_links(
     stream: np.ndarray,
     models: np.ndarray,
@@ -54,21 +54,24 @@ def move_links(
     links: np.ndarray,
     paths: np.ndarray,
     num_paths: np.ndarray,
-) -> np.ndarray:
-    """Bring all links up to date with `ue_pos_m` `[UE, 2]`. Returns those whose paths changed."""
-    changed = np.empty(len(links), np.int64)
-    num_changed = 0
-    table = np.empty((clusters.NUM_ROWS, clusters.MAX_PATHS))
-    for ap, ue in np.ndindex(len(sites), len(ue_pos_m)):
-        index = ap * len(ue_pos_m) + ue
+    table: np.ndarray,
+    changed: np.ndarray,
+) -> int:
+    """Bring all links up to date with `ue_pos_m` `[UE, 2]`, drawing new paths in `table`.
+
+    Returns how many links' paths changed, and lists them at the start of `changed` `[link]`.
+    """
+    num_changed, ap, ue = 0, 0, -1
+    for index in range(len(links)):
+        ap, ue = (ap, ue + 1) if ue + 1 < len(ue_pos_m) else (ap + 1, 0)
         link, site = links[index], sites[ap]
         x_m, y_m = ue_pos_m[ue, 0] - site["x_m"], ue_pos_m[ue, 1] - site["y_m"]
-        moved_m = math.sqrt((x_m - link["offset_m"][0]) ** 2 + (y_m - link["offset_m"][1]) ** 2)
+        moved_m = _length(x_m - link["offset_m"][0], y_m - link["offset_m"][1])
         if moved_m == 0.0 and not is_new_drop:
             continue
         link["offset_m"][0], link["offset_m"][1] = x_m, y_m
-        ground_m = math.sqrt(x_m * x_m + y_m * y_m)
-        distance_m = max(math.sqrt(ground_m**2 + site["above_ues_m"] ** 2), 1e-9)
+        ground_m = _length(x_m, y_m)
+        distance_m = _length(ground_m, site["above_ues_m"]) or 1e-9
 
         needs_paths = _evolve(stream, models, link, site, moved_m, ground_m, is_new_drop)
         model = models[link["is_los"]]
@@ -83,10 +86,15 @@ def move_links(
             _turn(link, aim, site["orientation_deg"], paths[index], num_paths[index])
             changed[num_changed] = index
             num_changed += 1
-    return changed[:num_changed]
+    return num_changed
 
 
-@inlined_kernel  # reference counting would cost a third of the step
+@inlined_kernel
+def _length(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)
+
+
+@inlined_kernel
 def _evolve(
     stream: np.ndarray,
     models: np.ndarray,
@@ -117,7 +125,7 @@ def _evolve(
     link["los_slack_m"] -= moved_m
     if is_new_segment or link["los_slack_m"] <= 0.0:
         chance = los_probability(models[0]["kind"], ground_m, site["ue_height_m"])
-        is_los = int(link["los_quantile"] < chance)
+        is_los = np.int64(link["los_quantile"] < chance)
         link["los_slack_m"] = (abs(chance - link["los_quantile"]) - LOS_JUMP) / LOS_SLOPE_PER_M
     is_new_state = is_new_drop or is_los != link["is_los"]
     link["is_los"] = is_los
@@ -136,12 +144,13 @@ def _gauss_markov(value: float, decay: float, noise: float) -> float:
     return correlation * value + math.sqrt(1.0 - correlation * correlation) * noise
 
 
-@kernel
+@inner_kernel
 def _redraw(stream: np.ndarray, model: Any, link: Any, table: np.ndarray, paths: np.ndarray) -> int:
     """Give the link new paths, in LOS measured from the first. Returns their number."""
-    own_stream = np.empty(1, np.uint64)
-    own_stream[0] = link["seed"] = bits(stream)
-    count, _ = clusters.draw_departures(own_stream, model, table)
+    link["seed"] = bits(stream)
+    state, stream[0] = stream[0], link["seed"]
+    count, _ = clusters.draw_departures(stream, model, table)
+    stream[0] = state
     first_az_deg = table[clusters.AOD_AZ, 0] * link["is_los"]
     first_el_deg = table[clusters.AOD_EL, 0] * link["is_los"]
     for path in range(count):
@@ -166,7 +175,6 @@ def _turn(
     az_change_deg, el_change_deg = az_deg - link["turn_deg"][0], el_deg - link["turn_deg"][1]
     for path in range(count):
         paths[1, path] += az_change_deg
-    for path in range(count if el_change_deg else 0):
         paths[2, path] += el_change_deg
     link["turn_deg"][0], link["turn_deg"][1] = az_deg, el_deg
     link["aim"][0], link["aim"][1], link["aim"][2] = aim
@@ -193,4 +201,5 @@ def write_rss(
     for index in range(len(links)):
         isotropic_dbm = np.float32(tx_power_dbm - links[index]["loss_db"])
         for beam in range(num_beams):
-            rss_dbm[index, beam] = max(isotropic_dbm + gain_db[index, beam], floor_dbm)
+            power_dbm = isotropic_dbm + gain_db[index, beam]
+            rss_dbm[index, beam] = floor_dbm if power_dbm < floor_dbm else power_dbm

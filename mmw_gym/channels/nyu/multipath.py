@@ -33,7 +33,7 @@ class Multipath:
 def draw_multipath(seed: int, model: Any) -> Multipath:
     """The paths that a link with this seed and `MODEL` record has, before it is put on the map."""
     stream = np.array([seed], np.uint64)
-    table = np.empty((clusters.NUM_ROWS, clusters.MAX_PATHS))
+    table = clusters.new_table()
     count, num_aod_lobes = clusters.draw_departures(stream, model, table)
     num_aoa_lobes = clusters.draw_angles(stream, model, clusters.ARRIVAL, table, count)
     table = table[:, :count]

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel
 
 INH, UMI, UMA, RMA = range(4)
 CARRIER_RANGE_GHZ = (20.0, 100.0)
@@ -15,7 +15,7 @@ LOS_JUMP, LOS_SLOPE_PER_M = 0.005, 0.22
 """Over any distance, `los_probability` changes by at most the jump plus the slope times it."""
 
 
-@kernel
+@in_place_kernel
 def los_probability(kind: int, ground_m: float, ue_height_m: float) -> float:
     """Chance of line of sight at a horizontal distance.
 
@@ -37,7 +37,7 @@ def los_probability(kind: int, ground_m: float, ue_height_m: float) -> float:
     return min(1.0, root * root)
 
 
-@kernel
+@in_place_kernel
 def mean_path_loss_db(model: Any, distance_m: float) -> float:
     """Close-in path loss plus atmosphere at a 3-D distance, for a `MODEL` record."""
     distance_m = max(distance_m, 1.0)
@@ -45,13 +45,17 @@ def mean_path_loss_db(model: Any, distance_m: float) -> float:
     return model["free_space_db"] + spreading_db + model["atmosphere_db_per_m"] * distance_m
 
 
-@kernel
 def mean_path_losses_db(model: Any, distances_m: np.ndarray) -> np.ndarray:
     """`mean_path_loss_db` of each distance `[N]`."""
     losses_db = np.empty(len(distances_m))
+    _fill_path_losses(model, distances_m, losses_db)
+    return losses_db
+
+
+@in_place_kernel
+def _fill_path_losses(model: Any, distances_m: np.ndarray, losses_db: np.ndarray) -> None:
     for index in range(len(distances_m)):
         losses_db[index] = mean_path_loss_db(model, distances_m[index])
-    return losses_db
 
 
 def atmosphere_db_per_km(carrier_ghz: float) -> float:
