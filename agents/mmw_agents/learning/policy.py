@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.distributions import Categorical
 
 from mmw_agents.learning.features import UNUSABLE, Links
-from mmw_agents.learning.selector import Choice, Selector, decode, link_chances
+from mmw_agents.learning.selector import Choice, Selector, link_chances
 from mmw_agents.policy import refuse_normalized
 from mmw_gym import IDLE, EnvConfig, Radio
 from mmw_gym.env.actions import BPS_PER_GBPS
@@ -56,7 +56,7 @@ class SelectorPolicy(ActorCriticPolicy):
 
     def forward(self, obs: Any, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
         links, choice = self._choose(obs)
-        action = _act(links, choice.log_chances[-1], deterministic)
+        action = self._decide(links, obs) if deterministic else _sample(links, choice)
         return action, self._value(links, choice), _log_chance_of(action, links, choice)
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -72,8 +72,9 @@ class SelectorPolicy(ActorCriticPolicy):
         raise NotImplementedError("UE and beam are not independent here; use evaluate_actions")
 
     def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
-        links, choice = self._choose(observation)
-        return _act(links, choice.log_chances[-1], deterministic)
+        if deterministic:
+            return self._decide(self._links(observation), observation)
+        return _sample(*self._choose(observation))
 
     def _build(self, lr_schedule: Schedule) -> None:
         self.selector = Selector(**self.sizes)
@@ -90,10 +91,20 @@ class SelectorPolicy(ActorCriticPolicy):
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | self.radio.to_dict() | {"sizes": self.sizes}
 
-    def _choose(self, obs: dict[str, Tensor]) -> tuple[Links, Choice]:
+    def _links(self, obs: dict[str, Tensor]) -> Links:
         refuse_normalized(obs["rss"], obs["weights"], self.radio)
-        links = self.selector.features(obs["rss"], obs["weights"], self.radio)
+        return self.selector.features(obs["rss"], obs["weights"], self.radio)
+
+    def _choose(self, obs: dict[str, Tensor]) -> tuple[Links, Choice]:
+        links = self._links(obs)
         return links, self.selector(links)
+
+    def _decide(self, links: Links, obs: dict[str, Tensor]) -> Tensor:
+        """The env's action `[N, 2 AP]` for the selector's own choice."""
+        chosen = self.selector.choose(links, obs["rss"])
+        ue, beam = (torch.as_tensor(part, device=self.device) for part in chosen)
+        ue = ue.masked_fill(ue == IDLE, links.beam.shape[2])
+        return torch.stack([ue, beam.clamp(min=0)], 2).flatten(1)
 
     def _value(self, links: Links, choice: Choice) -> Tensor:
         """`[N, 1]` in Gbit/s: the expected rate of each pair, times a learned factor.
@@ -121,16 +132,11 @@ def _scale_head_rate(optimizer: torch.optim.Optimizer, *_: Any) -> None:
     heads["lr"] = _HEAD_RATE_FACTOR * body["lr"]
 
 
-def _act(links: Links, log_chance: Tensor, deterministic: bool) -> Tensor:
-    """The env's action `[N, 2 AP]`."""
-    _, _, num_ues, num_candidates = links.beam.shape
-    if deterministic:
-        ue, beam = (torch.as_tensor(a, device=log_chance.device) for a in decode(links, log_chance))
-        ue, beam = ue.masked_fill(ue == IDLE, num_ues), beam.clamp(min=0)
-    else:
-        drawn = Categorical(logits=log_chance, validate_args=False).sample()
-        beams = nn.functional.pad(links.beam.flatten(2), (0, 1))
-        ue, beam = drawn // num_candidates, beams.gather(2, drawn[..., None]).squeeze(2)
+def _sample(links: Links, choice: Choice) -> Tensor:
+    """An action `[N, 2 AP]` of the env, which each AP draws by itself."""
+    drawn = Categorical(logits=choice.log_chances[-1], validate_args=False).sample()
+    beams = nn.functional.pad(links.beam.flatten(2), (0, 1))
+    ue, beam = drawn // links.beam.shape[3], beams.gather(2, drawn[..., None]).squeeze(2)
     return torch.stack([ue, beam], 2).flatten(1)
 
 

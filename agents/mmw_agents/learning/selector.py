@@ -1,13 +1,14 @@
 """One network for any number of APs, UEs and beams."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mmw_agents.learning.features import Links, MeanField
+from mmw_agents.learning.features import UNUSABLE, Links, MeanField
 from mmw_agents.learning.storage import write_tensors
 from mmw_agents.solution import Solution, takes_problem
 from mmw_gym import IDLE, Problem, Radio, Schedule
@@ -98,7 +99,7 @@ class Selector(nn.Module):
 
     @takes_problem
     def solve(self, problem: Problem) -> Solution:
-        """One pass of the network and `decode`. No schedule is tried against the objective."""
+        """The network's choice. No schedule is tried against the objective."""
         device = self.embed.weight.device
         with torch.inference_mode():
             rss_dbm = torch.tensor(problem.rss_dbm[None], device=device)
@@ -106,8 +107,38 @@ class Selector(nn.Module):
             mask = problem.allowed
             allowed = None if mask is None else torch.tensor(mask[None], device=device)
             links = Links.of(rss_dbm, weights, problem.radio, self.sizes["num_candidates"], allowed)
-            ue, beam = decode(links, self(links).log_chances[-1])
+            ue, beam = self.choose(links, rss_dbm)
         return Solution.of(problem, Schedule(ue[0], beam[0]))
+
+    def choose(self, links: Links, rss_dbm: Tensor) -> tuple[np.ndarray, np.ndarray]:
+        """Feasible `ue`, `beam` `[N, AP]`, from one pass and `decode` for each RF chain of an AP.
+
+        Identical rows of `rss_dbm`, from which `links` came, would get identical scores. So they
+        join one pass after another, and a row that joins is offered the free UEs. Earlier rows keep
+        their UE, but may change beam or give up.
+        """
+        turn = _count_earlier_twins(rss_dbm.numpy(force=True))
+        is_usable = (links.mask == 0).any(3).numpy(force=True)
+        ue, beam = np.full((2, *turn.shape), IDLE)
+        for number in range(turn.max() + 1):
+            is_kept = ue[..., None] == np.arange(is_usable.shape[2])
+            is_offered = (turn == number)[..., None] & is_usable & ~is_kept.any(1, keepdims=True)
+            if (is_choosing := is_offered.any((1, 2))).any():
+                is_open = torch.as_tensor(is_kept | is_offered, device=links.mask.device)
+                narrowed = links._replace(mask=links.mask.where(is_open[..., None], UNUSABLE))
+                chosen = decode(narrowed, self(narrowed).log_chances[-1])
+                ue[is_choosing], beam[is_choosing] = (part[is_choosing] for part in chosen)
+        return ue, beam
+
+
+def _count_earlier_twins(rss_dbm: np.ndarray) -> np.ndarray:
+    """`[N, AP]`: how many earlier rows of its instance are identical to each row."""
+    counts, seen = np.zeros(rss_dbm.shape[:2], np.int64), Counter[tuple[int, bytes]]()
+    for row in np.ndindex(counts.shape):
+        key = row[0], rss_dbm[row].tobytes()
+        counts[row] = seen[key]
+        seen[key] += 1
+    return counts
 
 
 def link_chances(links: Links, log_chance: Tensor) -> Tensor:
