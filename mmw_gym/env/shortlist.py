@@ -3,6 +3,7 @@
 import numpy as np
 from gymnasium import spaces
 
+from mmw_gym.core.chains import count_chains
 from mmw_gym.core.problem import Problem
 from mmw_gym.env import actions
 
@@ -25,7 +26,8 @@ def shortlist_spaces(num_aps: int) -> tuple[spaces.Box, spaces.MultiDiscrete]:
 class Shortlist:
     """Each AP's three best UEs by weighted rate without interference, on their strongest beams.
 
-    Where an AP can serve fewer, the places that are left idle it.
+    Where an AP can serve fewer, the places that are left idle it. An AP's RF chains take its
+    best UEs in turn, so that no two name the same.
 
     Attributes:
         first: The outcome if every AP takes its first link.
@@ -36,9 +38,11 @@ class Shortlist:
         beam = problem.strongest_beam
         links = self._aps[:, None], np.arange(problem.num_ues), beam
         gain = problem.weights * np.log1p(problem.snr[links]) * problem.usable[links]
-        padding = (0, 0), (0, NUM_LINKS + 1)
+        rf_chains = count_chains(problem.rss_dbm)
+        padding = (0, 0), (0, (NUM_LINKS + 1) * rf_chains)
         gain = np.pad(gain, padding)
-        ue = np.argsort(-gain, axis=1, kind="stable")[:, : NUM_LINKS + 1]
+        rank = self._aps[:, None] % rf_chains + rf_chains * np.arange(NUM_LINKS + 1)
+        ue = np.take_along_axis(np.argsort(-gain, axis=1, kind="stable"), rank, 1)
         is_link = (np.take_along_axis(gain, ue, 1) > 0) & (np.arange(NUM_LINKS + 1) != IDLING)
         pairs = np.stack([ue, np.take_along_axis(np.pad(beam, padding), ue, 1)], axis=2)
         self._pairs = np.where(is_link[..., None], pairs, [problem.num_ues, 0])

@@ -1,10 +1,13 @@
 """The first step of the prior-work baselines: attach each UE to one AP, and list its beams."""
 
+import math
+
 import numpy as np
 
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.common.schedules import strongest_snr
 from mmw_gym import Problem
+from mmw_gym.core.chains import count_chains
 
 ASSOCIATIONS = ("strongest", "balanced", "balanced_sinr")
 
@@ -18,19 +21,25 @@ def associate(problem: Problem, rule: str) -> tuple[np.ndarray, np.ndarray]:
     "strongest" takes the strongest AP. "balanced" maximises the sum of rates with at most
     ceil(UEs / APs) UEs an AP; a UE left over takes its strongest. "balanced_sinr" does the same
     with each other AP's mean power over its beams counted as interference.
+
+    With RF chains, `ap` is a row of the RSS, and a UE has a link to each chain of its AP. An AP's
+    limit is then ceil(UEs / rows) for each chain.
     """
     snr = strongest_snr(problem)
+    # Rows that `allowed` treats differently count as different APs.
+    rf_chains = math.gcd(count_chains(problem.rss_dbm), count_chains(snr[..., None]))
+    snr = snr[::rf_chains]
     ap = snr.argmax(axis=0)
     if rule != "strongest":
         sinr = snr
         if rule == "balanced_sinr":
-            sinr = snr / (1 + _sum_of_others(problem.snr.mean(axis=2)))
-        places = -(-problem.num_ues // problem.num_aps)
+            sinr = snr / (1 + rf_chains * _sum_of_others(problem.snr[::rf_chains].mean(axis=2)))
+        places = -(-problem.num_ues // problem.num_aps) * rf_chains
         place = np.empty(problem.num_ues, np.int64)
         match(np.repeat(np.log1p(sinr), places, axis=0).T.copy(), place)
         ap = np.where(place >= 0, place // places, ap)
     ue = np.flatnonzero(snr.any(axis=0))
-    return ap[ue], ue
+    return (rf_chains * ap[ue, None] + np.arange(rf_chains)).ravel(), ue.repeat(rf_chains)
 
 
 def shortlist(problem: Problem, ap: np.ndarray, ue: np.ndarray) -> np.ndarray:

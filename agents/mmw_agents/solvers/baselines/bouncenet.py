@@ -60,7 +60,7 @@ class BounceNet:
         edges, merit = self._graph(problem, direct)
         chosen = self._fill_gaps(problem, direct, direct.take(heavy_independent_set(edges, merit)))
         if self.variant == "credits":
-            price = edges.sum(axis=1)[np.searchsorted(ue, chosen.ue)]
+            price = [len(set(ue[rivals])) for rivals in edges[np.searchsorted(ue, chosen.ue)]]
             self._credits[chosen.ue] = np.maximum(self._credits[chosen.ue] - price, _MIN_CREDIT)
         return Solution.of(problem, schedule_of(problem, *chosen))
 

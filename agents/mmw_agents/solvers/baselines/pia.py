@@ -10,7 +10,7 @@ from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, shortlist
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
 from mmw_gym import ObservedProblem, Problem
-from mmw_gym.core.chains import chain_rows_dbm
+from mmw_gym.core.chains import chain_rows_dbm, count_chains
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -32,12 +32,10 @@ class Pia:
         self.variant = check_choice("variant", variant, ("weighted", "pose"))
         self.association = check_choice("association", association, ASSOCIATIONS)
         self._predicted_rss_dbm: Callable[[], np.ndarray] | None = None
-        self._rf_chains = 1
 
     def attach(self, env: LiveEnv) -> None:
         if self.variant == "pose":
             self._predicted_rss_dbm = getattr(env.channel, "predicted_rss_dbm", None)
-            self._rf_chains = env.config.rf_chains
 
     @takes_problem
     def solve(self, problem: Problem) -> Solution:
@@ -56,11 +54,13 @@ class Pia:
                 "pia's pose variant needs the positions of an env: run it with make_policy "
                 "or mmw bench on a channel with predicted_rss_dbm(), or use variant=weighted"
             )
-        rss_dbm = chain_rows_dbm(self._predicted_rss_dbm(), self._rf_chains)
+        by_ap_dbm = self._predicted_rss_dbm()
+        rf_chains = math.gcd(count_chains(problem.rss_dbm), problem.num_aps // len(by_ap_dbm))
+        rss_dbm = chain_rows_dbm(by_ap_dbm, rf_chains)
         if rss_dbm.shape != problem.rss_dbm.shape:
             raise InputError(
                 f"the problem has shape {problem.rss_dbm.shape}, but pia's pose variant is "
-                f"attached to an env of shape {rss_dbm.shape}"
+                f"attached to an env of shape {by_ap_dbm.shape}"
             )
         return replace(problem, rss_dbm=rss_dbm)
 
@@ -68,11 +68,15 @@ class Pia:
 def _best_of_each_group(
     problem: Problem, ap: np.ndarray, ue: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of the links `ap`, `ue` `[N]`, each AP's one of largest weighted rate, in AP order."""
+    """Of the links `ap`, `ue` `[N]`, each row's in turn: its free UE of best weighted rate."""
     nats = problem.weights[ue] * np.log1p(problem.snr[ap, ue].max(axis=1))
     order = np.lexsort((-nats, ap))
-    first = order[np.diff(ap[order], prepend=-1) > 0]
-    return ap[first], ue[first]
+    ap_of: dict[int, int] = {}
+    last_served = -1
+    for row, wanted in zip(ap[order].tolist(), ue[order].tolist(), strict=True):
+        if row != last_served and wanted not in ap_of:
+            ap_of[wanted] = last_served = row
+    return np.fromiter(ap_of.values(), np.int64), np.fromiter(ap_of, np.int64)
 
 
 @kernel

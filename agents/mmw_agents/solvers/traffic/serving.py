@@ -10,6 +10,7 @@ from mmw_agents.solvers.optimal.search.solver import Search
 from mmw_gym import Problem, Schedule, TrafficProblem
 from mmw_gym.core.chains import count_chains
 from mmw_gym.env.views import BACKLOG_UNIT_BITS
+from mmw_gym.support.checks import check_all
 
 KICKS = 10
 """The effort of `search` under every rule. Few UEs wait at once, so more gains nothing."""
@@ -50,6 +51,8 @@ class Cells(NamedTuple):
         is_open = is_open.reshape(-1, rf_chains, problem.num_ues).all(axis=1)
         if serving_ap is None:
             serving_ap = np.where(is_open, peak_dbm, -np.inf).argmax(axis=0)
+        is_ap = (serving_ap >= 0) & (serving_ap < len(is_open))
+        check_all("serving_ap", serving_ap, is_ap, f"there are {len(is_open)} APs")
         return cls(peak_dbm, is_open, serving_ap, demand, rf_chains)
 
 
