@@ -1,26 +1,47 @@
 """Labelers: any agents that `make_solver` takes. The best schedule among theirs is the label."""
 
+import copy
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from mmw_agents import Solution, Solver, make_solver
 from mmw_agents.portable.agent import PortableAgent
-from mmw_agents.registry import Agent, attach
-from mmw_agents.solution import BOUND_TOLERANCE
-from mmw_agents.spec import split_specs
-from mmw_gym import MmwSelEnv, Problem
+from mmw_agents.registry import Agent
+from mmw_agents.solution import BOUND_TOLERANCE, Follower
+from mmw_agents.spec import AgentSpec, split_specs
+from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
 
 
 class Labeler(PortableAgent):
     """An agent that labels."""
 
-    def start(self, seed: np.random.SeedSequence, env: MmwSelEnv) -> Solver:
+    def start(self, seed: np.random.SeedSequence) -> Solver:
         """A fresh solver for one episode, so that no state passes between episodes."""
-        solver = make_solver(self.fresh(), np.random.default_rng(seed))
-        attach(solver, env)
-        return solver
+        rng = np.random.default_rng(seed)
+        if self._template is None:
+            return make_solver(self.fresh(), rng)
+        solver, stand_in = self._template
+        return copy.deepcopy(solver, {id(stand_in): rng})
+
+    @property
+    def needs_only_problem(self) -> bool:
+        """Whether it is known not to look at the env, which may then move on before it solves."""
+        return self._template is not None and not isinstance(self._template[0], Follower)
+
+    @cached_property
+    def _template(self) -> tuple[Solver, np.random.Generator] | None:
+        """An unused built-in solver and its stream. To copy one is quicker than to build one.
+
+        A trained one will not do, since it may draw its weights from the stream as it is built.
+        """
+        builtin = isinstance(self.agent, str) and AgentSpec.parse(self.agent).builtin
+        if not builtin or not builtin.factory.startswith("solvers."):
+            return None
+        stand_in = np.random.default_rng(0)
+        return make_solver(self.agent, stand_in), stand_in
 
 
 def parse_labelers(labeler: Agent | list[Agent]) -> list[Labeler]:
@@ -43,6 +64,8 @@ def best_label(problem: Problem, solvers: list[Solver]) -> tuple[Solution, int]:
         solutions.append(solver.solve(problem))
         if solutions[-1].is_optimal:
             break
+    if solutions[0].is_optimal:
+        return solutions[0], 0
     winner = max(range(len(solutions)), key=lambda index: solutions[index].value_bps)
     best, is_optimal = solutions[winner], solutions[-1].is_optimal
     bound_bps = float(np.min([solution.upper_bound_bps for solution in solutions]))

@@ -161,8 +161,10 @@ def _check_episode_size(manifest: Manifest) -> None:
 def _check_variety(job: Job) -> None:
     """Refuse a job whose episodes are copies, as when the UEs are all of a trace's points."""
     manifest = job.manifest
-    can_drift_apart = manifest.stride is not None and "trace" not in manifest.config
-    if can_drift_apart or manifest.samples <= manifest.rows_per_episode:
+    # The statistical channel always varies, and without a drop this process never starts numba.
+    is_own_drop = manifest.stride is None and "channel" in manifest.config
+    can_repeat = is_own_drop or "trace" in manifest.config
+    if not can_repeat or manifest.samples <= manifest.rows_per_episode:
         return
     sampler = Sampler(job)
     first = sampler.reset(0)[1]

@@ -1,14 +1,18 @@
 """Makes rows. Each follows from the job and its own index alone, wherever it is made."""
 
+import copy
 import threading
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from mmw_agents import Solution, Solver
 from mmw_agents.portable.sources import attached
+from mmw_agents.registry import attach
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_datasets.generation.labels import Labeler, best_label
 from mmw_datasets.splits import points_of
@@ -17,7 +21,11 @@ from mmw_datasets.storage.shards import Columns
 from mmw_gym import MmwSelEnv, ObservedProblem
 from mmw_gym.env.actions import idle_action
 
+Row = dict[str, Any]
+
 _ENV_STREAM, _LABELER_STREAM, _DRIVER_STREAM = range(3)
+_STAGE_BYTES = 600_000
+_MAX_STAGE_ROWS = 16
 
 
 @dataclass(frozen=True)
@@ -72,24 +80,45 @@ class Sampler:
 
     def rows(self, start: int, stop: int) -> Columns:
         """Rows `start` to `stop - 1`. An episode that began before `start` is played again."""
-        columns, length = self.manifest.allocate(stop - start), self.manifest.rows_per_episode
-        for first in range(start - start % length, stop, length):
-            indices = range(first, min(first + length, stop))
-            for index, row in zip(indices, self._play(first // length), strict=False):
-                if index >= start:
-                    for name, values in columns.items():
-                        values[index - start] = row[name]
+        columns = self.manifest.allocate(stop - start)
+        make = self._drops if self.manifest.stride is None else self._rollouts
+        for place, row in enumerate(make(start, stop)):
+            for name, values in columns.items():
+                values[place] = row[name]
         return columns
 
-    def _play(self, episode: int) -> Iterator[dict[str, Any]]:
-        seed, stride = self.manifest.seed, self.manifest.stride or 1
+    def _drops(self, start: int, stop: int) -> Iterator[Row]:
+        """A few at a time, stage by stage, which keeps a stage's code in the processor's cache."""
+        count = min(max(_STAGE_BYTES // self.manifest.row_bytes, 1), _MAX_STAGE_ROWS)
+        if not all(labeler.needs_only_problem for labeler in self.job.labelers):
+            count = 1
+        for first in range(start, stop, count):
+            episodes = range(first, min(first + count, stop))
+            teams, posed = [self._labelers(episode) for episode in episodes], []
+            for episode in episodes:
+                env, observation = self.reset(episode)
+                posed.append((env.problem, _question(episode, env, observation)))
+            if count == 1:
+                _attach_all(teams[0], env)
+            yield from [
+                row | _answer(*best_label(problem, team))
+                for (problem, row), team in zip(posed, teams, strict=True)
+            ]
+
+    def _rollouts(self, start: int, stop: int) -> Iterator[Row]:
+        length = self.manifest.rows_per_episode
+        for first in range(start - start % length, stop, length):
+            rows = self._play(first // length)
+            yield from islice(rows, max(start - first, 0), min(stop - first, length))
+
+    def _play(self, episode: int) -> Iterator[Row]:
+        stride = self.manifest.stride or 1
         env, observation = self.reset(episode)
-        labelers = drivers = [
-            labeler.start(_stream(seed, episode, _LABELER_STREAM), env)
-            for labeler in self.job.labelers
-        ]
+        labelers = drivers = self._labelers(episode)
+        _attach_all(labelers, env)
         if self.job.driver is not None:
-            drivers = [self.job.driver.start(_stream(seed, episode, _DRIVER_STREAM), env)]
+            drivers = [self.job.driver.start(_stream(self.manifest.seed, episode, _DRIVER_STREAM))]
+            _attach_all(drivers, env)
         config, history = env.config, None
         # No action changes these weights or any reading, so the steps between rows need no solver.
         may_idle = config.is_measured and config.weights in ("random", "uniform")
@@ -103,24 +132,43 @@ class Sampler:
                 continue
             label, winner = best_label(env.problem, labelers if is_stored else drivers)
             if is_stored:
-                yield {
-                    "rss_dbm": env.problem.rss_dbm,
-                    "observed_rss_dbm": observation["rss"],
-                    "rss_age": observation.get("rss_age"),
-                    "earlier_rss_dbm": history and history.readings_dbm[1:],
-                    "weights": observation["weights"],
-                    "ue": label.schedule.ue,
-                    "beam": label.schedule.beam,
-                    "value_bps": label.value_bps,
-                    "upper_bound_bps": label.upper_bound_bps,
-                    "is_optimal": label.is_optimal,
-                    "labeler": winner,
-                    "episode": episode,
-                    "step": env.step_index,
-                    "env_seed": env.np_random_seed,
-                    "points": getattr(env.channel, "points", None),
-                }
+                earlier = {"earlier_rss_dbm": history and history.readings_dbm[1:]}
+                yield _question(episode, env, observation) | earlier | _answer(label, winner)
             observation = env.step(env.encode(label.schedule))[0]
+
+    def _labelers(self, episode: int) -> list[Solver]:
+        seed = self.manifest.seed
+        return [each.start(_stream(seed, episode, _LABELER_STREAM)) for each in self.job.labelers]
+
+
+def _attach_all(solvers: list[Solver], env: MmwSelEnv) -> None:
+    for solver in solvers:
+        attach(solver, env)
+
+
+def _question(episode: int, env: MmwSelEnv, observation: dict[str, np.ndarray]) -> Row:
+    """The columns that the env fills. They stay as they are when the env moves on."""
+    return {
+        "rss_dbm": env.problem.rss_dbm,
+        "observed_rss_dbm": observation["rss"],
+        "rss_age": observation.get("rss_age"),
+        "weights": observation["weights"],
+        "episode": episode,
+        "step": env.step_index,
+        "env_seed": env.np_random_seed,
+        "points": copy.copy(getattr(env.channel, "points", None)),
+    }
+
+
+def _answer(label: Solution, winner: int) -> Row:
+    return {
+        "ue": label.schedule.ue,
+        "beam": label.schedule.beam,
+        "value_bps": label.value_bps,
+        "upper_bound_bps": label.upper_bound_bps,
+        "is_optimal": label.is_optimal,
+        "labeler": winner,
+    }
 
 
 def _stream(seed: int, episode: int, purpose: int) -> np.random.SeedSequence:

@@ -7,6 +7,7 @@ import pytest
 import support
 
 from mmw_agents import Solution, make_solver
+from mmw_agents.registry import attach
 from mmw_datasets import info, verify
 from mmw_datasets.generation.labels import best_label, interference_free_bps
 from mmw_gym import InputError, Problem, Schedule, Trace, save_trace
@@ -86,6 +87,19 @@ def test_no_state_passes_from_one_row_to_the_next(make):
             return make_solver("ngub1").solve(problem) if self.calls == 1 else IDLE
 
     assert (make("a", 6, labeler=OnlyOnce()).read()["value_bps"] > 0).all()
+
+
+@pytest.mark.parametrize("labeler", ["random", "random:seed=3", "mcmc:iterations=3", "pia"])
+def test_a_drop_has_the_label_of_a_new_solver_in_the_live_env(make, labeler):
+    dataset = make("a", 70, labeler=labeler, seed=5)
+    env = dataset.make_env().unwrapped
+    for record in dataset:
+        env.reset(seed=int(record.env_seed))
+        stream = np.random.SeedSequence(5, spawn_key=(1, record.episode))
+        solver = make_solver(labeler, np.random.default_rng(stream))
+        attach(solver, env)
+        assert record.schedule == solver.solve(env.problem).schedule
+        np.testing.assert_array_equal(record.rss_dbm, env.problem.rss_dbm)
 
 
 def test_drops_are_distinct_and_neighbouring_seeds_share_none(make):
