@@ -22,6 +22,7 @@ def info(path: PathLike) -> dict[str, Any]:
     return {
         "format_version": manifest.format_version,
         "package_version": manifest.package_version,
+        "rows_by_build": manifest.rows_by_build(),
         "rows": len(dataset),
         "samples": manifest.samples,
         "episodes": -(-len(dataset) // manifest.rows_per_episode),

@@ -32,7 +32,7 @@ def export(dataset: Dataset | PathLike, path: PathLike, *, overwrite: bool = Fal
 
 
 def _settings(dataset: Dataset, index_base: int) -> dict[str, Any]:
-    manifest = asdict(dataset.manifest)
+    manifest = asdict(dataset.manifest) | {"labelled_by": list(dataset.manifest.rows_by_build())}
     del manifest["shards"], manifest["columns"]
     radio = dataset.radio | {"rss_threshold_dbm": Radio(**dataset.radio).threshold_dbm}
     return {**radio, "index_base": index_base, "manifest": json.dumps(manifest)}

@@ -18,9 +18,11 @@ import numpy as np
 from rich.filesize import decimal
 
 from mmw_datasets.dataset import Dataset
+from mmw_datasets.generation.labels import this_build
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import MANIFEST_NAME, Manifest, read_manifest, write_manifest
 from mmw_datasets.storage.shards import Columns, find_damage, write_shard
+from mmw_gym import Schedule
 from mmw_gym.env.actions import idle_action
 from mmw_gym.support.errors import InputError
 
@@ -50,6 +52,15 @@ class Folder:
         lost = sum(self.manifest.shards[index].rows for index in self.damaged)
         return self.manifest.samples - self.manifest.stored_rows + lost
 
+    def stored_labels(self) -> dict[int, Schedule]:
+        """By row, the intact labels that precede a missing row in its episode."""
+        starts, length = self.manifest.shard_starts(), self.manifest.rows_per_episode
+        gaps = starts[[*self.damaged, -1]].tolist()
+        rows = np.array([row for gap in gaps for row in range(gap - gap % length, gap)], int)
+        rows = rows[~np.isin(starts.searchsorted(rows, "right") - 1, list(self.damaged))]
+        stored = Dataset(self.path, self.manifest, checksums=False).read(rows, ["ue", "beam"])
+        return dict(zip(rows.tolist(), map(Schedule, stored["ue"], stored["beam"]), strict=True))
+
     def check_room(self) -> None:
         needed = self.missing_rows() * self.manifest.row_bytes + _SPARE_BYTES
         free = shutil.disk_usage(self.path).free
@@ -67,10 +78,7 @@ class Folder:
         """Add shard `index`, or replace it if it is damaged."""
         with self._explain_full_disk():
             shard = write_shard(self.path, index, columns, self.manifest)
-        shards = self.manifest.shards
-        self.manifest = replace(
-            self.manifest, shards=(*shards[:index], shard, *shards[index + 1 :])
-        )
+        self.manifest = self.manifest.with_shard(index, shard, this_build())
         self.save_manifest()
 
     def _adopt(self, stored: Manifest, job: Job) -> None:
@@ -158,7 +166,7 @@ def _differences(stored: Manifest, wanted: Manifest) -> list[str]:
 
 def _settings(manifest: Manifest) -> dict[str, Any]:
     """All that decides the rows. A trace counts by its content, whatever it is called."""
-    names = ("package_version", "seed", "labelers", "stride", "driver", "split_points")
+    names = ("seed", "labelers", "stride", "driver", "split_points")
     return (
         {name: getattr(manifest, name) for name in names}
         | {name: v for name, v in manifest.config.items() if name != "trace"}

@@ -1,11 +1,15 @@
 """Labelers: any agents that `make_solver` takes. The best schedule among theirs is the label."""
 
 import copy
+import hashlib
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
+from pathlib import Path
 
 import numpy as np
 
+import mmw_agents
+import mmw_gym
 from mmw_agents import Solution, Solver, make_solver
 from mmw_agents.portable.agent import PortableAgent
 from mmw_agents.registry import Agent
@@ -17,6 +21,17 @@ from mmw_gym.support.errors import InputError
 
 class Labeler(PortableAgent):
     """An agent that labels."""
+
+    def without_threads(self) -> "Labeler":
+        """As a dataset knows it: the threads of `exact` change no label."""
+        agent = self.agent
+        if isinstance(agent, str) and (spec := AgentSpec.parse(agent)).target == "exact":
+            options = {name: value for name, value in spec.options.items() if name != "threads"}
+            agent = spec.target + replace(spec, options=options).options_text
+        elif type(agent).__module__.startswith("mmw_agents.") and hasattr(agent, "threads"):
+            agent = copy.copy(agent)
+            del vars(agent)["threads"]
+        return replace(self, agent=agent)
 
     def start(self, seed: np.random.SeedSequence) -> Solver:
         """A fresh solver for one episode, so that no state passes between episodes."""
@@ -52,6 +67,19 @@ def parse_labelers(labeler: Agent | list[Agent]) -> list[Labeler]:
     if not agents:
         raise InputError("labeler names no agent; give one such as exact")
     return [Labeler.parse(agent) for agent in agents]
+
+
+def this_build() -> str:
+    """The release, and a digest of its agents, which also change between releases."""
+    return f"{mmw_gym.__version__}+{_digest_of_agents()}"
+
+
+@cache
+def _digest_of_agents() -> str:
+    folder, digest = Path(mmw_agents.__file__).parent, hashlib.sha256()
+    for path in sorted([*folder.rglob("*.py"), *folder.rglob("*.safetensors")]):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:12]
 
 
 def best_label(problem: Problem, solvers: list[Solver]) -> tuple[Solution, int]:

@@ -70,7 +70,9 @@ def make_job(
     assumed = {name for name, value in described.items() if sources.is_object(value)} - {"trace"}
     checksums |= {name: object_checksum(arguments[name]) for name in sorted(assumed)}
     roles = {f"labeler {index}": agent for index, agent in enumerate(labelers)}
-    for role, agent in (roles if driver is None else roles | {"driver": driver}).items():
+    roles |= {} if driver is None else {"driver": driver}
+    roles = {role: agent.without_threads() for role, agent in roles.items()}
+    for role, agent in roles.items():
         checksums |= agent.sources()
         if sources.is_object(agent.name):
             checksums[role] = object_checksum(agent.agent)
@@ -81,9 +83,9 @@ def make_job(
         package_version=mmw_gym.__version__,
         samples=samples,
         seed=seed,
-        labelers=[agent.name for agent in labelers],
+        labelers=[agent.name for role, agent in roles.items() if role != "driver"],
         stride=stride,
-        driver=None if driver is None else driver.name,
+        driver=None if driver is None else roles["driver"].name,
         rows_per_episode=1 if stride is None else config.num_steps // stride,
         split_points=None if split_points is None else _divide(config, split_points),
         config=described,

@@ -18,6 +18,7 @@ from mmw_agents.workers import Pool, Progress, Work, local_pool
 from mmw_datasets.dataset import Dataset, load
 from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, make_rows, run_task
 from mmw_datasets.generation.folder import Folder, open_folder
+from mmw_datasets.generation.labels import this_build
 from mmw_datasets.generation.recipe import make_job
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import Manifest
@@ -91,6 +92,7 @@ def generate(
         if folder.missing_rows():
             folder.check_room()
             episodes = math.ceil(folder.missing_rows() / job.manifest.rows_per_episode)
+            job = replace(job, stored_labels=folder.stored_labels())
             with _open_pool(job, min(workers, episodes), client, log) as pool:
                 folder.save_manifest()
                 _fill(folder, pool, shard_rows, progress, warn)
@@ -112,6 +114,12 @@ def _announce(folder: Folder, log: Callable[[str], None]) -> None:
     log(f"{manifest.samples:,} rows take about {size} in {folder.path}{stored}.")
     for fault in folder.damaged.values():
         log(f"{fault}, and will be made again.")
+    others = [build for build in manifest.rows_by_build() if build != this_build()]
+    if others and folder.missing_rows():
+        log(
+            f"mmw-gym {' and '.join(others)} labelled stored rows, and {this_build()} labels the "
+            "new ones; its solvers may answer differently, so the manifest says which did which."
+        )
 
 
 def _open_pool(

@@ -4,7 +4,7 @@ import copy
 import threading
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any
 
@@ -18,7 +18,7 @@ from mmw_datasets.generation.labels import Labeler, best_label
 from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns
-from mmw_gym import MmwSelEnv, ObservedProblem
+from mmw_gym import MmwSelEnv, ObservedProblem, Schedule
 from mmw_gym.env.actions import idle_action
 
 Row = dict[str, Any]
@@ -38,6 +38,8 @@ class Job:
         labelers: In the order that they run.
         driver: Schedules the steps between a rollout's rows; None leaves them to the labelers.
         optional_checksums: The `sources` that a stored dataset may lack and still be resumed.
+        stored_labels: By row, what a resumed rollout plays in place of the labeler's answer. Its
+            new rows then follow from the stored ones, even if the labeler answers otherwise.
     """
 
     manifest: Manifest
@@ -45,6 +47,7 @@ class Job:
     labelers: list[Labeler]
     driver: Labeler | None
     optional_checksums: set[str]
+    stored_labels: dict[int, Schedule] = field(default_factory=dict)
 
 
 def env_seed(seed: int, episode: int) -> int:
@@ -131,10 +134,13 @@ class Sampler:
                 observation = env.step(idle_action(config))[0]
                 continue
             label, winner = best_label(env.problem, labelers if is_stored else drivers)
+            schedule = label.schedule
             if is_stored:
+                row = episode * self.manifest.rows_per_episode + env.step_index // stride
+                schedule = self.job.stored_labels.get(row, schedule)
                 earlier = {"earlier_rss_dbm": history and history.readings_dbm[1:]}
                 yield _question(episode, env, observation) | earlier | _answer(label, winner)
-            observation = env.step(env.encode(label.schedule))[0]
+            observation = env.step(env.encode(schedule))[0]
 
     def _labelers(self, episode: int) -> list[Solver]:
         seed = self.manifest.seed

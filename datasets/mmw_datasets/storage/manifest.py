@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+from collections import Counter
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,7 @@ class Manifest:
     radio: dict[str, Any]
     columns: dict[str, dict[str, Any]]
     shards: tuple[Shard, ...] = ()
+    labelled_by: tuple[str, ...] = ()
 
     @property
     def format_version(self) -> int:
@@ -60,6 +62,19 @@ class Manifest:
     @property
     def row_bytes(self) -> int:
         return sum(array.nbytes for array in self.allocate(1).values())
+
+    def rows_by_build(self) -> dict[str, int]:
+        """How many of the stored rows each build of mmw-gym labelled."""
+        rows: Counter[str] = Counter()
+        for shard, build in zip(self.shards, self.labelled_by, strict=True):
+            rows[build] += shard.rows
+        return dict(rows)
+
+    def with_shard(self, index: int, shard: Shard, build: str) -> "Manifest":
+        """With the shard added, or in the place of a damaged one."""
+        shards, builds = list(self.shards), list(self.labelled_by)
+        shards[index : index + 1], builds[index : index + 1] = [shard], [build]
+        return replace(self, shards=tuple(shards), labelled_by=tuple(builds))
 
     def shard_starts(self) -> np.ndarray:
         """`[shard + 1]`: each shard's first row, then the number of stored rows."""
@@ -128,11 +143,15 @@ def read_manifest(folder: Path) -> Manifest:
         raise InputError(f"{path} fails its own checksum: it was edited or damaged; restore it")
     try:
         fields["shards"] = tuple(Shard(**shard) for shard in fields["shards"])
+        unrecorded = [fields["package_version"]] * len(fields["shards"])
+        fields["labelled_by"] = tuple(fields.get("labelled_by", unrecorded))
         manifest = Manifest(**{name: fields[name] for name in Manifest.__dataclass_fields__})
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} lacks a field of its format: {error}") from error
     if any(shard.file != shard_name(index) for index, shard in enumerate(manifest.shards)):
         raise InputError(f"{path} must list its shards as {shard_name(0)}, {shard_name(1)}, ...")
+    if len(manifest.labelled_by) != len(manifest.shards):
+        raise InputError(f"{path} must have one entry in labelled_by for each shard")
     return manifest
 
 

@@ -140,7 +140,7 @@ def test_a_trace_may_move_but_not_change(make, tmp_path):
         make("a", 4, env={"trace": tmp_path / "other.npy"})
 
 
-def test_a_changed_labeler_or_release_is_refused(make, slow_labeler, monkeypatch):
+def test_a_changed_labeler_is_refused(make, slow_labeler):
     make("file", 2, labeler=slow_labeler)
     with Path(slow_labeler.removesuffix(":solve")).open("a") as file:
         file.write("# edited")
@@ -149,10 +149,46 @@ def test_a_changed_labeler_or_release_is_refused(make, slow_labeler, monkeypatch
     make("object", 2, labeler=make_solver("mcmc", iterations=5))
     with pytest.raises(InputError, match="labelers is"):
         make("object", 3, labeler=make_solver("mcmc", iterations=6))
-    make("release", 2)
+
+
+def test_another_release_grows_and_repairs_a_dataset_and_is_named_for_its_rows(make, monkeypatch):
+    (first,) = make("a", 6, shard_rows=2).manifest.rows_by_build()
+    release, remarks = mmw_gym.__version__, []
+    assert first.startswith(f"{release}+")
     monkeypatch.setattr(mmw_gym, "__version__", "99")
-    with pytest.raises(InputError, match="package_version"):
-        make("release", 3)
+    second = first.replace(release, "99", 1)
+    folder = make("a", 7, log=remarks.append).path
+    assert any(first in remark and second in remark for remark in remarks)
+    (folder / "shard-00001.h5").unlink()
+    assert make("a", 7).manifest.labelled_by == (first, second, first, second)
+    assert info(folder)["rows_by_build"] == {first: 4, second: 3}
+    assert info(folder)["package_version"] == release
+
+
+def test_a_dataset_that_names_no_build_grows(make, tmp_path, assert_same_rows):
+    """Never regenerate these files: they stand for a dataset that a user has begun."""
+    stored = load(Path(__file__).parents[1] / "format_v1_drops")
+    shutil.copytree(stored.path, tmp_path / "a")
+    grown, new = make("a", 5, labeler="exact"), make("new", 5, labeler="exact")
+    assert grown.manifest.labelled_by == ("0.1.0", *new.manifest.labelled_by)
+    assert_same_rows(grown[:3], stored)
+    assert_same_rows(grown[3:], new[3:])
+    np.testing.assert_allclose(grown.read()["value_bps"], new.read()["value_bps"], rtol=1e-5)
+
+
+@pytest.mark.parametrize("lost", [[], [2], [0, 2]])
+def test_a_resumed_rollout_follows_from_its_stored_labels(make, monkeypatch, lost):
+    options = {"stride": 1, "env": {"num_slots": 7}, "labeler": "ngub1", "shard_rows": 4}
+    folder = make("a", 10, **options).path
+    for index in lost:
+        (folder / f"shard-{index:05d}.h5").unlink()
+    monkeypatch.setattr(type(make_solver("ngub1")), "solve", make_solver("random").solve)
+    dataset = make("a", 14, **options)
+    env = dataset.make_env().unwrapped
+    observation, _ = env.reset(seed=int(dataset[7].env_seed))
+    for record in dataset[7:]:
+        np.testing.assert_array_equal(record.weights, observation["weights"])
+        observation = env.step(env.encode(record.schedule))[0]
 
 
 def test_a_change_inside_a_users_channel_is_refused(make):
