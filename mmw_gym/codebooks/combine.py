@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mmw_gym.codebooks.dft import DftArray
 from mmw_gym.codebooks.horn import Horn, horn_scratch, sum_horn_gains
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.geometry import wrap_deg
@@ -24,6 +25,9 @@ def beam_gains(
     if type(codebook) is Horn:
         scratch = horn_scratch(codebook.num_beams, paths.shape[2])
         sum_horn_gains(codebook.lobe, paths, num_paths, links, scratch, gains)
+        return gains
+    if type(codebook) is DftArray:
+        codebook.sum_gains(paths, num_paths, links, gains)
         return gains
     chunk = max(1, _CHUNK_VALUES // (paths.shape[2] * codebook.num_beams))
     rows = np.flatnonzero(num_paths[links])

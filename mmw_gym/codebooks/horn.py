@@ -10,8 +10,8 @@ import numpy as np
 
 from mmw_gym.core.geometry import wrap_deg
 from mmw_gym.support.checks import check_float, check_int
-from mmw_gym.support.exponent import exp
 from mmw_gym.support.jit import in_place_kernel
+from mmw_gym.support.series import exponentiate
 
 _APERTURE_DEG2 = 0.7 * 41253  # the sphere in square degrees, at 70 % efficiency
 _WIDEST_ELEVATION_DEG = 45.0
@@ -80,27 +80,29 @@ def sum_horn_gains(
     if width > num_beams:
         reach, width = num_beams / 2, num_beams
     for row in range(len(links)):
-        link, total = links[row], 0.0
+        link, count, total = links[row], num_paths[links[row]], 0.0
         # Along equal steps a Gaussian's ratios form a geometric series: two exps serve all beams.
-        for path in range(num_paths[link]):
+        for path in range(count):
             el_deg = np.float64(paths[link, 2, path])
             el_deg = downtilt_deg + (el_deg if abs(el_deg) < 90.0 else math.copysign(90.0, el_deg))
             centre = paths[link, 1, path] * beams_per_deg
             first = np.ceil(centre - reach)
             offset = first - centre
             starts[0, path] = first - num_beams * np.floor((first + 0.5) * turns_per_beam)
-            starts[1, path] = exp(-el_decay * el_deg * el_deg - decay * offset * offset)
-            starts[2, path] = exp(-decay * (2.0 * offset + 1.0))
-        for path in range(num_paths[link]):
+            starts[1, path] = -el_decay * el_deg * el_deg - decay * offset * offset
+            starts[2, path] = -decay * (2.0 * offset + 1.0)
+        exponentiate(starts[1], count)
+        exponentiate(starts[2], count)
+        for path in range(count):
             power = np.float64(paths[link, 0, path])
             total += power
             if power < _NEGLIGIBLE * floor * total:
                 continue
             start, lobe_power = np.int64(starts[0, path]), power * starts[1, path]
             ratio = starts[2, path]
-            for step in range(width):
+            for place in range(np.uint64(start), np.uint64(start + width)):
                 lift = lobe_power - power * floor
-                lifted[np.uint64(start + step)] += lift if lift > 0.0 else 0.0
+                lifted[place] += lift if lift > 0.0 else 0.0
                 lobe_power *= ratio
                 ratio *= ratio_change
         for beam in range(num_beams):

@@ -12,17 +12,10 @@ def panel_direction(
     azimuth_rad, elevation_rad = np.radians(
         np.broadcast_arrays(azimuth_deg, elevation_deg), dtype=float
     )
-    level, z = cos_and_sin(elevation_rad)
-    x, y = level * cos_and_sin(azimuth_rad)
+    level, z = np.cos(elevation_rad), np.sin(elevation_rad)
+    x, y = level * np.cos(azimuth_rad), level * np.sin(azimuth_rad)
     cos, sin = math.cos(math.radians(downtilt_deg)), math.sin(math.radians(downtilt_deg))
     return x * cos - z * sin, y, x * sin + z * cos
-
-
-def cos_and_sin(angle_rad: np.ndarray) -> np.ndarray:
-    """`[2, ...]`, from the tangent of the half angle: one slow function instead of two."""
-    tangent = np.tan(0.5 * angle_rad)
-    scale = 2 / (1 + tangent * tangent)
-    return np.array([scale - 1, scale * tangent])
 
 
 def angles_deg(

@@ -110,7 +110,8 @@ def _draw_crowd(
     stream: np.ndarray, model: Any, crowd: Any, blockers: np.ndarray, table: np.ndarray
 ) -> None:
     state, stream[0] = stream[0], crowd["seed"]
-    count, num_departure_lobes = clusters.draw_departures(stream, model, table)
+    count = clusters.draw_clusters(stream, model, table)
+    num_departure_lobes = clusters.draw_angles(stream, model, clusters.DEPARTURE, table, count)
     num_arrival_lobes = clusters.draw_angles(stream, model, clusters.ARRIVAL, table, count)
     stream[0] = state
 

@@ -12,14 +12,14 @@ import numpy as np
 
 from mmw_gym.channels.nyu.pathloss import INH, RMA
 from mmw_gym.core.rates import NEPER_PER_DB
-from mmw_gym.support.exponent import exp
 from mmw_gym.support.jit import in_place_kernel, inner_kernel
+from mmw_gym.support.series import exponentiate
 from mmw_gym.support.streams import below, exponential, normal, poisson, uniform
 
-SHARE, DELAY, CLUSTER, AOD_AZ, AOD_EL, AOD_LOBE, AOA_AZ, AOA_EL, AOA_LOBE = range(9)
-_END, _GAP, _POWER, _LOBE_AZ, _LOBE_EL = range(9, 14)  # by cluster or by lobe, not by path
-NUM_ROWS = 14
-_ONE = np.uint64(1)
+SHARE, DELAY, AOD_AZ, AOD_EL, AOD_LOBE, AOA_AZ, AOA_EL, AOA_LOBE = range(8)
+"""By path. A delay counts from the start of the path's cluster."""
+CLUSTER_SIZE, CLUSTER_START, _CLUSTER_POWER, _LOBE_AZ, _LOBE_EL = range(8, 13)
+"""By cluster or by lobe."""
 DEPARTURE, ARRIVAL = 0, 1
 MAX_LOBES = 5
 MAX_PATHS = 180
@@ -32,15 +32,55 @@ _LOG_RANK_DELAY_NS = np.append(-np.inf, np.log(_RESOLUTION_NS * np.arange(1, MAX
 
 
 def new_table() -> np.ndarray:
-    return np.empty((NUM_ROWS, MAX_PATHS))
+    return np.zeros((_LOBE_EL + 1, MAX_PATHS))
 
 
 @in_place_kernel
-def draw_departures(stream: np.ndarray, model: Any, table: np.ndarray) -> tuple[int, int]:
-    """Draw power shares, excess delays and departure angles. Returns counts of paths and lobes."""
-    count = _draw_clusters(stream, model, table)
-    _share_power(model, table, count)
-    return count, draw_angles(stream, model, DEPARTURE, table, count)
+def draw_clusters(stream: np.ndarray, model: Any, table: np.ndarray) -> int:
+    """Draw the paths' delays and shares of power, before any angles. Returns their number."""
+    is_indoors = model["kind"] == INH
+    if is_indoors:
+        num_clusters = 1 + poisson(stream, model["extra_clusters"])
+    else:
+        num_clusters = 1 if model["kind"] == RMA else 1 + below(stream, _MAX_OUTDOOR_CLUSTERS)
+
+    shares, delays_ns = table[SHARE], table[DELAY]
+    shadow = model["subpath_shadow_db"] * NEPER_PER_DB
+    count, start_ns, gap_ns, total = 0, 0.0, 0.0, 0.0
+    for cluster in range(num_clusters):
+        size = _draw_subpath_count(stream, model, num_clusters)
+        size = size if count + size < MAX_PATHS else MAX_PATHS - count
+        if size == 0:
+            break
+        # By Renyi's theorem, the gaps between sorted exponentials are exponential too.
+        if cluster > 0:
+            gap_ns += model["cluster_delay_ns"] * exponential(stream) / (num_clusters - cluster)
+            start_ns += gap_ns + model["void_ns"] + _RESOLUTION_NS
+        exponent = 1.0 + model["max_delay_exponent"] * uniform(stream)
+        delay = 0.0
+        for rank in range(size):  # shares, and delays outdoors, are logs at first
+            if not is_indoors:
+                delay = exponent * _LOG_RANK_DELAY_NS[rank]
+            elif rank > 0:
+                delay += model["subpath_delay_ns"] * exponential(stream) / (size - rank)
+            path = np.uint64(count + rank)
+            delays_ns[path], shares[path] = delay, shadow * normal(stream)
+        shadow_db = model["cluster_shadow_db"] * normal(stream)
+        power = math.exp(shadow_db * NEPER_PER_DB - start_ns / model["cluster_decay_ns"])
+        table[CLUSTER_SIZE, cluster], table[CLUSTER_START, cluster] = size, start_ns
+        table[_CLUSTER_POWER, cluster] = power
+        start_ns += delay if is_indoors else math.exp(delay)
+        count += size
+        total += power
+
+    if not is_indoors:
+        exponentiate(delays_ns, count)
+    decay_per_ns = 1.0 / model["subpath_decay_ns"]
+    for path in range(count):
+        shares[path] -= delays_ns[path] * decay_per_ns
+    exponentiate(shares, count)
+    _share_power(table, count, total, model["is_los"])
+    return count
 
 
 @in_place_kernel
@@ -74,38 +114,6 @@ def draw_angles(stream: np.ndarray, model: Any, side: int, table: np.ndarray, co
 
 
 @inner_kernel
-def _draw_clusters(stream: np.ndarray, model: Any, table: np.ndarray) -> int:
-    """Draw delays and the logs of powers, which `_share_power` finishes. Returns their number."""
-    is_indoors = model["kind"] == INH
-    if is_indoors:
-        num_clusters = 1 + poisson(stream, model["extra_clusters"])
-    else:
-        num_clusters = 1 if model["kind"] == RMA else 1 + below(stream, _MAX_OUTDOOR_CLUSTERS)
-
-    count, gap_ns = 0, 0.0
-    for cluster in range(num_clusters):
-        size = _draw_subpath_count(stream, model, num_clusters)
-        size = size if count + size < MAX_PATHS else MAX_PATHS - count
-        if size == 0:
-            break
-        if cluster > 0:
-            gap_ns += _next_sorted_gap(stream, model["cluster_delay_ns"], num_clusters - cluster)
-        exponent = 1.0 + model["max_delay_exponent"] * uniform(stream)
-        delay_ns = 0.0
-        for rank in range(size):
-            if is_indoors and rank > 0:
-                delay_ns += _next_sorted_gap(stream, model["subpath_delay_ns"], size - rank)
-            path = np.uint64(count + rank)
-            table[DELAY, path] = delay_ns if is_indoors else exponent * _LOG_RANK_DELAY_NS[rank]
-            table[SHARE, path] = model["subpath_shadow_db"] * normal(stream) * NEPER_PER_DB
-            table[CLUSTER, path] = cluster
-        count += size
-        table[_END, cluster], table[_GAP, cluster] = count, gap_ns
-        table[_POWER, cluster] = model["cluster_shadow_db"] * normal(stream) * NEPER_PER_DB
-    return count
-
-
-@inner_kernel
 def _draw_subpath_count(stream: np.ndarray, model: Any, num_clusters: int) -> int:
     most = np.int64(model["max_subpaths"])
     if model["kind"] != INH:
@@ -119,38 +127,21 @@ def _draw_subpath_count(stream: np.ndarray, model: Any, num_clusters: int) -> in
 
 
 @inner_kernel
-def _share_power(model: Any, table: np.ndarray, count: int) -> None:
-    """Let power decay with delay, within each cluster and among them, and make it sum to 1."""
-    is_indoors, decay_per_ns = model["kind"] == INH, 1.0 / model["subpath_decay_ns"]
-    for path in range(count):  # it draws nothing, so it vectorises
-        delay_ns = table[DELAY, path] if is_indoors else exp(table[DELAY, path])
-        table[DELAY, path] = delay_ns
-        table[SHARE, path] = exp(table[SHARE, path] - delay_ns * decay_per_ns)
-
-    first, start_ns, total = np.uint64(0), 0.0, 0.0
-    for cluster in range(np.int64(table[CLUSTER, count - 1]) + 1):
-        if cluster > 0:
-            start_ns = table[DELAY, first - _ONE] + table[_GAP, cluster]
-            start_ns = start_ns + model["void_ns"] + _RESOLUTION_NS
-        end, subpath_total = np.uint64(table[_END, cluster]), 0.0
-        for path in range(first, end):
-            subpath_total += table[SHARE, path]
-            table[DELAY, path] += start_ns
-        power = math.exp(table[_POWER, cluster] - start_ns / model["cluster_decay_ns"])
-        table[_POWER, cluster] = power / subpath_total
-        first, total = end, total + power
-    for path in range(count):
-        table[SHARE, path] *= table[_POWER, np.uint32(table[CLUSTER, path])] * (1.0 / total)
-
-    if model["is_los"]:  # the strongest path of the first cluster arrives first
-        strongest, most = 0, 0.0
-        for path in range(np.int64(table[_END, 0])):
-            if table[SHARE, path] > most:
-                strongest, most = path, table[SHARE, path]
-        table[SHARE, strongest], table[SHARE, 0] = table[SHARE, 0], most
-
-
-@inner_kernel
-def _next_sorted_gap(stream: np.ndarray, mean: float, num_left: int) -> float:
-    """Gap to the next of several sorted exponentials. By Renyi's theorem no sort is needed."""
-    return mean * exponential(stream) / num_left
+def _share_power(table: np.ndarray, count: int, total: float, is_los: int) -> None:
+    """Scale each cluster's paths to its share of the clusters' `total` power."""
+    first, cluster = 0, 0
+    while first < count:
+        size, subpath_total = np.int64(table[CLUSTER_SIZE, cluster]), 0.0
+        shares = table[SHARE, first:]
+        for rank in range(size):
+            subpath_total += shares[rank]
+        scale = table[_CLUSTER_POWER, cluster] / (subpath_total * total)
+        for rank in range(size):
+            shares[rank] *= scale
+        if is_los and first == 0:  # the strongest path of the first cluster arrives first
+            strongest = 0
+            for rank in range(size):
+                strongest = rank if shares[rank] > shares[strongest] else strongest
+            shares[strongest], shares[0] = shares[0], shares[strongest]
+        first += size
+        cluster += 1

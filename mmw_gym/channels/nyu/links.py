@@ -109,16 +109,15 @@ def _evolve(
     segment_m = models[1]["shadow_correlation_m"]
     link["segment_left_m"] -= moved_m
     is_new_segment = is_new_drop or link["segment_left_m"] <= 0.0
-    if is_new_drop:
-        # A random start within the segment keeps a UE's links from all changing at once.
-        link["segment_left_m"] = segment_m * (1.0 - uniform(stream))
-        link["los_field"] = normal(stream)
-    elif is_new_segment:
-        crossed_m = segment_m * (1.0 + math.floor(-link["segment_left_m"] / segment_m))
-        link["segment_left_m"] += crossed_m
-        decay = crossed_m / models[1]["los_correlation_m"]
-        link["los_field"] = _gauss_markov(link["los_field"], decay, normal(stream))
     if is_new_segment:
+        if is_new_drop:
+            # A random start within the segment keeps a UE's links from all changing at once.
+            link["segment_left_m"], crossed_m = segment_m * (1.0 - uniform(stream)), math.inf
+        else:
+            crossed_m = segment_m * (1.0 + math.floor(-link["segment_left_m"] / segment_m))
+            link["segment_left_m"] += crossed_m
+        decay = crossed_m / models[1]["los_correlation_m"]
+        link["los_field"] = _gauss_markov(stream, link["los_field"], decay)
         link["los_quantile"] = 0.5 * math.erfc(-link["los_field"] / math.sqrt(2.0))
 
     is_los = link["is_los"]
@@ -129,19 +128,16 @@ def _evolve(
         link["los_slack_m"] = (abs(chance - link["los_quantile"]) - LOS_JUMP) / LOS_SLOPE_PER_M
     is_new_state = is_new_drop or is_los != link["is_los"]
     link["is_los"] = is_los
-    if is_new_state:
-        link["shadow"] = normal(stream)
-    else:
-        decay = moved_m / models[is_los]["shadow_correlation_m"]
-        link["shadow"] = _gauss_markov(link["shadow"], decay, normal(stream))
+    decay = math.inf if is_new_state else moved_m / models[is_los]["shadow_correlation_m"]
+    link["shadow"] = _gauss_markov(stream, link["shadow"], decay)
     return is_new_segment or is_new_state
 
 
 @inlined_kernel
-def _gauss_markov(value: float, decay: float, noise: float) -> float:
+def _gauss_markov(stream: np.ndarray, value: float, decay: float) -> float:
     """A standard normal whose correlation with `value` is `exp(-decay)`."""
     correlation = math.exp(-decay)
-    return correlation * value + math.sqrt(1.0 - correlation * correlation) * noise
+    return correlation * value + math.sqrt(1.0 - correlation * correlation) * normal(stream)
 
 
 @inner_kernel
@@ -149,7 +145,8 @@ def _redraw(stream: np.ndarray, model: Any, link: Any, table: np.ndarray, paths:
     """Give the link new paths, in LOS measured from the first. Returns their number."""
     link["seed"] = bits(stream)
     state, stream[0] = stream[0], link["seed"]
-    count, _ = clusters.draw_departures(stream, model, table)
+    count = clusters.draw_clusters(stream, model, table)
+    clusters.draw_angles(stream, model, clusters.DEPARTURE, table, count)
     stream[0] = state
     first_az_deg = table[clusters.AOD_AZ, 0] * link["is_los"]
     first_el_deg = table[clusters.AOD_EL, 0] * link["is_los"]

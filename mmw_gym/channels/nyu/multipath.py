@@ -34,15 +34,17 @@ def draw_multipath(seed: int, model: Any) -> Multipath:
     """The paths that a link with this seed and `MODEL` record has, before it is put on the map."""
     stream = np.array([seed], np.uint64)
     table = clusters.new_table()
-    count, num_aod_lobes = clusters.draw_departures(stream, model, table)
+    count = clusters.draw_clusters(stream, model, table)
+    num_aod_lobes = clusters.draw_angles(stream, model, clusters.DEPARTURE, table, count)
     num_aoa_lobes = clusters.draw_angles(stream, model, clusters.ARRIVAL, table, count)
     table = table[:, :count]
+    cluster = np.arange(count).repeat(table[clusters.CLUSTER_SIZE].astype(np.int64))
     return Multipath(
         is_los=bool(model["is_los"]),
         share=table[clusters.SHARE],
-        delay_ns=table[clusters.DELAY],
+        delay_ns=table[clusters.DELAY] + table[clusters.CLUSTER_START, cluster],
         phase_rad=np.random.default_rng(seed).uniform(0, 2 * np.pi, count),
-        cluster=table[clusters.CLUSTER].astype(np.int64),
+        cluster=cluster,
         aod_az_deg=wrap_deg(table[clusters.AOD_AZ]),
         aod_el_deg=table[clusters.AOD_EL],
         aoa_az_deg=wrap_deg(table[clusters.AOA_AZ]),

@@ -7,7 +7,7 @@ import pytest
 from mmw_gym.channels.mobility import RandomWalk
 from mmw_gym.channels.nyu import blockage, pathloss
 from mmw_gym.channels.nyu.scenarios import SCENARIOS
-from mmw_gym.codebooks import Horn
+from mmw_gym.codebooks import DftArray, Horn
 from mmw_gym.codebooks.combine import beam_gains
 from mmw_gym.core import geometry
 from mmw_gym.support import streams
@@ -177,6 +177,23 @@ def test_the_compiled_horn_equals_the_plain_one():
         np.testing.assert_allclose(beam_gains(Horn(*shape), *arguments), expected, rtol=1e-4)
 
 
+class SlowArray(DftArray):
+    """Takes the path of any other codebook."""
+
+
+@pytest.mark.parametrize("element", ["isotropic", "3gpp"])
+@pytest.mark.parametrize("shape", [(1, 1, 1), (1, 16, 16), (4, 8, 32), (3, 2, 15), (2, 300, 8)])
+@pytest.mark.parametrize("tilt_deg", [0, 25, -80])
+def test_the_compiled_array_equals_the_plain_one(shape, element, tilt_deg):
+    rng = np.random.default_rng(0)
+    paths = rng.uniform([[0], [-700], [-100]], [[1], [700], [100]], (30, 3, 21)).astype(np.float32)
+    paths[20:, 1:] = 30 * np.round(paths[20:, 1:] / 30)  # on the beams' peaks and nulls
+    arguments = paths, np.arange(30) % 22, rng.permutation(30)[:28]
+    expected = beam_gains(SlowArray(*shape, element, tilt_deg), *arguments)
+    gains = beam_gains(DftArray(*shape, element, tilt_deg), *arguments)
+    np.testing.assert_allclose(gains, expected, rtol=1e-8, atol=1e-15)
+
+
 @pytest.mark.parametrize("elapsed_s", [0.0, 7.0])
 def test_blocker_time_shares_and_depth(elapsed_s):
     stream, blockers = (
@@ -191,6 +208,14 @@ def test_blocker_time_shares_and_depth(elapsed_s):
     assert np.bincount(phase) / len(phase) == pytest.approx([0.929, 0.021, 0.022, 0.028], abs=0.005)
     means_db = [loss_db[phase == each].mean() for each in range(4)]
     assert means_db == pytest.approx([0, 12.74 / 2, 12.74, 12.74 / 2], abs=0.6)
+
+
+def test_skipping_the_links_that_blockage_left_alone_changes_nothing():
+    (lazy, _), (eager, _) = (channel_of(ue_speed_mps=3, blockage=True) for _ in range(2))
+    attenuate, every_link = eager._blockage.attenuate, np.arange(len(eager.links))
+    eager._blockage.attenuate = lambda *given: attenuate(*given[:4], every_link, given[5])
+    for _ in range(60):
+        np.testing.assert_array_equal(lazy.advance(), eager.advance())
 
 
 def test_blockage_only_takes_power_away_now_and_then():
