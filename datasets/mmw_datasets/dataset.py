@@ -80,6 +80,7 @@ class Dataset(Sequence[Record]):
     def __getitem__(self, index: Any) -> Any:
         is_integer = type(index) is int or isinstance(index, np.integer)
         if is_integer and -len(self._rows) <= index < len(self._rows):
+            _meet_torch()
             return self._record(self._reader.row(int(self._rows[index])))
         if not isinstance(index, slice) and np.ndim(index) == 0:
             return self.__getitems__([index])[0]
@@ -89,11 +90,10 @@ class Dataset(Sequence[Record]):
 
     def __getitems__(self, indices: Sequence[int]) -> list[Record]:
         """Many records in one pass; a torch `DataLoader` calls this for each batch."""
-        if "torch" in sys.modules:
-            from mmw_datasets import collating
-
-            collating.register(Record)
-        return self._records(self.read(indices))
+        _meet_torch()
+        batch = self.read(indices)
+        rows = zip(*batch.values(), strict=True)
+        return [self._record(zip(batch, values, strict=True)) for values in rows]
 
     def __iter__(self) -> Iterator[Record]:
         return (self[index] for index in range(len(self)))
@@ -197,9 +197,13 @@ class Dataset(Sequence[Record]):
         record.radio = self.radio
         return record
 
-    def _records(self, batch: Columns) -> list[Record]:
-        rows = zip(*batch.values(), strict=True)
-        return [self._record(zip(batch, values, strict=True)) for values in rows]
+
+def _meet_torch() -> None:
+    """Speed up a `DataLoader`, without importing torch for a program that has none."""
+    if sys.modules.get("torch.utils.data"):
+        from mmw_datasets import collating
+
+        collating.register(Record)
 
 
 def load(path: PathLike, *, allow_unfinished: bool = False, checksums: bool = True) -> Dataset:

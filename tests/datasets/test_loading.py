@@ -1,5 +1,6 @@
 import os
 import pickle
+from multiprocessing.reduction import ForkingPickler
 from pathlib import Path
 
 import h5py
@@ -23,8 +24,10 @@ def read_with_h5py(folder):
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+@pytest.mark.parametrize("gap_bytes", [0, 10**6])
 @pytest.mark.parametrize("kept_bytes", [0, 2000, 10**6])
-def test_any_choice_of_rows_reads_as_h5py_and_numpy_would(make, monkeypatch, kept_bytes):
+def test_any_choice_of_rows_reads_as_h5py_and_numpy_would(make, monkeypatch, kept_bytes, gap_bytes):
+    monkeypatch.setattr(reader, "_BYTES_WORTH_A_READ", gap_bytes)
     monkeypatch.setattr(reader, "_MAX_KEPT_BYTES", kept_bytes)
     dataset = make("a", 25, shard_rows=7)
     plain, rng = read_with_h5py(dataset.path), np.random.default_rng(0)
@@ -133,6 +136,34 @@ def test_records_collate_as_plain_dicts_do(make):
     expected = torch.utils.data.default_collate([dict(record) for record in records])
     torch.testing.assert_close(dict(batch), expected, rtol=0, atol=0)
     assert batch.radio == records[0].radio
+
+
+def test_a_batch_reaches_another_process_whole(make):
+    torch = pytest.importorskip("torch")
+    dataset = make("a", 3)
+    batch = torch.utils.data.default_collate([dataset[2], dataset[0]])
+    batch.update(
+        large=torch.rand(100_000),
+        brief=torch.ones(2, dtype=torch.bfloat16),
+        tracked=torch.ones(2, requires_grad=True),
+        turned=batch.ue.T,
+    )
+    received = pickle.loads(ForkingPickler.dumps(batch))
+    torch.testing.assert_close(dict(received), dict(batch), rtol=0, atol=0)
+    assert (list(received), received.radio) == (list(batch), dataset.radio)
+    assert received.tracked.requires_grad
+    assert received.large.is_shared()
+    assert not received.weights.is_shared()
+
+
+@pytest.mark.filterwarnings("ignore:This process.*fork")
+def test_a_loaders_worker_names_a_damaged_shard(make):
+    torch = pytest.importorskip("torch")
+    dataset = make("a", 8, shard_rows=2)
+    path = dataset.path / "shard-00002.h5"
+    path.write_bytes(path.read_bytes()[:-1] + b"?")
+    with pytest.raises(InputError, match=r"shard-00002\.h5 fails its checksum"):
+        list(torch.utils.data.DataLoader(dataset, 4, num_workers=1, multiprocessing_context="fork"))
 
 
 def test_splits_keep_an_episode_on_one_side_also_when_the_dataset_grows(make):

@@ -20,6 +20,7 @@ from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import count_cores
 
 _MAX_KEPT_BYTES = 64_000_000
+_BYTES_WORTH_A_READ = 16_000
 
 
 class Reader:
@@ -75,12 +76,26 @@ class Reader:
         unread = {name: values for name, values in columns.items() if name not in self._kept}
         for name in columns.keys() - unread.keys():
             self._kept[name].take(rows, axis=0, out=columns[name])
-        for shard, runs in groupby(_runs(rows, shards) if unread else (), itemgetter(0)):
+        runs = _runs(rows, shards) if unread else []
+        for name, values in list(unread.items()) if len(runs) > 1 else ():
+            if (runs[-1][1] - runs[0][1]) * values.strides[0] < len(runs) * _BYTES_WORTH_A_READ:
+                self._pick(unread.pop(name), name, rows, shards)
+        for shard, its_runs in groupby(runs if unread else (), itemgetter(0)):
             with FileIO(self._paths[shard]) as file:
-                for _, row, start, stop in runs:
+                for _, row, start, stop in its_runs:
                     for name, values in unread.items():
                         self._fill(values[start:stop], file, name, shard, row)
         return columns
+
+    def _pick(self, values: np.ndarray, name: str, rows: np.ndarray, shards: np.ndarray) -> None:
+        """Read rows that lie close together in one go for each shard, with those between them."""
+        for shard in np.unique(shards).tolist():
+            wanted = rows[places := np.flatnonzero(shards == shard)]
+            first = int(wanted.min())
+            block = np.empty((wanted.max() + 1 - first, *values.shape[1:]), values.dtype)
+            with FileIO(self._paths[shard]) as file:
+                self._fill(block, file, name, shard, first)
+            values[places] = block[wanted - first]
 
     def _prepare_all(self, shards: list[int]) -> None:
         """On all cores, since the first shuffled batches wait for the checksums of all shards."""
