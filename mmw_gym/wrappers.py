@@ -14,6 +14,7 @@ from mmw_gym.env.shortlist import IDLING, Shortlist, shortlist_spaces
 from mmw_gym.env.single import MmwSelEnv, Observation
 from mmw_gym.env.views import ACTION_VIEWS, View, check_choices
 from mmw_gym.support.errors import InputError
+from mmw_gym.support.jit import in_place_kernel
 
 __all__ = [
     "ActionMasks",
@@ -128,6 +129,30 @@ class UeActions(_ActionView):
     """Each AP names a UE, which it serves on their strongest beam; `num_ues` idles."""
 
     _name = "ue"
+
+    def action(self, action: Any) -> np.ndarray:
+        ue, rss_dbm = np.asarray(action), self.observed_rss_dbm
+        # The view's NumPy, which serves batches too, costs as much as a step.
+        if ue.shape == rss_dbm.shape[:-2] and ue.dtype.kind in "iu":
+            env_action = ue.astype(np.int64).repeat(2)
+            if _aim_beams(env_action, rss_dbm):
+                return env_action
+        return super().action(action)
+
+
+@in_place_kernel
+def _aim_beams(action: np.ndarray, rss_dbm: np.ndarray) -> bool:
+    """Give each UE of `action` `[2 AP]` its strongest beam. Returns whether all UEs are valid."""
+    num_aps, num_ues, num_beams = rss_dbm.shape
+    for ap in range(num_aps):
+        ue, strongest = action[2 * ap], 0
+        if not 0 <= ue <= num_ues:
+            return False
+        link_dbm = rss_dbm[ap, ue if ue < num_ues else num_ues - 1]
+        for beam in range(num_beams):
+            strongest = beam if link_dbm[beam] > link_dbm[strongest] else strongest
+        action[2 * ap + 1] = strongest
+    return True
 
 
 class JointActions(_ActionView):

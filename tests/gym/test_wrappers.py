@@ -7,6 +7,7 @@ from support import brute_force_bps
 from mmw_agents import make_policy
 from mmw_agents.wrappers import ShareOfOptimum
 from mmw_gym import InputError, Trace
+from mmw_gym.env.views import View
 from mmw_gym.wrappers import (
     ActionMasks,
     CompactObservation,
@@ -54,6 +55,16 @@ def test_actions_by_hand(wrapper, action, meant):
     wrapped, plain = wrapper(by_hand((2, 4, 1))), by_hand((2, 4, 1))
     wrapped.reset(), plain.reset()
     assert wrapped.step(action)[1] == plain.step(meant)[1] > 0
+
+
+@pytest.mark.parametrize("arguments", [{}, {"rf_chains": 2}, {"sidelobe_db": 0}])
+def test_ue_actions_equal_those_of_the_view_that_saved_models_use(arguments):
+    env = UeActions(gym.make("MmwSel-v0", num_aps=4, num_ues=5, **arguments))
+    view, rng = View.of(env.unwrapped.config, action="ue"), np.random.default_rng(0)
+    for seed, dtype in enumerate([np.int64, np.int32, np.uint8, np.uint64] * 3):
+        rss_dbm = env.reset(seed=seed)[0]["rss"]
+        ue = rng.integers(6, size=len(rss_dbm)).astype(dtype)
+        assert env.action(ue).tolist() == view.to_env_action(ue, rss_dbm).tolist()
 
 
 def test_ue_actions_follow_the_channel():
