@@ -145,4 +145,4 @@ def test_threads_of_one_worker_may_load_a_solver_file_together(tmp_path):
     (tmp_path / "heavy.py").write_text("import time\ntime.sleep(0.2)\nsolve = print")
     labeler = Labeler(":solve", tmp_path / "heavy.py")
     with ThreadPoolExecutor(2) as threads:
-        assert all(solver.solver is print for solver in threads.map(labeler.start, [0, 1], "ab"))
+        assert all(solver.solver is print for solver in threads.map(labeler.start, [0, 1]))
