@@ -14,7 +14,9 @@ from mmw_gym.support.jit import in_place_kernel, inner_kernel, kernel
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:
     """A stream, uint64 `[1]`, seeded by one draw from `rng`."""
-    return np.array([rng.integers(0, 2**64, dtype=np.uint64)])
+    if type(rng.bit_generator) is np.random.PCG64:  # the same number, without NumPy's checks
+        return rng.bit_generator.random_raw(1)
+    return rng.integers(0, 2**64, size=1, dtype=np.uint64)
 
 
 @in_place_kernel
@@ -66,29 +68,31 @@ def _ziggurat_edges() -> np.ndarray:
 
 _TAIL = 3.6541528853610088
 _EDGES = _ziggurat_edges()
+_WIDTHS = _EDGES * 2.0**-52  # for a signed integer of 53 bits
 _HEIGHTS = np.array([math.exp(-(edge**2) / 2) for edge in _EDGES])
 
 
 @kernel(forceinline=True, _nrt=False)
 def normal(stream: np.ndarray) -> float:
     """A standard normal, by the ziggurat of Marsaglia and Tsang (2000)."""
-    while True:
-        drawn = np.int64(bits(stream))
-        layer = drawn & 255
-        x = (drawn >> 11) * 2.0**-52 * _EDGES[layer]
-        if abs(x) < _EDGES[layer + 1]:
-            return x
-        x = _beyond_the_core(stream, layer, x)
-        if not math.isnan(x):
-            return x
+    drawn = np.int64(bits(stream))
+    x = (drawn >> 11) * _WIDTHS[drawn & 255]
+    return x if abs(x) < _EDGES[(drawn & 255) + 1] else _beyond_the_core(stream, drawn)
 
 
 @inner_kernel
-def _beyond_the_core(stream: np.ndarray, layer: int, x: float) -> float:
-    """The rare draw from the tail or from a layer's edge; NaN if it is rejected."""
-    while layer == 0:
-        excess = exponential(stream) / _TAIL
-        if 2.0 * exponential(stream) > excess * excess:
-            return math.copysign(_TAIL + excess, x)
-    low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
-    return x if low + (high - low) * uniform(stream) < math.exp(-x * x / 2) else math.nan
+def _beyond_the_core(stream: np.ndarray, drawn: int) -> float:
+    """Finish the rare draw that fell in the tail or on a layer's edge, or draw again."""
+    while True:
+        layer = drawn & 255
+        x = (drawn >> 11) * _WIDTHS[layer]
+        if abs(x) < _EDGES[layer + 1]:
+            return x
+        while layer == 0:
+            excess = exponential(stream) / _TAIL
+            if 2.0 * exponential(stream) > excess * excess:
+                return math.copysign(_TAIL + excess, x)
+        low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
+        if low + (high - low) * uniform(stream) < math.exp(-0.5 * x * x):
+            return x
+        drawn = np.int64(bits(stream))

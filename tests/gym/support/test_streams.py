@@ -10,6 +10,16 @@ def test_bits_are_the_published_splitmix64_sequence():
     assert [streams.bits(stream) for _ in range(2)] == [6457827717110365317, 3203168211198807973]
 
 
+@pytest.mark.parametrize("kind", [np.random.PCG64, np.random.MT19937])
+def test_a_stream_takes_64_bits_from_any_generator(kind):
+    ours, twin = (np.random.Generator(kind(5)) for _ in range(2))
+    ours.random(dtype=np.float32), twin.random(dtype=np.float32)  # PCG64 keeps 32 bits in hand
+    stream = streams.new_stream(ours)
+    assert stream.dtype == np.uint64
+    assert stream.tolist() == [twin.integers(2**64, dtype=np.uint64)]
+    assert ours.random(dtype=np.float32) == twin.random(dtype=np.float32)
+
+
 @pytest.mark.parametrize(
     ("draw", "law"),
     [(streams.uniform, "uniform"), (streams.exponential, "expon"), (streams.normal, "norm")],
