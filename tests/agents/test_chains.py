@@ -103,6 +103,14 @@ def test_one_chain_hands_over_while_the_other_serves():
         make_solver("balance").solve(replace(problem, serving_ap=[0, 2]))
 
 
+@pytest.mark.parametrize(("rf_chains", "wanted"), [(1, [0, 1]), (2, [1, 0, -1, -1])])
+def test_balance_waits_for_a_busy_ap_only_if_that_would_fall_silent(rf_chains, wanted):
+    rss_dbm = np.where(np.eye(2), np.array([[-50.0, -50], [-90, -60]])[..., None], -150)
+    state = {"serving_ap": [0, 1], "backlog_bits": [1e8, 1e8], "rf_chains": rf_chains}
+    problem = TrafficProblem(rss_dbm.repeat(rf_chains, axis=0), **state)
+    assert make_solver("balance").solve(problem).schedule.ue.tolist() == wanted
+
+
 @pytest.mark.parametrize("rf_chains", [2, 4])
 def test_learned_passes_ngub1(rf_chains):
     problems = list(drops(20, rf_chains=rf_chains))

@@ -18,6 +18,7 @@ class Balance:
 
     A UE's cost at an AP is its airtime, which is inverse to its rate, plus the terms below. It
     moves if that saves more than the margins that apply. The prices are in units of airtime.
+    An AP's RF chains share its `load` and `queue`.
 
     Args:
         load: For each other UE of the AP.
@@ -25,7 +26,8 @@ class Balance:
         clash: For each nat/s/Hz that this link and other APs' links would take from each other.
         margin: Applies to every handover.
         waiting_margin: Applies while the UE itself has bits waiting, which the handover holds up.
-        busy_margin: Applies while the new AP's UEs have, since it is silent for a step.
+        busy_margin: Applies while the new AP's UEs have, since it is silent for a step. An AP
+            with several RF chains is not, and has no such margin.
         kicks: The effort of `search`, which schedules each AP's own UEs.
     """
 
@@ -54,9 +56,12 @@ class Balance:
         choices, ues = Choices(problem), np.arange(problem.num_ues)
         cells, (ap, figures) = choices.cells, choices.outlook
         rate = figures[..., outlook.RATE] * cells.is_open[ap, ues[:, None]]
-        cost = _TYPICAL_RATE / np.maximum(rate, 1e-9) + figures @ self._prices
+        prices = self._prices.copy()
+        prices[[outlook.NEIGHBOURS, outlook.NEIGHBOUR_DEMAND]] /= cells.rf_chains
+        cost = _TYPICAL_RATE / np.maximum(rate, 1e-9) + figures @ prices
         cost[:, 1:] += self.margin + self.waiting_margin * (cells.demand[:, None] > 0)
-        cost[:, 1:] += self.busy_margin * (figures[:, 1:, outlook.NEIGHBOUR_DEMAND] > 0)
+        if cells.rf_chains == 1:
+            cost[:, 1:] += self.busy_margin * (figures[:, 1:, outlook.NEIGHBOUR_DEMAND] > 0)
         best = np.where(ap == STAY, np.inf, cost).argmin(axis=1)
         saving = cost[:, 0] - cost[ues, best]
         return Solution.of(problem, serve(problem, cells, ap[ues, best], saving, self._scheduler))
