@@ -58,7 +58,8 @@ class MmwSelVectorEnv(VectorEnv):
 
         first = MmwSelEnv(self.render_mode, **arguments)
         self.config = config = first.config
-        check_size(num_envs * config.num_rows, config.num_ues, config.num_beams)
+        sizes = num_envs * config.num_aps, config.num_ues, config.num_beams
+        check_size(*sizes, rf_chains=config.rf_chains)
         self.envs = [first, *(MmwSelEnv(self.render_mode, **arguments) for _ in range(1, num_envs))]
         self.single_observation_space = first.observation_space
         self.single_action_space = first.action_space

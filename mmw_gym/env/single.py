@@ -61,7 +61,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._weight_rule = assembly.build_weight_rule(settings)
         self._sensor = assembly.build_sensor(settings)
         self.config = config = settings.config()
-        check_size(config.num_rows, config.num_ues, config.num_beams)
+        check_size(config.num_aps, config.num_ues, config.num_beams, rf_chains=config.rf_chains)
         self._reward = assembly.build_reward(config, self._weight_rule)
         self._handovers = assembly.build_handovers(config)
         self._has_traffic = config.shows_backlog or config.has_handovers

@@ -8,11 +8,11 @@ import numpy as np
 
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
-from mmw_gym.core.chains import chain_rows_dbm
+from mmw_gym.core.chains import chain_rows_dbm, count_chains
 from mmw_gym.core.problem import Problem
 from mmw_gym.env import MmwSelEnv
 from mmw_gym.importers.options import Options
-from mmw_gym.importers.plausibility import doubt_powers
+from mmw_gym.importers.plausibility import WARNING, doubt_powers
 from mmw_gym.importers.power import GAINS
 from mmw_gym.importers.reading import Reading
 from mmw_gym.importers.sources import read_source
@@ -83,12 +83,18 @@ def import_problem(
     settings |= {name: _stored_setting(name, reading, rss_dbm, index) for name in stored}
     if "weights" in settings:
         settings["weights"] = read_weights(settings["weights"], trace.labels("ue"), chosen)
-    check_size(len(rss_dbm) * rf_chains, *rss_dbm.shape[1:])
+    num_aps, num_ues, num_beams = rss_dbm.shape
+    check_size(num_aps, num_ues, num_beams, rf_chains=rf_chains)
     rows_dbm = chain_rows_dbm(rss_dbm, rf_chains)
     problem = Problem(rows_dbm, rss_threshold_dbm=rss_threshold_dbm, **settings)
     if rf_chains > 1:
         loss_db = 10 * np.log10(rf_chains)
         chosen.report(f"RF chains: {rf_chains} for each AP, each {loss_db:.1f} dB below its RSS")
+        if (count := count_chains(rss_dbm)) > 1:
+            chosen.report(
+                f"{WARNING}the APs come in identical groups of {count}; if those are RF chains "
+                "already, leave out --rf-chains"
+            )
     if "bandwidth_hz" in settings and "noise_dbm" not in settings:
         chosen.report(f"Noise: stays at {problem.noise_dbm:g} dBm; --noise-dbm sets it")
     quantity = "paths" if reading.rss_dbm is None else reading.quantity

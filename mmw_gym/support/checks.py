@@ -79,12 +79,15 @@ def check_all(name: str, array: np.ndarray, is_valid: np.ndarray, rule: str) -> 
         raise InputError(f"{name}[{', '.join(map(str, index))}] is {value}; {rule}")
 
 
-def check_size(num_aps: int, num_ues: int, depth: int, num_slots: int = 1) -> None:
+def check_size(
+    num_aps: int, num_ues: int, depth: int, num_slots: int = 1, rf_chains: int = 1
+) -> None:
     """Refuse a network past the size limit. `depth` counts beams or paths per link."""
-    links = int(num_aps) * int(num_ues)
+    links = int(num_aps) * rf_chains * int(num_ues)
     if links > MAX_LINKS or links * int(depth) * int(num_slots) > MAX_RSS_VALUES:
         slots = f"{num_slots:,} slots x " if num_slots > 1 else ""
+        chains = f" x {rf_chains:,} chains" if rf_chains > 1 else ""
         raise InputError(
-            f"{slots}{num_aps:,} APs x {num_ues:,} UEs x {depth:,} values a link is past the size "
-            f"limit of {MAX_LINKS:,} AP-UE pairs and {MAX_RSS_VALUES:,} values"
+            f"{slots}{num_aps:,} APs{chains} x {num_ues:,} UEs x {depth:,} values a link is past "
+            f"the size limit of {MAX_LINKS:,} AP-UE pairs and {MAX_RSS_VALUES:,} values"
         )

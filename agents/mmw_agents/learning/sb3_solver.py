@@ -119,7 +119,8 @@ class StockSolver:
         raise InputError(
             "this model does not fit {} APs, {} UEs and {} beams: ".format(*plain.shape)
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
-            "at. Behind wrappers of your own, give them to the evaluation as wrappers="
+            "at, where each RF chain counts as an AP. Behind wrappers of your own, give them to "
+            "the evaluation as wrappers="
         )
 
 

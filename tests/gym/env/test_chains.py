@@ -1,8 +1,10 @@
 """Several RF chains for each AP."""
 
 import dataclasses
+import json
 import math
 import pickle
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -142,7 +144,27 @@ def test_mistakes_name_the_chains():
         step(env, 0, 9, 0, 0)
     with pytest.raises(InputError, match="rf_chains"):
         MmwSelEnv(rf_chains=0)
-    with pytest.raises(InputError, match="size limit"):
+    with pytest.raises(InputError, match="9 APs x 1,000,000 chains x 25 UEs"):
         MmwSelEnv(rf_chains=10**6)
     with pytest.raises(InputError, match="rf_chains is 3"):
         TrafficProblem(RSS_DBM, rf_chains=3)
+
+
+def test_solve_splits_the_power_of_each_ap_in_a_file(mmw):
+    Path("lab.csv").write_text(
+        "ap,ue,beam,rss_dbm\nroof,ann,a,-48\nroof,bob,b,-58\nyard,ann,a,-90\n"
+    )
+    result = json.loads(mmw("solve", "lab.csv", "--rf-chains", 2, "--json").out)
+    assert (result["ap_label"], result["chain"]) == (["roof", "roof", "yard", "yard"], [0, 1, 0, 1])
+    rates_bps = dict(zip(result["ue_label"], result["rate_bps"], strict=True))
+    wanted = {"ann": 800e6 * math.log2(501), "bob": 800e6 * math.log2(51), None: 0}
+    assert (rates_bps, result["warnings"]) == (pytest.approx(wanted), [])
+    assert "| Chain |" in mmw("solve", "lab.csv", "--rf-chains", 2).out
+    assert "Chain" not in mmw("solve", "lab.csv").out
+
+
+def test_solve_warns_of_splitting_twice(mmw):
+    np.save("rows.npy", RSS_DBM.repeat(2, axis=0))
+    command = "solve", "rows.npy", "--axes", "ap,ue,beam"
+    assert "identical groups of 2" in mmw(*command, "--rf-chains", 2).err
+    assert "identical" not in mmw(*command).err
