@@ -3,6 +3,7 @@
 import itertools
 import zipfile
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, cast
@@ -109,7 +110,8 @@ class StockSolver:
         wanted, acted = self.spaces
         extras = itertools.product((False, True), repeat=3)
         for flags, seen, action in itertools.product(extras, OBSERVATION_VIEWS, ACTION_VIEWS):
-            view = View(plain.shape, plain.radio, seen, action, *flags, plain.rf_chains)
+            view = View(plain.shape, plain.radio, seen, action, *flags)
+            view = replace(view, rf_chains=plain.rf_chains)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == acted:

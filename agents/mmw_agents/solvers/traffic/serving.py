@@ -48,7 +48,7 @@ class Cells(NamedTuple):
                 demand = problem.backlog_bits / BACKLOG_UNIT_BITS
         rf_chains = getattr(problem, "rf_chains", None) or count_chains(problem.rss_dbm)
         peak_dbm = peak_dbm[::rf_chains]
-        is_open = is_open.reshape(-1, rf_chains, problem.num_ues).all(axis=1)
+        is_open = np.logical_and.reduce(is_open.reshape(-1, rf_chains, problem.num_ues), axis=1)
         if serving_ap is None:
             serving_ap = np.where(is_open, peak_dbm, -np.inf).argmax(axis=0)
         is_ap = (serving_ap >= 0) & (serving_ap < len(is_open))
