@@ -39,8 +39,9 @@ def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = (
     array = np.asarray(action)
     shape = (*batch, 2 * config.num_rows)
     if array.shape != shape or array.dtype.kind not in "iu":
+        pairs = " with a pair for each RF chain" if config.rf_chains > 1 else ""
         raise InputError(
-            f"an action is integers of shape {shape}, ordered ue_0, beam_0, ue_1, ...; got "
+            f"an action is integers of shape {shape}, ordered ue_0, beam_0, ue_1, ...{pairs}; got "
             f"{array.dtype} of shape {array.shape}. env.unwrapped.encode(schedule) makes one"
         )
     array = array.astype(np.int64, order="C")

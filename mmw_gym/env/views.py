@@ -165,7 +165,7 @@ def check_choices(action: np.ndarray, shape: tuple[int, ...], idle: int) -> np.n
     array = np.asarray(action)
     if array.shape != shape or array.dtype.kind not in "iu":
         raise InputError(
-            f"an action is integers of shape {shape}, one per AP; "
+            f"an action is integers of shape {shape}, one per AP or RF chain; "
             f"got {array.dtype} of shape {array.shape}"
         )
     if array.min() < 0 or array.max() > idle:

@@ -142,6 +142,8 @@ def test_mistakes_name_the_chains():
         env.encode(Schedule([0, 1], [0, 0]))
     with pytest.raises(InputError, match="chain 1 of AP 0 UE 9"):
         step(env, 0, 9, 0, 0)
+    with pytest.raises(InputError, match="a pair for each RF chain"):
+        step(env, 0, 1)
     with pytest.raises(InputError, match="rf_chains"):
         MmwSelEnv(rf_chains=0)
     with pytest.raises(InputError, match="9 APs x 1,000,000 chains x 25 UEs"):
