@@ -10,7 +10,9 @@ _LN_2, _LOG2_E = math.log(2), 1 / math.log(2)
 _ROUNDER = 1.5 * 2**52 + 1023
 """Adding it rounds to a whole number, and leaves that in the last bits as a float's exponent."""
 _LOWEST = -1023 * _LN_2
-_E2, _E3, _E4, _E5, _E6, _E7, _E8, _E9 = (1 / math.factorial(n) for n in range(2, 10))
+_E2, _E3, _E4, _E5, _E6, _E7, _E8, _E9, _E10, _E11, _E12 = (
+    1 / math.factorial(n) for n in range(2, 13)
+)
 _S1, _S3, _S5, _S7, _S9, _S11, _S13, _S15 = (
     (-1) ** (n // 2) * (math.pi / 2) ** n / math.factorial(n) for n in range(1, 16, 2)
 )
@@ -18,7 +20,7 @@ _S1, _S3, _S5, _S7, _S9, _S11, _S13, _S15 = (
 
 @kernel(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
 def exponentiate(values: np.ndarray, count: int) -> None:
-    """Replace the first `count` float64 values, each below 709, by their exp, to 11 digits."""
+    """Replace the first `count` float64 values, each below 709, by their exp, to 13 digits."""
     for index in range(count):
         x = values[index]
         x = x if x > _LOWEST else _LOWEST
@@ -26,7 +28,8 @@ def exponentiate(values: np.ndarray, count: int) -> None:
         r = x - (rounded - _ROUNDER) * _LN_2
         # In groups that need not wait for each other.
         r2 = r * r
-        high = _E4 + r * _E5 + r2 * (_E6 + r * _E7 + r2 * (_E8 + r * _E9))
+        high = _E8 + r * _E9 + r2 * (_E10 + r * _E11 + r2 * _E12)
+        high = _E4 + r * _E5 + r2 * (_E6 + r * _E7 + r2 * high)
         power_of_two = np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
         values[index] = (1.0 + r + r2 * (_E2 + r * _E3) + r2 * r2 * high) * power_of_two
 

@@ -22,27 +22,25 @@ def los_probability(kind: int, ground_m: float, ue_height_m: float) -> float:
     UMi is NYUSIM 3.0's (`getLosMap.m`), as is RMa, which it takes from 3GPP TR 38.901. InH and UMa
     are those of NYU's ns-3 port (`nyu-channel-condition-model.cc`), with NYUSIM's height term.
     """
-    if kind == INH and ground_m < 6.5:
-        chance = math.exp((1.2 - ground_m) / 4.7)
-    elif kind == INH:
-        chance = 0.32 * math.exp((6.5 - ground_m) / 32.6)
-    elif kind == RMA:
-        chance = math.exp((10.0 - ground_m) / 1000.0)
-    else:
-        clear_m, decay_m = (22.0, 100.0) if kind == UMI else (20.0, 160.0)
-        decay = math.exp(-ground_m / decay_m)
-        root = clear_m / ground_m * (1.0 - decay) + decay if ground_m > clear_m else 1.0
-        if kind == UMA and ue_height_m > 13.0:
-            height_term = math.pow((ue_height_m - 13.0) / 10.0, 1.5) * 1.25e-6
-            root *= 1.0 + height_term * math.pow(ground_m, 3.0) * math.exp(-ground_m / 150.0)
-        chance = root * root
-    return chance if chance < 1.0 else 1.0
+    if kind == INH:
+        if ground_m < 6.5:
+            return min(1.0, math.exp(-(ground_m - 1.2) / 4.7))
+        return 0.32 * math.exp(-(ground_m - 6.5) / 32.6)
+    if kind == RMA:
+        return min(1.0, math.exp(-(ground_m - 10.0) / 1000.0))
+    clear_m, decay_m = (22.0, 100.0) if kind == UMI else (20.0, 160.0)
+    decay = math.exp(-ground_m / decay_m)
+    root = clear_m / max(ground_m, clear_m) * (1.0 - decay) + decay
+    if kind == UMA and ue_height_m > 13.0:
+        height_term = ((ue_height_m - 13.0) / 10.0) ** 1.5
+        root *= 1.0 + height_term * 1.25e-6 * ground_m**3.0 * math.exp(-ground_m / 150.0)
+    return min(1.0, root * root)
 
 
 @in_place_kernel
 def mean_path_loss_db(model: Any, distance_m: float) -> float:
     """Close-in path loss plus atmosphere at a 3-D distance, for a `MODEL` record."""
-    distance_m = distance_m if distance_m > 1.0 else 1.0
+    distance_m = max(distance_m, 1.0)
     spreading_db = model["exponent"] * 10.0 / math.log(10.0) * math.log(distance_m)
     return model["free_space_db"] + spreading_db + model["atmosphere_db_per_m"] * distance_m
 

@@ -14,7 +14,7 @@ def _exp_of_first(values, count):
 def test_exponentiate_agrees_with_numpy_and_leaves_the_rest():
     logs = np.linspace(-700, 700, 100_003)
     values = _exp_of_first(np.append(logs, [-1e5, -np.inf, 3.0]), len(logs) + 2)
-    assert_allclose(values[:-3], np.exp(logs), rtol=1e-11)
+    assert_allclose(values[:-3], np.exp(logs), rtol=1e-13)
     assert values[-3:].tolist() == [0, 0, 3]
 
 
