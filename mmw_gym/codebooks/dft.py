@@ -67,8 +67,8 @@ class DftArray:
         across = _steering(self.num_columns, self.num_beams // self.num_rows)
         upward = _steering(self.num_rows, self.num_rows)
         panel = self.num_columns, self.num_rows, self.element == "3gpp", self.downtilt_deg
-        scratch = (np.empty((rows, paths.shape[2])) for rows in (7, len(across), len(upward)))
-        _sum_gains(*panel, across, upward, paths, num_paths, links, *scratch, gains)
+        steps, lines = (np.empty((rows, paths.shape[2])) for rows in (7, len(across) + len(upward)))
+        _sum_gains(*panel, across, upward, paths, num_paths, links, steps, lines, gains)
 
 
 @cache
@@ -105,18 +105,21 @@ def _sum_gains(
     paths: np.ndarray,
     num_paths: np.ndarray,
     links: np.ndarray,
-    scratch: np.ndarray,
-    across: np.ndarray,
-    upward: np.ndarray,
+    steps: np.ndarray,
+    lines: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """The steps of `DftArray.gain`, with a link's paths in each inner loop, which vectorises."""
-    normal, left, up, phases = scratch[0], scratch[1], scratch[2], scratch[3:]
+    """The steps of `DftArray.gain`, with a link's paths in each inner loop, which vectorises.
+
+    It works in `steps` `[7, path]` and in `lines` `[beams upward + beams across, path]`.
+    """
+    normal, left, up, phases = steps[0], steps[1], steps[2], steps[3:]
+    upward, across = lines[:num_rows], lines[num_rows:]
     tilt_cos, tilt_sin = cos_and_sin(downtilt_deg / 360.0)
     for index in range(len(links)):
         link, count = paths[links[index]], num_paths[links[index]]
         for path in range(count):
-            el_deg = np.float64(link[2, path])
+            el_deg: float = np.float64(link[2, path])
             el_deg = el_deg if abs(el_deg) < 90.0 else math.copysign(90.0, el_deg)
             level, z = cos_and_sin(el_deg / 360.0)
             level = level if level > 1e-16 else 1e-16  # so that a vertical path keeps its azimuth

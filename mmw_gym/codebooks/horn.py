@@ -76,14 +76,14 @@ def sum_horn_gains(
     beams_per_deg, turns_per_beam = num_beams / 360.0, 1.0 / num_beams
     decay = az_decay / (beams_per_deg * beams_per_deg)  # azimuths below are in beam spacings
     ratio_change, reach = math.exp(-2.0 * decay), math.sqrt(-math.log(floor) / decay)
-    width = np.int64(2.0 * reach) + 1
+    width = int(2.0 * reach) + 1
     if width > num_beams:
         reach, width = num_beams / 2, num_beams
     for row in range(len(links)):
         link, count, total = links[row], num_paths[links[row]], 0.0
         # Along equal steps a Gaussian's ratios form a geometric series: two exps serve all beams.
         for path in range(count):
-            el_deg = np.float64(paths[link, 2, path])
+            el_deg: float = np.float64(paths[link, 2, path])
             el_deg = downtilt_deg + (el_deg if abs(el_deg) < 90.0 else math.copysign(90.0, el_deg))
             centre = paths[link, 1, path] * beams_per_deg
             first = np.ceil(centre - reach)
@@ -98,7 +98,7 @@ def sum_horn_gains(
             total += power
             if power < _NEGLIGIBLE * floor * total:
                 continue
-            start, lobe_power = np.int64(starts[0, path]), power * starts[1, path]
+            start, lobe_power = int(starts[0, path]), power * starts[1, path]
             ratio = starts[2, path]
             for place in range(np.uint64(start), np.uint64(start + width)):
                 lift = lobe_power - power * floor

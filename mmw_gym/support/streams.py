@@ -38,7 +38,7 @@ def uniform(stream: np.ndarray) -> float:
 @in_place_kernel
 def below(stream: np.ndarray, count: int) -> int:
     """Uniform on 0 to `count - 1`."""
-    return np.int64(uniform(stream) * count)
+    return int(uniform(stream) * count)
 
 
 @in_place_kernel
@@ -81,7 +81,7 @@ def normal(stream: np.ndarray) -> float:
 
 
 @inner_kernel
-def _beyond_the_core(stream: np.ndarray, drawn: int) -> float:
+def _beyond_the_core(stream: np.ndarray, drawn: np.int64) -> float:
     """Finish the rare draw that fell in the tail or on a layer's edge, or draw again."""
     while True:
         layer = drawn & 255

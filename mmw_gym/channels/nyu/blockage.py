@@ -122,7 +122,7 @@ def _draw_crowd(
             if table[clusters.AOA_LOBE, path] == lobe:
                 low_deg = min(low_deg, table[clusters.AOA_AZ, path])
                 high_deg = max(high_deg, table[clusters.AOA_AZ, path])
-                crowd["pair"][path] = first_pair + np.int64(table[clusters.AOD_LOBE, path])
+                crowd["pair"][path] = first_pair + int(table[clusters.AOD_LOBE, path])
         width_deg = max(high_deg - low_deg, _NARROWEST_LOBE_DEG)
         for pair in range(first_pair, first_pair + num_departure_lobes):
             for _ in range(1 + below(stream, MAX_BLOCKERS)):

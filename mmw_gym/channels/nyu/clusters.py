@@ -84,13 +84,13 @@ def _draw_cluster_count(stream: np.ndarray, model: Any) -> int:
 
 @inner_kernel
 def _draw_subpath_count(stream: np.ndarray, model: Any, num_clusters: int) -> int:
-    most = np.int64(model["max_subpaths"])
+    most = int(model["max_subpaths"])
     if model["kind"] != INH:
         return 1 + below(stream, most)
     if num_clusters > 1 and uniform(stream) >= model["several_subpaths_chance"]:
         return 1
     while True:
-        count = 1 + np.int64(model["subpath_scale"] * exponential(stream))
+        count = 1 + int(model["subpath_scale"] * exponential(stream))
         if count <= most and (count > 1 or num_clusters > 1):
             return count
 
@@ -139,7 +139,7 @@ def _share_power(table: np.ndarray, count: int, total: float, is_los: int) -> No
     """Scale each cluster's paths to its share of the clusters' `total` power."""
     first, cluster = 0, 0
     while first < count:
-        size, subpath_total = np.int64(table[CLUSTER_SIZE, cluster]), 0.0
+        size, subpath_total = int(table[CLUSTER_SIZE, cluster]), 0.0
         shares = table[SHARE, first:]
         for rank in range(size):
             subpath_total += shares[rank]
@@ -158,7 +158,7 @@ def _share_power(table: np.ndarray, count: int, total: float, is_los: int) -> No
 @inner_kernel
 def _draw_lobe_count(stream: np.ndarray, kind: int, lobes: float) -> int:
     if kind == INH:
-        return 1 + below(stream, np.int64(lobes))
+        return 1 + below(stream, int(lobes))
     if kind == RMA:
         return 1
     return min(poisson(stream, lobes), MAX_LOBES) or 1

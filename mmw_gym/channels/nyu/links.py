@@ -124,7 +124,7 @@ def _evolve(
     link["los_slack_m"] -= moved_m
     if is_new_segment or link["los_slack_m"] <= 0.0:
         chance = los_probability(models[0]["kind"], ground_m, site["ue_height_m"])
-        is_los = np.int64(link["los_quantile"] < chance)
+        is_los = int(link["los_quantile"] < chance)
         link["los_slack_m"] = (abs(chance - link["los_quantile"]) - LOS_JUMP) / LOS_SLOPE_PER_M
     is_new_state = is_new_drop or is_los != link["is_los"]
     link["is_los"] = is_los
