@@ -13,7 +13,8 @@ from mmw_gym.core import rates
 from mmw_gym.core.radio import MAX_POWER_DBM, Radio
 from mmw_gym.support.checks import check_all, check_real_array, check_size
 from mmw_gym.support.errors import InputError
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel, kernel
+from mmw_gym.support.series import exponentiate
 
 IDLE = -1
 """The UE and the beam of an AP that radiates nothing."""
@@ -132,7 +133,9 @@ class Problem:
     @cached_property
     def snr(self) -> np.ndarray:
         """Linear received power over noise, `[AP, UE, beam]`."""
-        return _frozen(np.exp((self.rss_dbm - self.noise_dbm) * rates.NEPER_PER_DB))
+        snr = np.empty(self.rss_dbm.shape)
+        _fill_snr(self.rss_dbm.reshape(-1), self.noise_dbm, snr.reshape(-1))
+        return _frozen(snr)
 
     @cached_property
     def usable(self) -> np.ndarray:
@@ -249,6 +252,14 @@ def _check_allowed(allowed: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
             f"got {array.dtype} of shape {array.shape}"
         )
     return array
+
+
+@in_place_kernel
+def _fill_snr(rss_dbm: np.ndarray, noise_dbm: float, snr: np.ndarray) -> None:
+    """Of flat arrays. NumPy's own exp of float64 vectorises only with AVX-512."""
+    for index in range(len(snr)):
+        snr[index] = (rss_dbm[index] - noise_dbm) * rates.NEPER_PER_DB
+    exponentiate(snr, len(snr))
 
 
 @kernel

@@ -94,3 +94,13 @@ def test_a_problem_cannot_change_behind_its_cached_values():
         assert (twin.rss_dbm == -60).all()
         with pytest.raises(ValueError, match="read-only"):
             twin.rss_dbm[0] = 0
+
+
+def test_snr_is_the_linear_power_and_equal_for_equal_links():
+    powers_dbm = np.array([-np.inf, -1e300, *np.random.default_rng(0).uniform(-2900, 200, 499)])
+    snr = Problem(np.tile(powers_dbm, (37, 1, 1)), noise_dbm=-80).snr
+    np.testing.assert_allclose(snr[0, 0], 10 ** ((powers_dbm + 80) / 10), rtol=1e-12, atol=0)
+    assert (snr == snr[0]).all()
+    assert all(
+        Problem([[[x]]], noise_dbm=-80).snr == y for x, y in zip(powers_dbm, snr[0, 0], strict=True)
+    )
