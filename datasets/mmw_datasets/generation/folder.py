@@ -169,6 +169,7 @@ def _settings(manifest: Manifest) -> dict[str, Any]:
     names = ("seed", "labelers", "stride", "driver", "split_points")
     return (
         {name: getattr(manifest, name) for name in names}
+        | {"rf_chains": 1}  # which a stored configuration leaves out
         | {name: v for name, v in manifest.config.items() if name != "trace"}
         | {f"the checksum of {name}": digest for name, digest in manifest.sources.items()}
     )

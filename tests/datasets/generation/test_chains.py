@@ -27,5 +27,8 @@ def test_each_chain_is_a_row_with_a_label(make, measurement):
 def test_a_dataset_keeps_its_number_of_chains(make):
     make("a", 2)
     assert len(make("a", 3, {"rf_chains": 1})) == 3
-    with pytest.raises(InputError, match=r"other settings \(rf_chains"):
+    with pytest.raises(InputError, match=r"other settings \(rf_chains is 1, not 2\)"):
         make("a", 4, {"rf_chains": 2})
+    make("b", 2, {"rf_chains": 2})
+    with pytest.raises(InputError, match=r"other settings \(rf_chains is 2, not 1\)"):
+        make("b", 4)
