@@ -11,8 +11,9 @@ from mmw_gym.support.checks import check_bool, check_float
 Advance = Callable[[int, int], tuple[int, float]]
 """`advance(done, stop)` resumes a loop that has run `done` iterations and runs it up to `stop`.
 
-It returns the count reached, which is below `stop` only if the loop has ended, and the best value
-so far in bit/s. Chunks are sized by the clock, so the loop must not depend on where they fall.
+It returns the count reached, and the best value so far in bit/s. The count is below `stop` only if
+the loop has ended, and may pass it if the loop runs in turns of its own. Chunks are sized by the
+clock, so the loop must not depend on where they fall.
 """
 
 UNLIMITED = 2**62
@@ -60,7 +61,7 @@ class Budget:
             reached, best_bps = advance(done, stop)
             before_s, now_s = now_s, time.perf_counter()
             is_over = reached < stop or reached >= iterations or now_s >= deadline_s
-            if self.record and (is_over or reached == checkpoint):
+            if self.record and (is_over or reached >= checkpoint):
                 if rows[-1][0] == reached:
                     rows.pop()
                 rows.append((reached, best_bps))

@@ -1,4 +1,6 @@
 import itertools
+import runpy
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,7 +9,9 @@ from support import all_schedules, brute_force_bps, solved_cases, tiny_problem
 from mmw_agents import make_solver
 from mmw_agents.solvers.common import budget
 from mmw_agents.solvers.common.link_tables import LinkTables
-from mmw_agents.solvers.optimal.exact.tree import Best, Tree
+from mmw_agents.solvers.optimal.exact import proof
+from mmw_agents.solvers.optimal.exact.domains import Network
+from mmw_agents.solvers.optimal.exact.tree import Tree
 from mmw_gym import InputError, Problem, Schedule
 
 CLAIM = 1 - 1e-9
@@ -33,8 +37,9 @@ def crowded_problem(seed, shape=None):
 def bare_tree(problem, known_bps=0.0, floor_bps=0.0):
     """A tree with no schedule to begin with, only a value to beat, and its unit in bit/s."""
     links = LinkTables.of(problem)
-    best = Best(*np.full((2, problem.num_aps), -1), np.array([known_bps / links.unit_bps]))
-    return Tree(links, best, floor_bps / links.unit_bps), links.unit_bps
+    tree = Tree(Network.of(links), floor_bps / links.unit_bps)
+    tree.best.objective[0] = known_bps / links.unit_bps
+    return tree, links.unit_bps
 
 
 def assert_tree_finds(problem, optimum_bps):
@@ -67,10 +72,17 @@ def test_equals_exhaustive_search_on_crowded_instances(crowded_cases):
         assert_tree_finds(problem, optimum_bps)
 
 
+def test_equals_enumeration_with_equal_rows_ties_and_forbidden_pairs():
+    script = runpy.run_path(str(Path(__file__).parents[4] / "benchmarks" / "soundness.py"))
+    for seed in range(1000):
+        assert script["faults_of"](script["awkward_problem"](seed)[0]) == []
+
+
 def test_no_cut_loses_a_schedule_above_the_target():
     """Stronger than finding the optimum: each good schedule must reach a leaf of its own."""
     for seed in range(30):
         problem = crowded_problem(seed, (4, 3, 3))
+        assert len(np.unique(problem.rss_dbm, axis=0)) == problem.num_aps
         ue, beam = all_schedules(problem)
         values_bps = problem.weighted_sum_rates(ue, beam)
         floor_bps = 0.9 * values_bps.max()
@@ -81,6 +93,19 @@ def test_no_cut_loses_a_schedule_above_the_target():
             tree.explore(1)
             wanted.discard(Schedule(*tree.best[:2]))
         assert not wanted
+
+
+def test_equal_rows_meet_a_schedule_in_one_order_only():
+    rss_dbm = np.where(np.eye(5), -50.0, -75.0) - np.arange(5)[:, None]
+    problem = Problem(np.tile(rss_dbm, (5, 1, 1)))
+    tree, _ = bare_tree(problem, floor_bps=0.999 * brute_force_bps(problem))
+    met = set()
+    while not tree.is_done:
+        tree.best.objective[0], open_before = 0.0, tree.num_open
+        tree.explore(1)
+        if tree.num_open < open_before and tree.best.objective[0] > tree.floor:
+            met.add(Schedule(*tree.best[:2]))
+    assert [sorted(schedule.ue) for schedule in met] == [[0, 1, 2, 3, 4]]
 
 
 def test_stopped_early_it_claims_no_more_than_it_knows(crowded_cases):
@@ -132,6 +157,30 @@ def test_the_result_does_not_depend_on_the_chunks(hard_problem, monkeypatch):
     assert solver.solve(hard_problem) == expected
 
 
+@pytest.mark.parametrize("max_nodes", [700, 2501, 10**6])
+def test_threads_change_nothing(hard_problem, max_nodes):
+    alone, *shared = (
+        make_solver("exact", max_nodes=max_nodes, kicks=0, threads=n, record=True).solve(
+            hard_problem
+        )
+        for n in (1, 2, 40)
+    )
+    assert alone.is_optimal or alone.iterations == max_nodes
+    for solution in shared:
+        assert solution == alone
+        np.testing.assert_array_equal(solution.history, alone.history)
+
+
+def test_walkers_that_share_a_tree_lose_no_node(crowded_cases, monkeypatch):
+    monkeypatch.setattr(proof, "_MIN_JOB_NODES", 1)
+    monkeypatch.setattr(proof, "_TURN_SHARE", 1)
+    solver = make_solver("exact", kicks=0)
+    for problem, optimum_bps in crowded_cases:
+        solution = solver.solve(problem, Schedule(*np.full((2, problem.num_aps), -1)))
+        assert solution.is_optimal
+        assert solution.value_bps >= optimum_bps * CLAIM
+
+
 @pytest.mark.parametrize("snr_db", [-200, -60, 150, 450])
 def test_extreme_powers_and_weights(snr_db):
     rng = np.random.default_rng(0)
@@ -158,7 +207,9 @@ def test_proves_the_solved_cases(name):
         assert solution.value_bps <= value_bps * (1 + 1e-7) or not proven
 
 
-@pytest.mark.parametrize("options", [{"max_nodes": 0}, {"max_nodes": 2.5}, {"kicks": -1}])
+@pytest.mark.parametrize(
+    "options", [{"max_nodes": 0}, {"max_nodes": 2.5}, {"kicks": -1}, {"threads": 0}]
+)
 def test_a_bad_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         make_solver("exact", **options)

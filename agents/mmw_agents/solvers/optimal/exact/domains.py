@@ -1,68 +1,70 @@
-"""What each AP may still do at a node of the tree, and the interference that this implies."""
+"""What each AP may still do at a node of the tree, and the interference that this implies.
+
+A node's *domains* are uint8 `[AP, UE + 1, block]`: one bit for each link that is still live, with
+a block of beams in each byte. The first bit of an AP's last row says that it may idle. A *cell* is
+one UE's block of beams.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from mmw_agents.solvers.common.link_tables import LinkTables
+from mmw_agents.solvers.optimal.exact import lanes
+from mmw_agents.solvers.optimal.exact.lanes import WIDTH, load, store, where
 from mmw_gym.support.jit import inner_kernel
 
 
-class Domains(NamedTuple):
-    """Each AP's live links, and whether it may idle.
-
-    An AP's links are entries `first[ap]` to `stop[ap]` of the `[link]` arrays. Dropped links move
-    just behind them, so an earlier `stop` brings them back.
+class Network(NamedTuple):
+    """The `LinkTables` that the tree reads, with last axes padded to whole blocks.
 
     Attributes:
-        first, stop, may_idle: `[AP]`.
-        is_stale: `[AP]`, set when the domain changes and cleared by `summarise_ap`.
-        ue, beam: `[link]`. Unsigned, which spares the check for a negative index.
-        credit: `[link]`, an upper bound on what the link adds to the objective.
-        is_kept: `[link]`, the argument of `shrink`.
+        snr: `[AP, UE, beam]`, the same values as `power` `[AP, beam, UE]`.
+        root: The domains of all links that can earn anything. Idling is as good as any other.
     """
 
-    first: np.ndarray
-    stop: np.ndarray
-    may_idle: np.ndarray
-    is_stale: np.ndarray
-    ue: np.ndarray
-    beam: np.ndarray
-    credit: np.ndarray
-    is_kept: np.ndarray
+    weights: np.ndarray
+    snr: np.ndarray
+    power: np.ndarray
+    root: np.ndarray
+    ceiling: float
 
     @classmethod
-    def whole(cls, links: LinkTables) -> "Domains":
-        """All links that can earn anything; idling is at least as good as any other."""
-        ap, ue, beam = np.nonzero((links.signal > 0) & (links.weights > 0)[:, None])
-        num_aps = len(links.signal)
-        edges = np.searchsorted(ap, np.arange(num_aps + 1))
-        return cls(
-            first=edges[:-1].copy(),
-            stop=edges[1:].copy(),
-            may_idle=np.ones(num_aps, np.bool_),
-            is_stale=np.ones(num_aps, np.bool_),
-            ue=ue.astype(np.uint32),
-            beam=beam.astype(np.uint32),
-            credit=np.empty(len(ap)),
-            is_kept=np.empty(len(ap), np.bool_),
-        )
+    def of(cls, links: LinkTables) -> "Network":
+        snr = lanes.padded(links.power.transpose(0, 2, 1))
+        num_aps, num_ues, num_beams = links.signal.shape
+        is_live = np.zeros((num_aps, num_ues + 1, snr.shape[2]), np.bool_)
+        is_live[:, :-1, :num_beams] = links.signal > 0
+        is_live[:, :-1][:, links.weights == 0] = False
+        is_live[:, -1, 0] = True
+        root = np.packbits(is_live, bitorder="little").reshape(num_aps, num_ues + 1, -1)
+        return cls(links.weights, snr, lanes.padded(links.power), root, links.ceiling)
 
 
-class DomainSummary(NamedTuple):
+class Summary(NamedTuple):
     """Facts about some domains. They remain true, though less sharp, while the domains shrink.
 
     Attributes:
-        beams, num_beams: The first `num_beams[ap]` of `beams[ap]` are those of the AP's links.
+        cells, num_cells: `[AP, cell, 2]`, the UE and block of an AP's cells that have live links.
+            Unsigned, which spares the check for a negative index.
+        ues, num_ues: `[AP, place]`, the UEs of those cells.
+        num_options: `[AP]`, its live links plus idling.
+        beams: `[AP, block]`, the choice of beams that its live links use.
+        sure_beams: The same for an AP that may not idle, and none for one that may.
         sure_ue: `[AP]`, the UE that the AP is sure to serve, or -1.
         sure_ap: `[UE]`, the reverse.
-        top_signal: `[AP]`, the strongest that the AP may send to its sure UE.
+        top_signal: `[AP, UE]`, that of the strongest live link.
         min_power: `[AP, UE]`, the power that the AP is sure to radiate there.
         noise_plus_interference: `[AP, UE]`, noise plus the `min_power` of all other APs.
     """
 
+    cells: np.ndarray
+    num_cells: np.ndarray
+    ues: np.ndarray
+    num_ues: np.ndarray
+    num_options: np.ndarray
     beams: np.ndarray
-    num_beams: np.ndarray
+    sure_beams: np.ndarray
     sure_ue: np.ndarray
     sure_ap: np.ndarray
     top_signal: np.ndarray
@@ -70,102 +72,88 @@ class DomainSummary(NamedTuple):
     noise_plus_interference: np.ndarray
 
     @classmethod
-    def empty(cls, num_aps: int, num_ues: int, num_beams: int) -> "DomainSummary":
+    def empty(cls, network: Network) -> "Summary":
+        num_aps, num_ues, num_beams = network.snr.shape
+        num_blocks, padded_pairs = num_beams // WIDTH, (num_aps, network.power.shape[2])
         return cls(
-            beams=np.empty((num_aps, num_beams), np.uint32),
-            num_beams=np.empty(num_aps, np.int64),
+            cells=np.empty((num_aps, num_ues * num_blocks, 2), np.uint32),
+            num_cells=np.empty(num_aps, np.int64),
+            ues=np.empty((num_aps, num_ues), np.uint32),
+            num_ues=np.empty(num_aps, np.int64),
+            num_options=np.empty(num_aps, np.int64),
+            beams=np.empty((num_aps, num_blocks), np.uint8),
+            sure_beams=np.zeros((num_aps, num_blocks), np.uint8),
             sure_ue=np.empty(num_aps, np.int64),
             sure_ap=np.empty(num_ues, np.int64),
-            top_signal=np.empty(num_aps),
-            min_power=np.empty((num_aps, num_ues)),
-            noise_plus_interference=np.empty((num_aps, num_ues)),
+            top_signal=np.empty(padded_pairs),
+            min_power=np.zeros(padded_pairs),
+            noise_plus_interference=np.empty(padded_pairs),
         )
 
 
 @inner_kernel
-def live(domains: Domains, ap: int) -> range:
-    """The indices of an AP's live links."""
-    return range(np.uint64(domains.first[ap]), np.uint64(domains.stop[ap]))
+def _list_links(snr: np.ndarray, domains: np.ndarray, summary: Summary, ap: int) -> bool:
+    """Fill the AP's entries but for `min_power`; return whether its `sure_beams` changed."""
+    cells, top, may_idle = summary.cells, summary.top_signal, domains[ap, -1, 0]
+    # Each entry is written, and then counted or not, since a branch could not be predicted.
+    num_cells, num_ues, has_changed = np.uint64(0), np.uint64(0), False
+    for block in range(domains.shape[2]):
+        in_use = 0
+        for u in range(snr.shape[1]):
+            cells[ap, num_cells, 0], cells[ap, num_cells, 1] = u, block
+            num_cells += np.uint64(domains[ap, u, block] != 0)
+            in_use |= domains[ap, u, block]
+        sure = 0 if may_idle else in_use
+        has_changed |= sure != summary.sure_beams[ap, block]
+        summary.beams[ap, block], summary.sure_beams[ap, block] = in_use, sure
+
+    options = np.int64(may_idle)
+    for part in range(top.shape[1] // WIDTH):
+        store(top, (ap, part), lanes.fill(0.0))
+    for cell in range(num_cells):
+        u, block = cells[ap, cell, 0], cells[ap, cell, 1]
+        live = domains[ap, u, block]
+        options += lanes.count(live)
+        top[ap, u] = max(top[ap, u], lanes.greatest(where(live, load(snr, (ap, u, block)), 0.0)))
+    for u in range(snr.shape[1]):
+        summary.ues[ap, num_ues] = u
+        num_ues += np.uint64(top[ap, u] > 0.0)
+    summary.num_cells[ap], summary.num_ues[ap] = num_cells, num_ues
+    summary.num_options[ap], summary.sure_ue[ap] = options, -1
+    if num_ues == 1 and not may_idle:
+        summary.sure_ue[ap] = summary.ues[ap, 0]
+        summary.sure_ap[summary.ues[ap, 0]] = ap
+    return has_changed
 
 
 @inner_kernel
-def shrink(domains: Domains, ap: int, may_idle: bool) -> None:
-    """Drop the AP's links that are not marked `is_kept`, and idling unless `may_idle`."""
-    ue, beam, kept = domains.ue, domains.beam, np.uint64(domains.first[ap])
-    for link in live(domains, ap):
-        # Swapping every link is faster than a branch that cannot be predicted.
-        ue[link], ue[kept] = ue[kept], ue[link]
-        beam[link], beam[kept] = beam[kept], beam[link]
-        domains.credit[kept] = domains.credit[link]
-        kept += np.uint64(domains.is_kept[link])
-    set_domain(domains, ap, np.int64(kept), may_idle and domains.may_idle[ap])
+def _find_min_power(power: np.ndarray, summary: Summary, ap: int) -> None:
+    for part in range(power.shape[2] // WIDTH):
+        weakest = lanes.fill(np.inf)
+        for block in range(summary.sure_beams.shape[1]):
+            left = np.int64(summary.sure_beams[ap, block])
+            while left:
+                b = block * WIDTH + lanes.first_lane(np.uint8(left))
+                weakest = lanes.minimum(weakest, load(power, (ap, b, part)))
+                left &= left - 1
+        store(summary.min_power, (ap, part), where(lanes.below(weakest, np.inf), weakest, 0.0))
 
 
 @inner_kernel
-def set_domain(domains: Domains, ap: int, stop: int | np.int64, may_idle: bool) -> None:
-    domains.is_stale[ap] |= stop != domains.stop[ap] or may_idle != domains.may_idle[ap]
-    domains.stop[ap], domains.may_idle[ap] = stop, may_idle
+def summarise(network: Network, domains: np.ndarray, summary: Summary) -> None:
+    for u in range(len(summary.sure_ap)):
+        summary.sure_ap[u] = -1
+    for ap in range(len(domains)):
+        if _list_links(network.snr, domains, summary, ap):
+            _find_min_power(network.power, summary, ap)
 
-
-@inner_kernel
-def count_open_choices(domains: Domains) -> float:
-    """0 if each AP has exactly one option, more the more they have, and -1 if one has none."""
-    total = 0.0
-    for ap in range(len(domains.first)):
-        num_links = domains.stop[ap] - domains.first[ap]
-        if num_links == 0 and not domains.may_idle[ap]:
-            return -1.0
-        if num_links > 0:
-            # An AP that may not idle interferes for certain, so idling counts as many links.
-            total += num_links - 1 + 1000 * domains.may_idle[ap]
-    return total
-
-
-@inner_kernel
-def summarise_ap(links: LinkTables, domains: Domains, summary: DomainSummary, ap: int) -> None:
-    """Fill the AP's own entries of `summary`. Its domain must not be empty."""
-    beams, min_power, may_idle = summary.beams[ap], summary.min_power[ap], domains.may_idle[ap]
-    for b in range(len(beams)):
-        beams[b] = False
-    lowest_ue, highest_ue = len(min_power), -1
-    for link in live(domains, ap):
-        beams[domains.beam[link]] = True
-        lowest_ue = min(lowest_ue, domains.ue[link])
-        highest_ue = max(highest_ue, domains.ue[link])
-    num_beams = 0
-    for b in range(len(beams)):
-        is_live = beams[b]
-        beams[num_beams] = b
-        num_beams += is_live
-    summary.num_beams[ap] = num_beams
-    summary.sure_ue[ap] = lowest_ue if lowest_ue == highest_ue and not may_idle else -1
-
-    for u in range(len(min_power)):
-        min_power[u] = 0.0 if may_idle else np.inf
-    summary.top_signal[ap] = 0.0
-    for b in beams[: 0 if may_idle else num_beams]:
-        summary.top_signal[ap] = max(summary.top_signal[ap], links.power[ap, b, lowest_ue])
-        for u in range(len(min_power)):
-            min_power[u] = min(min_power[u], links.power[ap, b, u])
-    domains.is_stale[ap] = False
-
-
-@inner_kernel
-def summarise_network(summary: DomainSummary) -> None:
-    """Fill `noise_plus_interference` and `sure_ap` from the APs' own entries."""
-    min_power, total = summary.min_power, summary.noise_plus_interference
-    num_aps, num_ues = min_power.shape
     # Sums run in from both ends, since "total minus own" would cancel at high SNR.
-    for u in range(num_ues):
-        total[0, u], summary.sure_ap[u] = 0.0, -1
-    for ap in range(1, num_aps):
-        for u in range(num_ues):
-            total[ap, u] = total[ap - 1, u] + min_power[ap - 1, u]
-    for u in range(num_ues):
-        later = 1.0
-        for ap in range(num_aps - 1, -1, -1):
-            total[ap, u] += later
-            later += min_power[ap, u]
-    for ap in range(num_aps):
-        if summary.sure_ue[ap] >= 0:
-            summary.sure_ap[summary.sure_ue[ap]] = ap
+    min_power, total = summary.min_power, summary.noise_plus_interference
+    for part in range(total.shape[1] // WIDTH):
+        earlier, later = lanes.fill(0.0), lanes.fill(1.0)
+        for ap in range(len(domains)):
+            store(total, (ap, part), earlier)
+            earlier = earlier + load(min_power, (ap, part))
+        for ap in range(len(domains) - 1, -1, -1):
+            store(total, (ap, part), load(total, (ap, part)) + later)
+            later = later + load(min_power, (ap, part))
