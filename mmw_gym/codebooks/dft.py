@@ -173,7 +173,7 @@ def _element_gain(normal: float, left: float, up: float) -> float:
     return math.exp((8.0 - (fall_db if fall_db < 30.0 else 30.0)) * NEPER_PER_DB)
 
 
-@kernel(fastmath={"reassoc"}, _nrt=False, no_cpython_wrapper=True)
+@kernel(fastmath={"reassoc"}, _nrt=False, is_inner=True)
 def _dot(first: np.ndarray, second: np.ndarray, count: int) -> float:
     total = 0.0
     for index in range(count):

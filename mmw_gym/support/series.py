@@ -18,7 +18,7 @@ _S1, _S3, _S5, _S7, _S9, _S11, _S13, _S15 = (
 )
 
 
-@kernel(fastmath={"contract"}, _nrt=False, no_cpython_wrapper=True)
+@kernel(fastmath={"contract"}, _nrt=False, is_inner=True)
 def exponentiate(values: np.ndarray, count: int) -> None:
     """Replace the first `count` float64 values, each below 709, by their exp, to 13 digits."""
     for index in range(count):

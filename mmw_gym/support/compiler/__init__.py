@@ -1,0 +1,1 @@
+"""The parts behind `jit`. They lean on numba's internals, and `jit` works without them."""
