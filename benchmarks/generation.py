@@ -13,6 +13,7 @@ import tempfile
 import time
 from itertools import islice
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 from release import ROOT, add_release_flag, environment_of, in_turns, source_of
@@ -21,6 +22,7 @@ ROWS_PER_WORKER = 5000
 STORED_ROWS = (5000, 50_000)
 BATCH_ROWS = 64
 TIMED_BATCHES = 150
+READING_ROUNDS = 3
 MAXRSS_PER_MB = 1e6 if sys.platform == "darwin" else 1e6 / 1024
 
 WRITE_TRACE = """
@@ -128,7 +130,11 @@ def reads(release: str, scratch: Path) -> list[Table]:
         writing = dataset(ROOT, scratch, "generate", samples, "--samples", samples, *cheap)
         reading = run(ROOT, scratch, "-c", READ_ALL, samples)
         peaks.append([f"{figure:,.0f}" for figure in (samples, writing.peak_mb, reading.peak_mb)])
-    (before,), (now,) = in_turns(release, shuffled_rows_per_s, str(scratch / str(samples)))
+    folder = str(scratch / str(samples))
+    before, now = (
+        {way: median(result[way] for result in results) for way in results[0]}
+        for results in in_turns(release, shuffled_rows_per_s, folder, rounds=READING_ROUNDS)
+    )
     speeds = [
         [way, f"{before[way]:,.0f}", f"{now[way]:,.0f}", f"{now[way] / before[way]:.1f}"]
         for way in now
