@@ -16,8 +16,9 @@ _AIMS_AT_UE, _SERVES_UE, _USES_BEAM = range(3)
 """The questions that split the domain of an AP that may not idle."""
 _LOUD_SHARE = 0.45
 """A beam aims at a UE if it brings this share of the power that the candidate's beam does."""
-_SCORE_PER_SUFFERED, _SCORE_PER_CAUSED, _SCORE_PER_RATE = 0.2, 0.1, 0.05
-_IDLE_PRIORITY = 2.0
+_SCORE_PER_SUFFERED, _SCORE_PER_CAUSED, _SCORE_PER_RATE = 0.2, 0.2, 0.05
+_IDLE_PRIORITY, _OPTIONS_EXPONENT = 2.5, -0.125
+_FIRST_PROGRESS, _MIN_PROGRESS, _LEARNING_RATE = 0.3, 0.01, 0.25
 
 
 class Candidate(NamedTuple):
@@ -31,6 +32,26 @@ class Candidate(NamedTuple):
     @classmethod
     def empty(cls, num_aps: int) -> "Candidate":
         return cls(*np.empty((2, num_aps), np.int64), *np.empty((2, num_aps)))
+
+
+def untried_progress(network: Network) -> np.ndarray:
+    """`[kind of split, answer]`: the share of its parent's gap that such a child tends to close."""
+    num_aps, num_ues, _ = network.snr.shape
+    return np.full((num_aps * (num_ues + 1) * 3, 2), _FIRST_PROGRESS)
+
+
+@inner_kernel
+def kind_of_split(domains: np.ndarray, summary: Summary, candidate: Candidate, ap: int) -> int:
+    """One number for the AP, its UE, and whether it may idle, else whether that UE is sure."""
+    stage = 0 if domains[ap, -1, 0] else 1 + (summary.sure_ue[ap] >= 0)
+    return int((ap * domains.shape[1] + candidate.ue[ap] + 1) * 3 + stage)
+
+
+@inner_kernel
+def learn(progress: np.ndarray, kind: int, answer: int, fall: float, gap: float) -> None:
+    """Note that a child's bound lay `fall` below that of its parent, whose gap was `gap`."""
+    closed = fall / gap if fall < gap else 1.0
+    progress[kind, answer] += _LEARNING_RATE * (closed + _MIN_PROGRESS - progress[kind, answer])
 
 
 @inner_kernel
@@ -81,12 +102,16 @@ def score_aps(network: Network, summary: Summary, slope: np.ndarray, candidate: 
 
 
 @inner_kernel
-def pick_ap(domains: np.ndarray, num_options: np.ndarray, score: np.ndarray) -> int:
-    """The AP with the highest score for the fewest options; -1 if none has a choice left."""
-    picked, highest = -1, 0.0
-    for ap in range(len(score)):
-        boost = _IDLE_PRIORITY if domains[ap, -1, 0] else 1.0
-        priority = score[ap] / math.sqrt(math.sqrt(num_options[ap])) * boost
+def pick_ap(
+    domains: np.ndarray, summary: Summary, candidate: Candidate, progress: np.ndarray
+) -> int:
+    """The AP with the highest score and progress for its options; -1 if none has a choice."""
+    picked, highest, num_options = -1, 0.0, summary.num_options
+    for ap in range(len(domains)):
+        kind = kind_of_split(domains, summary, candidate, ap)
+        priority = candidate.score[ap] * math.sqrt(progress[kind, 0] * progress[kind, 1])
+        priority *= num_options[ap] ** _OPTIONS_EXPONENT
+        priority *= _IDLE_PRIORITY if domains[ap, -1, 0] else 1.0
         if num_options[ap] > 1 and (picked < 0 or priority > highest):
             picked, highest = ap, priority
     return picked

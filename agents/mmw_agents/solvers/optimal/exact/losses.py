@@ -15,8 +15,11 @@ from mmw_agents.solvers.optimal.exact.lanes import WIDTH, Lanes, load, store, wh
 from mmw_gym.support.jit import inlined_kernel, inner_kernel
 
 _LN_2 = math.log(2.0)
+_LIVE, _LOUD = range(2)
 _ESCAPES = 3
 """A victim's UEs at which harm is worked out. All others count as unharmed."""
+_NEGLIGIBLE_SHARE = 0.03
+"""Harm to one victim of less than this share of the gap is not worth working out."""
 
 
 class Losses(NamedTuple):
@@ -49,7 +52,7 @@ class Losses(NamedTuple):
             harm=np.empty((num_aps, num_beams)),
             share=np.empty((num_aps, num_beams)),
             slope=np.empty(num_aps),
-            blocks=np.empty((num_aps * num_beams // WIDTH, 2), np.uint32),
+            blocks=np.empty((2, num_aps * num_beams // WIDTH, 2), np.uint32),
             escape_ue=np.empty(_ESCAPES + 1, np.uint32),
             escape_slack=np.empty(_ESCAPES + 1),
         )
@@ -108,6 +111,23 @@ def _list_escapes(
 
 
 @inner_kernel
+def _list_loud_blocks(
+    network: Network, summary: Summary, losses: Losses, num_live: int, victim: int, gap: float
+) -> int:
+    """Pick the live blocks that do notable harm at the victim's cheapest UE; count them."""
+    blocks, u, count = losses.blocks, losses.escape_ue[0], np.uint64(0)
+    signal, certain = summary.top_signal[victim, u], summary.noise_plus_interference[victim, u]
+    faint = _NEGLIGIBLE_SHARE * gap / network.weights[u] * certain * (1.0 + certain / signal)
+    for place in range(num_live):
+        ap, block = blocks[_LIVE, place, 0], blocks[_LIVE, place, 1]
+        limit = lanes.fill(summary.min_power[ap, u] + faint)
+        loud = lanes.below(limit, load(network.snr, (ap, u, block))) & summary.beams[ap, block]
+        blocks[_LOUD, count, 0], blocks[_LOUD, count, 1] = ap, block
+        count += np.uint64((loud != 0) & (ap != victim))
+    return np.int64(count)
+
+
+@inner_kernel
 def weigh_harm(
     network: Network,
     domains: np.ndarray,
@@ -122,7 +142,7 @@ def weigh_harm(
     for ap in range(len(domains)):
         for block in range(domains.shape[2]):
             store(losses.harm, (ap, block), lanes.fill(0.0))
-            blocks[num_blocks, 0], blocks[num_blocks, 1] = ap, block
+            blocks[_LIVE, num_blocks, 0], blocks[_LIVE, num_blocks, 1] = ap, block
             num_blocks += summary.beams[ap, block] != 0
 
     for victim in range(len(domains)):
@@ -130,10 +150,10 @@ def weigh_harm(
         most = min(gap, price) if domains[victim, -1, 0] else gap
         num_escapes = _list_escapes(summary, losses, ue_price, victim, price, most)
         most = losses.escape_slack[_ESCAPES]
-        for place in range(num_blocks if most > 0.0 else 0):
-            ap, block = at = blocks[place, 0], blocks[place, 1]
-            if ap == victim:
-                continue
+        if num_escapes == 0 or most <= _NEGLIGIBLE_SHARE * gap:
+            continue
+        for place in range(_list_loud_blocks(network, summary, losses, num_blocks, victim, gap)):
+            ap, block = at = blocks[_LOUD, place, 0], blocks[_LOUD, place, 1]
             harm = lanes.fill(most)
             for rank in range(num_escapes):
                 u = losses.escape_ue[rank]

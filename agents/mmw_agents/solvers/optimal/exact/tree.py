@@ -7,10 +7,13 @@ import numpy as np
 from mmw_agents.solvers.optimal.exact.bound import AssignmentDual, tighten
 from mmw_agents.solvers.optimal.exact.branching import (
     Candidate,
+    kind_of_split,
+    learn,
     pick_ap,
     read_candidate,
     score_aps,
     split,
+    untried_progress,
 )
 from mmw_agents.solvers.optimal.exact.domains import Network, Summary
 from mmw_agents.solvers.optimal.exact.losses import Losses
@@ -31,11 +34,18 @@ class Best(NamedTuple):
 
 
 class Stack(NamedTuple):
-    """The first `size` `[1]` entries of `domains` and `bound` are open nodes, the next one last."""
+    """The open nodes. The last is visited next.
+
+    Attributes:
+        size: `[1]`, their number.
+        domains, bound: Each node's domains, and the bound of its parent.
+        origin: `[node, 2]`, the kind of split and the answer that made it.
+    """
 
     size: np.ndarray
     domains: np.ndarray
     bound: np.ndarray
+    origin: np.ndarray
 
 
 class Tree:
@@ -47,31 +57,38 @@ class Tree:
         self.best = Best(np.full(num_aps, -1), np.full(num_aps, -1), np.zeros(1))
         domains = np.empty((_FIRST_DEPTH, *network.root.shape), np.uint8)
         domains[0] = network.root
-        self.stack = Stack(np.ones(1, np.int64), domains, np.full(_FIRST_DEPTH, network.ceiling))
+        bound, origin = (
+            np.full(_FIRST_DEPTH, network.ceiling),
+            np.zeros((_FIRST_DEPTH, 2), np.int64),
+        )
+        self.stack = Stack(np.ones(1, np.int64), domains, bound, origin)
+        self.progress = untried_progress(network)
         self._state = (
             network,
             Summary.empty(network),
             AssignmentDual.empty(network),
             Losses.empty(network),
             Candidate.empty(num_aps),
+            self.progress,
         )
 
     def explore(self, nodes: int) -> int:
         """Visit up to `nodes` more nodes, improving `best` in place; return how many it took."""
         visited = 0
         while visited < nodes and not self.is_done:
-            size, domains, bound = self.stack
-            if size[0] == len(bound):
-                self.stack = Stack(size, np.concatenate([domains, domains]), np.tile(bound, 2))
+            size, *columns = self.stack
+            if size[0] == len(self.stack.bound):
+                self.stack = Stack(size, *(np.concatenate([each, each]) for each in columns))
             visited += _explore(*self._state, self.stack, self.best, self.floor, nodes - visited)
         return visited
 
     def take_from(self, donor: "Tree") -> None:
         """In place of its own nodes, take the one that `donor` would visit last."""
-        size, domains, bound = donor.stack
-        self.stack.size[0], self.stack.domains[0], self.stack.bound[0] = 1, domains[0], bound[0]
-        size[0] = left = size[0] - 1
-        domains[:left], bound[:left] = domains[1 : left + 1], bound[1 : left + 1]
+        left = donor.num_open - 1
+        self.stack.size[0], donor.stack.size[0], self.progress[:] = 1, left, donor.progress
+        for own, given in zip(self.stack[1:], donor.stack[1:], strict=True):
+            own[0] = given[0]
+            given[:left] = given[1 : left + 1]
 
     @property
     def num_open(self) -> int:
@@ -95,6 +112,7 @@ def _explore(
     dual: AssignmentDual,
     losses: Losses,
     candidate: Candidate,
+    progress: np.ndarray,
     stack: Stack,
     best: Best,
     floor: float,
@@ -108,7 +126,9 @@ def _explore(
         domains, picked = stack.domains[top], -1
         target = max(best.objective[0] * (1 + TOLERANCE), floor)
         bound = tighten(network, domains, summary, dual, losses, target, candidate.score)
-        bound = min(bound, stack.bound[top])
+        before, origin = stack.bound[top], stack.origin
+        bound = min(bound, before)
+        learn(progress, origin[top, 0], origin[top, 1], before - bound, before - target)
         if bound > target:
             read_candidate(network.snr, domains, dual.ue, candidate)
             objective = score_aps(network, summary, losses.slope, candidate)
@@ -116,11 +136,14 @@ def _explore(
                 best.objective[0] = objective
                 for ap in range(len(best.ue)):
                     best.ue[ap], best.beam[ap] = candidate.ue[ap], candidate.beam[ap]
-            picked = pick_ap(domains, summary.num_options, candidate.score)
+            picked = pick_ap(domains, summary, candidate, progress)
         if picked < 0:
             stack.size[0] -= 1
         else:
+            kind = kind_of_split(domains, summary, candidate, picked)
+            for answer in range(2):
+                stack.bound[top + answer] = bound
+                origin[top + answer, 0], origin[top + answer, 1] = kind, answer
             split(network.snr, summary, candidate, domains, stack.domains[top + 1], picked)
-            stack.bound[top], stack.bound[top + 1] = bound, bound
             stack.size[0] += 1
     return nodes
