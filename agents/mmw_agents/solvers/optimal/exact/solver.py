@@ -10,9 +10,11 @@ from mmw_agents.solvers.optimal.search.solver import KICKS_PER_AP, SearchRun
 from mmw_gym import Problem, Schedule
 from mmw_gym.support.checks import check_int
 
+_DEFAULT_WORK, _WORK_PER_NODE = 2_000_000_000, 4000
+"""A node takes about this much work, plus one unit for each RSS value."""
 _MIN_DEFAULT_NODES = 200
-_TURNS_PER_DEFAULT = 64
-"""Ctrl-C and the time limit wait for a turn to end, so none is longer than this part."""
+_TURNS_PER_DEFAULT = 100
+"""Ctrl-C and the time limit wait for a turn to end, so the default budget makes this many."""
 
 
 class Exact:
@@ -21,7 +23,7 @@ class Exact:
     `is_optimal` means that no schedule's value exceeds 1 + 1e-9 times `value_bps`.
 
     Args:
-        max_nodes: Nodes to visit before giving up. Default: as many as take about 2 s at the
+        max_nodes: Nodes to visit before giving up. Default: as many as take about 3 s at the
             problem's size, and at least 200; no limit if there is a time limit.
         kicks: Most kicks of the local search. Default: 25 per AP.
         threads: Share the nodes of a hard instance among this many, of which up to 16 find work.
@@ -55,7 +57,8 @@ class Exact:
             return self._solve(problem, start, pool.map)
 
     def _solve(self, problem: Problem, start: Schedule | None, map_jobs: Map) -> Solution:
-        began_s, nodes = time.perf_counter(), _nodes_in_default_time(*problem.rss_dbm.shape)
+        began_s = time.perf_counter()
+        nodes = _DEFAULT_WORK // (problem.rss_dbm.size + _WORK_PER_NODE)
         proof = Proof(
             SearchRun(problem, start, self.seed),
             max_nodes=self.budget.iterations(self.max_nodes, max(nodes, _MIN_DEFAULT_NODES)),
@@ -73,7 +76,3 @@ class Exact:
             iterations=visited,
             history=history,
         )
-
-
-def _nodes_in_default_time(num_aps: int, num_ues: int, num_beams: int) -> int:
-    return 100_000 * 8100 // (num_aps * num_ues * num_beams)
