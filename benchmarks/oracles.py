@@ -17,9 +17,7 @@ from mmw_agents.evaluation.tradeoff import measure_tradeoff
 from mmw_cli.output import print_table
 from mmw_gym import Problem
 
-LONG_EXACT = "exact:max_nodes=100000"
 SEARCHES = ["search:iterations=0", "search:iterations=5", "search"]
-QUICK_LONG_SOLVES = 10
 
 
 def timed(agent: str, problems: list[Problem]) -> list[tuple[Solution, float]]:
@@ -34,27 +32,19 @@ def timed(agent: str, problems: list[Problem]) -> list[tuple[Solution, float]]:
 
 def proof_row(name: str, agent: str, results: list[tuple[Solution, float]]) -> list[str]:
     solutions, times_s = zip(*results, strict=True)
-    gaps = [s.upper_bound_bps / s.value_bps - 1 for s in solutions if not s.is_optimal]
     return [
         name,
         agent,
-        f"{len(solutions) - len(gaps)} of {len(solutions)}",
+        f"{sum(solution.is_optimal for solution in solutions)} of {len(solutions)}",
         f"{np.median([solution.iterations for solution in solutions]):,.0f}",
         *(f"{1e3 * summary(times_s):,.1f}" for summary in (np.median, np.mean, np.max)),
-        f"{100 * np.mean(gaps):.1f} %" if gaps else "",
     ]
 
 
-def prove(name: str, problems: list[Problem], full: bool) -> tuple[list[list[str]], list[float]]:
+def prove(name: str, problems: list[Problem]) -> tuple[list[list[str]], list[float]]:
     """The rows of one set, and the best value found for each of its problems."""
     results = timed("exact", problems)
     rows = [proof_row(name, "exact", results)]
-    count = len(problems) if full else min(len(problems), QUICK_LONG_SOLVES)
-    unproven = [index for index in range(count) if not results[index][0].is_optimal]
-    for index in unproven:  # a larger budget changes nothing for the others
-        [results[index]] = timed(LONG_EXACT, [problems[index]])
-    if unproven:
-        rows.append(proof_row(name, LONG_EXACT, results[:count]))
     if problems[0].num_aps <= 4:
         rows.append(proof_row(name, "exhaustive", timed("exhaustive", problems)))
         unskipped = "exhaustive:skip=false"
@@ -65,19 +55,18 @@ def prove(name: str, problems: list[Problem], full: bool) -> tuple[list[list[str
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="*")
-    parser.add_argument("--full", action="store_true", help="the long budget on every instance")
     arguments = parser.parse_args()
     sets = {Path(path).stem: solved_set(path) for path in arguments.files}
     sets = sets or {name: (suite_problems(name), 0.0) for name in SETS}
 
     proof_rows, search_rows = [], []
     for name, (problems, known_bps) in sets.items():
-        rows, found_bps = prove(name, problems, arguments.full)
+        rows, found_bps = prove(name, problems)
         proof_rows += rows
         points = measure_tradeoff(SEARCHES, problems, np.maximum(found_bps, known_bps))
         search_rows.append([name, *(point.summary() for point in points)])
     times = ["median (ms)", "mean (ms)", "most (ms)"]
-    print_table(["set", "solver", "proven", "median nodes", *times, "mean open gap"], proof_rows)
+    print_table(["set", "solver", "proven", "median nodes", *times], proof_rows)
     print()
     print_table(["set", *SEARCHES], search_rows)
 

@@ -4,7 +4,13 @@ import subprocess
 import sys
 from pathlib import Path
 
-NOT_BENCHMARKS = {"release.py", "run_all.py", "specular_trace.py", "suite_references.py"}
+NOT_BENCHMARKS = {
+    "release.py",
+    "run_all.py",
+    "saved_problems.py",
+    "specular_trace.py",
+    "suite_references.py",
+}
 
 
 def main() -> None:
