@@ -4,18 +4,36 @@ import math
 
 import numpy as np
 
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel, kernel
 
 NEPER_PER_DB = math.log(10) / 10
 """`exp(x_db * NEPER_PER_DB)` is `10 ** (x_db / 10)`, and faster."""
 
 
-@kernel
 def link_sinr(
     rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float
 ) -> np.ndarray:
     """Linear SINR `[UE]`, 0 where unserved, of a feasible schedule `ue`, `beam` `[AP]`."""
-    sinr = np.zeros(rss_dbm.shape[1])
+    sinr = np.empty(rss_dbm.shape[1])
+    _fill_sinr(rss_dbm, ue, beam, noise_dbm, sinr)
+    return sinr
+
+
+def shannon_rates_bps(
+    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float, bandwidth_hz: float
+) -> np.ndarray:
+    """Rate `[UE]` in bit/s of a feasible schedule `ue`, `beam` `[AP]`."""
+    rates_bps = np.empty(rss_dbm.shape[1])
+    fill_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz, rates_bps)
+    return rates_bps
+
+
+@in_place_kernel
+def _fill_sinr(
+    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float, sinr: np.ndarray
+) -> None:
+    for index in range(len(sinr)):
+        sinr[index] = 0.0
     for ap in range(len(ue)):
         if ue[ap] < 0:
             continue
@@ -29,21 +47,24 @@ def link_sinr(
                 else:
                     disturbance += math.exp(snr_db * NEPER_PER_DB)
         sinr[ue[ap]] = signal / disturbance
-    return sinr
 
 
-@kernel
-def shannon_rates_bps(
-    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float, bandwidth_hz: float
-) -> np.ndarray:
-    """Rate `[UE]` in bit/s of a feasible schedule `ue`, `beam` `[AP]`."""
-    rates = link_sinr(rss_dbm, ue, beam, noise_dbm)
-    for index in range(len(rates)):
-        rates[index] = bandwidth_hz * math.log1p(rates[index]) / math.log(2.0)
-    return rates
+@in_place_kernel
+def fill_rates_bps(
+    rss_dbm: np.ndarray,
+    ue: np.ndarray,
+    beam: np.ndarray,
+    noise_dbm: float,
+    bandwidth_hz: float,
+    rates_bps: np.ndarray,
+) -> None:
+    """`shannon_rates_bps` for kernels, which compile sooner if they allocate nothing."""
+    _fill_sinr(rss_dbm, ue, beam, noise_dbm, rates_bps)
+    for index in range(len(rates_bps)):
+        rates_bps[index] = bandwidth_hz * math.log1p(rates_bps[index]) / math.log(2.0)
 
 
-@kernel
+@in_place_kernel
 def weighted_sum(weights: np.ndarray, rates_bps: np.ndarray) -> float:
     """Dot product of two `[UE]` arrays, in a fixed order so that all callers agree to the bit."""
     total = 0.0
@@ -62,8 +83,8 @@ def weighted_sum_rates_bps(
     bandwidth_hz: float,
 ) -> np.ndarray:
     """Objective `[N]` in bit/s of feasible schedules `ue`, `beam` `[N, AP]`."""
-    values = np.empty(len(ue))
+    values, rates_bps = np.empty(len(ue)), np.empty(len(weights))
     for row in range(len(ue)):
-        rates = shannon_rates_bps(rss_dbm, ue[row], beam[row], noise_dbm, bandwidth_hz)
-        values[row] = weighted_sum(weights, rates)
+        fill_rates_bps(rss_dbm, ue[row], beam[row], noise_dbm, bandwidth_hz, rates_bps)
+        values[row] = weighted_sum(weights, rates_bps)
     return values

@@ -6,10 +6,10 @@ import numpy as np
 
 from mmw_gym.core.problem import IDLE, Schedule
 from mmw_gym.core.radio import Radio
-from mmw_gym.core.rates import shannon_rates_bps, weighted_sum
+from mmw_gym.core.rates import fill_rates_bps, weighted_sum
 from mmw_gym.env.config import SettledConfig, describe_size
 from mmw_gym.support.errors import InputError
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel
 
 BPS_PER_GBPS = 1e9
 INFO_KEYS = ("rates_bps", "num_below_threshold", "num_conflicts")
@@ -107,7 +107,7 @@ def without_barred(action: np.ndarray, allowed: np.ndarray | None) -> np.ndarray
     return action
 
 
-@kernel
+@in_place_kernel
 def _play(
     action: np.ndarray,
     rss_dbm: np.ndarray,
@@ -121,7 +121,6 @@ def _play(
 ) -> tuple[float, int, int]:
     """Fill the arrays of an `Outcome`, and return its numbers."""
     num_aps, num_ues, _ = rss_dbm.shape
-    server = np.full(num_ues, IDLE)
     num_below_threshold = num_conflicts = 0
     for ap in range(num_aps):
         wanted, ue[ap], beam[ap] = action[2 * ap], IDLE, action[2 * ap + 1]
@@ -130,21 +129,22 @@ def _play(
         if rss_dbm[ap, wanted, beam[ap]] < min_usable_dbm:
             num_below_threshold += 1
             continue
-        rival = server[wanted]
-        if rival != IDLE:
+        rival = ap - 1
+        while rival >= 0 and ue[rival] != wanted:
+            rival -= 1
+        if rival >= 0:
             num_conflicts += 1
             if rss_dbm[ap, wanted, beam[ap]] <= rss_dbm[rival, wanted, beam[rival]]:
                 continue
             ue[rival] = IDLE
-        ue[ap], server[wanted] = wanted, ap
+        ue[ap] = wanted
     for ap in range(num_aps):
         beam[ap] = IDLE if ue[ap] == IDLE else beam[ap]
-    for index, rate_bps in enumerate(shannon_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz)):
-        rates_bps[index] = rate_bps
+    fill_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz, rates_bps)
     return weighted_sum(weights, rates_bps), num_below_threshold, num_conflicts
 
 
-@kernel
+@in_place_kernel
 def _first_outside(actions: np.ndarray, num_ues: int, num_beams: int) -> int:
     for index in range(len(actions)):
         if not 0 <= actions[index] < (num_beams if index % 2 else num_ues + 1):
