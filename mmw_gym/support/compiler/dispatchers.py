@@ -3,7 +3,7 @@
 import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
 from numba.core import event, registry, sigutils, types
@@ -53,7 +53,7 @@ class _Half(registry.CPUDispatcher):
         return open_cache(self.py_func, type(self).__name__.lower())
 
     def _load(self, argument_types: tuple[Any, ...]) -> Any:
-        # `load_overload` would first import all that numba can compile, and SciPy with it.
+        # `load_overload` would first import all that numba can compile.
         rtsys.initialize(self.targetctx)
         with suppress(OSError):
             return self._disk._load_overload(argument_types, self.targetctx)
@@ -83,6 +83,7 @@ class Body(_Half):
         )
 
     def _load_or_build(self, argument_types: tuple[Any, ...]) -> Any:
+        _import_without_scipy()
         self.targetctx.refresh()  # before the block, since numba's runtime needs machine code
         with without_machine_code(self.targetctx.codegen()):
             return super()._load_or_build(argument_types)
@@ -123,6 +124,19 @@ class Entry(_Half):
         for environment in compiled._find_referenced_environments():
             library.codegen.set_env(environment.env_name, environment)
         return compiled
+
+
+@cache
+def _import_without_scipy() -> None:
+    """Numba would import SciPy's linear algebra only to see that it is there. We require SciPy."""
+    from numba.np import linalg
+
+    check, linalg.ensure_blas = linalg.ensure_blas, lambda: None
+    try:
+        from numba.np import arraymath
+    finally:
+        linalg.ensure_blas = check
+    arraymath.ensure_blas = check
 
 
 @contextmanager

@@ -11,6 +11,8 @@ from typing import Any
 import llvmlite.binding as llvm
 from numba.core import codegen, config
 
+_MAX_INLINED_LINES = 150
+
 
 class EntryLibrary(codegen.JITCodeLibrary):
     """Machine code for one wrapper that Python calls, and for all that it reaches."""
@@ -32,6 +34,8 @@ class EntryLibrary(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and function.name.startswith("_ZN"):
                 function.linkage = "internal"
+                if _is_better_called(function):
+                    function.add_function_attribute("noinline")
         tuning = llvm.create_pipeline_tuning_options(speed_level=int(config.OPT))
         tuning.loop_vectorization = bool(config.LOOP_VECTORIZE)
         tuning.slp_vectorization = bool(config.SLP_VECTORIZE)
@@ -40,6 +44,12 @@ class EntryLibrary(codegen.JITCodeLibrary):
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
         passes.run(self._final_module, builder)
+
+
+def _is_better_called(function: Any) -> bool:
+    """LLVM would inline any function that has one caller, and then optimise all of it again."""
+    is_forced = any(b"alwaysinline" in each for each in function.attributes)
+    return not is_forced and str(function).count("\n") > _MAX_INLINED_LINES
 
 
 class _BodyLibrary(codegen.JITCodeLibrary):

@@ -222,7 +222,7 @@ def test_a_users_own_numba_functions_work_as_before(probe):
         "@numba.njit\ndef calls_ours(x):\n    return mmw_probe.top(x) + 1\n"
     )
     code = """
-import gc, numba, pytest, mmw_probe, theirs
+import gc, numba, numpy as np, pytest, mmw_probe, theirs
 def state():
     generator = theirs.same_parts.targetctx.codegen()
     return gc.isenabled(), numba.types.BaseFunction.get_call_type, set(vars(generator))
@@ -235,6 +235,8 @@ assert (theirs.same_parts(7), theirs.calls_ours(7)) == (14, 43)
 with pytest.raises(ZeroDivisionError):
     theirs.same_parts(1)
 assert numba.cfunc("int64(int64)")(theirs.same_parts.py_func).ctypes(7) == 14
+smooth = numba.njit(lambda x: np.convolve(x, x) @ np.ones(3))
+assert smooth(np.array([1.0, 2.0])) == 9
 scope = {}
 exec("def of_no_module(x): return x + 1", scope)
 assert numba.njit(scope["of_no_module"])(1) == 2
