@@ -52,12 +52,16 @@ def pack(work: object) -> bytes:
 
 
 def run_all(
-    tasks: Sequence[Callable[[], Any]], workers: int | None, progress: Progress | None = None
+    tasks: Sequence[Callable[[], Any]],
+    workers: int | None,
+    progress: Progress | None = None,
+    warm_ups: Sequence[Work] = (),
 ) -> list[Any]:
     """The result of calling each task, in order. `workers=None` uses every core."""
     results: dict[int, Any] = {}
     report = progress or (lambda done, total: None)
-    with local_pool(lambda index: tasks[index](), count_workers(workers, len(tasks))) as pool:
+    workers = count_workers(workers, len(tasks))
+    with local_pool(lambda index: tasks[index](), workers, warm_ups) as pool:
         report(0, len(tasks))
         for index, result in as_finished(pool, len(tasks)):
             results[index] = result
@@ -85,12 +89,16 @@ def as_finished(pool: Pool, count: int) -> Iterator[tuple[int, Any]]:
 
 
 @contextmanager
-def local_pool(work: Work, workers: int) -> Iterator[Pool]:
-    """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself."""
+def local_pool(work: Work, workers: int, warm_ups: Sequence[Work] = ()) -> Iterator[Pool]:
+    """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself.
+
+    While one worker runs the first task, the others share the `warm_ups`, whose results and errors
+    are dropped. They compile what that task will need later, where they would else wait for it.
+    """
     if workers == 1:
         yield _InlinePool(work)
         return
-    with closing(_ProcessPool(pack(work), workers)) as pool:
+    with closing(_ProcessPool(pack(work), workers, warm_ups)) as pool:
         yield pool
 
 
@@ -118,8 +126,8 @@ class _Worker:
             process_group=0,  # Ctrl-C is for the parent alone
         )
 
-    def run(self, *arguments: Any) -> Any:
-        messages, self._unsent = [*self._unsent, arguments], []
+    def run(self, request: tuple[Any, ...] | Work) -> Any:
+        messages, self._unsent = [*self._unsent, request], []
         try:
             for message in messages:
                 pickle.dump(message, self._process.stdin)
@@ -143,7 +151,8 @@ class _Worker:
 
 
 class _ProcessPool:
-    def __init__(self, packed_work: bytes, workers: int) -> None:
+    def __init__(self, packed_work: bytes, workers: int, warm_ups: Sequence[Work] = ()) -> None:
+        self._warm_ups = list(warm_ups)
         self._workers = [_Worker(packed_work, index == 0) for index in range(workers)]
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         for worker in self._workers:
@@ -154,7 +163,10 @@ class _ProcessPool:
         return 2 * len(self._workers)
 
     def submit(self, *arguments: Any) -> Future[Any]:
-        return self._threads.submit(self._run, *arguments)
+        future = self._threads.submit(self._run, arguments)
+        while self._warm_ups:
+            self._threads.submit(self._run, self._warm_ups.pop(0))
+        return future
 
     def close(self) -> None:
         for worker in self._workers:
@@ -163,16 +175,16 @@ class _ProcessPool:
         for worker in self._workers:
             worker.close()
 
-    def _run(self, *arguments: Any) -> Any:
+    def _run(self, request: tuple[Any, ...] | Work) -> Any:
         worker = self._idle.get()
         try:
-            return worker.run(*arguments)
+            return worker.run(request)
         finally:
             self._idle.put(worker)
 
 
 def serve(is_first: bool) -> None:
-    """A worker's main loop: receive the work, then answer tasks."""
+    """A worker's main loop: receive the work, then answer tasks and run warm-ups."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a solver prints must not mix with the replies
     sys.stdout = sys.stderr
@@ -183,10 +195,10 @@ def serve(is_first: bool) -> None:
     packed_work, work = inbox.get(), None
     with suppress(BrokenPipeError):
         while True:
-            arguments = inbox.get()
+            request = inbox.get()
             try:
                 work = work or pickle.loads(packed_work)
-                reply = pickle.dumps(work(*arguments), protocol=5)
+                reply = pickle.dumps(request() if callable(request) else work(*request), protocol=5)
             except Exception as error:
                 reply = _pack_error(error)
             replies.write(reply)

@@ -35,6 +35,7 @@ from mmw_agents.evaluation.scores import (
     tabulate,
     warn_of_no_share,
 )
+from mmw_agents.evaluation.warm_ups import warm_ups_for
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent, make_solver
 from mmw_agents.workers import Progress, run_all
@@ -116,7 +117,7 @@ def compare(
         return tabulate({name: list(islice(each, runs)) for name in named}, seeds, baseline)
 
     if config.needs_planning:
-        played = run_all(closed_loop, workers, progress)
+        played = run_all(closed_loop, workers, progress, warm_ups_for(named.values()))
         return Comparison(
             config.to_dict(), seeds, "none", 0, np.nan, *tables(played, [{}] * len(played))
         )
@@ -132,7 +133,8 @@ def compare(
     tasks: list[Any] = [
         partial(solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
     ]
-    results = run_all(tasks + closed_loop, workers, progress)
+    warm_ups = warm_ups_for([*named.values(), reference])
+    results = run_all(tasks + closed_loop, workers, progress, warm_ups)
     episodes = [results[runs * index : runs * (index + 1)] for index in range(1, len(named) + 1)]
 
     answers = np.array(results[:runs])

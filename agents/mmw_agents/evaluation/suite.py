@@ -29,6 +29,7 @@ from mmw_agents.evaluation.scores import (
     shares,
     standard_error,
 )
+from mmw_agents.evaluation.warm_ups import warm_ups_for
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent
 from mmw_agents.workers import Progress, run_all
@@ -159,7 +160,8 @@ def run_suite(
     pairs = [(agent, name) for agent in named for name in scored]
     score = _score_episodes if suite == TRAFFIC_NAME else _score
     tasks = [partial(score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
-    scores = dict(zip(pairs, run_all(tasks, workers, progress), strict=True))
+    results = run_all(tasks, workers, progress, warm_ups_for(named.values()))
+    scores = dict(zip(pairs, results, strict=True))
     rows, runs = list[Row](), list[Row]()
     for (agent, name), (row, by_episode) in scores.items():
         place: Row = {"agent": agent, "set": name}

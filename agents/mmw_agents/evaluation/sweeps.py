@@ -30,6 +30,7 @@ from mmw_agents.evaluation.scores import (
     tabulate,
     warn_of_no_share,
 )
+from mmw_agents.evaluation.warm_ups import warm_ups_for
 from mmw_agents.portable import sources
 from mmw_agents.portable.agent import PortableAgent
 from mmw_agents.portable.objects import object_checksum
@@ -221,7 +222,8 @@ def _open_pool(
     log: Callable[[str], None],
 ) -> AbstractContextManager[Pool]:
     if client is None:
-        return local_pool(partial(_run, tasks), count_workers(workers, len(tasks)))
+        warm_ups = warm_ups_for(task.agent.agent for task in tasks)
+        return local_pool(partial(_run, tasks), count_workers(workers, len(tasks)), warm_ups)
     require("distributed", "dask")
     from mmw_agents.portable.cluster import cluster_pool
 
