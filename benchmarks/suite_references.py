@@ -66,7 +66,11 @@ def main() -> None:
         return
     table = []
     for name, rows in sets.items():
-        pairs = zip(rows, references[name], strict=True)
+        pairs = list(zip(rows, references[name], strict=True))
+        for place, pair in enumerate(pairs):
+            highest_bps = max(row["value_bps"] for row in pair)
+            if highest_bps > min(row["upper_bound_bps"] for row in pair) * (1 + 1e-9):
+                raise SystemExit(f"{name}, instance {place}: a schedule beats the other's bound")
         ratios = [ours["value_bps"] / stored["value_bps"] for ours, stored in pairs]
         proven = sum(row["is_optimal"] for row in rows)
         table.append([name, f"{proven}/{size}", f"{min(ratios):.6f}", f"{max(ratios):.6f}"])

@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 
 from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common.budget import Budget
+from mmw_agents.solvers.optimal.exact.lanes import WIDTH
 from mmw_agents.solvers.optimal.exact.proof import MAX_JOBS, Map, Proof
 from mmw_agents.solvers.optimal.search.solver import KICKS_PER_AP, SearchRun
 from mmw_gym import Problem, Schedule
 from mmw_gym.support.checks import check_int
 
-_DEFAULT_WORK, _WORK_PER_NODE = 2_000_000_000, 4000
-"""A node takes about this much work, plus one unit for each RSS value."""
+_DEFAULT_WORK, _FIXED_WORK_PER_NODE = 3_500_000_000, 8000
 _MIN_DEFAULT_NODES = 200
 _TURNS_PER_DEFAULT = 100
 """Ctrl-C and the time limit wait for a turn to end, so the default budget makes this many."""
@@ -57,8 +57,7 @@ class Exact:
             return self._solve(problem, start, pool.map)
 
     def _solve(self, problem: Problem, start: Schedule | None, map_jobs: Map) -> Solution:
-        began_s = time.perf_counter()
-        nodes = _DEFAULT_WORK // (problem.rss_dbm.size + _WORK_PER_NODE)
+        began_s, nodes = time.perf_counter(), _DEFAULT_WORK // _node_work(*problem.rss_dbm.shape)
         proof = Proof(
             SearchRun(problem, start, self.seed),
             max_nodes=self.budget.iterations(self.max_nodes, max(nodes, _MIN_DEFAULT_NODES)),
@@ -76,3 +75,9 @@ class Exact:
             iterations=visited,
             history=history,
         )
+
+
+def _node_work(num_aps: int, num_ues: int, num_beams: int) -> int:
+    """A node weighs each beam, in whole blocks, against each UE and each other AP."""
+    padded_beams = num_beams + -num_beams % WIDTH
+    return _FIXED_WORK_PER_NODE + num_aps * padded_beams * (num_ues + num_aps)
