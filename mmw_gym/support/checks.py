@@ -10,6 +10,8 @@ import numpy as np
 
 from mmw_gym.support.errors import InputError
 
+MAX_RF_CHAINS = 256
+"""Most for one AP. Solvers slow with the square of the rows, however small the network."""
 MAX_LINKS = 2_000_000
 """Most AP-UE pairs in one network."""
 MAX_RSS_VALUES = 200_000_000
@@ -83,6 +85,8 @@ def check_size(
     num_aps: int, num_ues: int, depth: int, num_slots: int = 1, rf_chains: int = 1
 ) -> None:
     """Refuse a network past the size limit. `depth` counts beams or paths per link."""
+    if rf_chains > MAX_RF_CHAINS:
+        raise InputError(f"rf_chains is {rf_chains:,}, past the size limit of {MAX_RF_CHAINS}")
     links = int(num_aps) * rf_chains * int(num_ues)
     if links > MAX_LINKS or links * int(depth) * int(num_slots) > MAX_RSS_VALUES:
         slots = f"{num_slots:,} slots x " if num_slots > 1 else ""

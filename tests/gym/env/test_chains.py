@@ -147,7 +147,9 @@ def test_mistakes_name_the_chains():
     with pytest.raises(InputError, match="rf_chains"):
         MmwSelEnv(rf_chains=0)
     with pytest.raises(InputError, match="9 APs x 1,000,000 chains x 25 UEs"):
-        MmwSelEnv(rf_chains=10**6)
+        MmwSelEnv(rf_chains=256, num_ues=1000)
+    with pytest.raises(InputError, match="rf_chains is 257, past the size limit of 256"):
+        MmwSelEnv(rf_chains=257)
     with pytest.raises(InputError, match="rf_chains is 3"):
         TrafficProblem(RSS_DBM, rf_chains=3)
 

@@ -1,12 +1,12 @@
 """FPLinQ (Shen and Yu, ISIT 2017), link scheduling by fractional programming, adapted to APs."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.conflict_graph import Vertices, coupling
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
@@ -51,7 +51,7 @@ class FpLinQ:
 
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         links = LinkTables.of(problem)
         relaxation = relax(problem, links, self.candidates)
         ue, beam = starting_point(problem, start)

@@ -1,11 +1,11 @@
 """Runs a compiled loop in chunks, so that Ctrl-C, a time limit and a record all get their turn."""
 
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
 
+from mmw_agents.solvers.common import clock
 from mmw_gym.support.checks import check_bool, check_float
 
 Advance = Callable[[int, int], tuple[int, float]]
@@ -27,7 +27,8 @@ class Budget:
 
     Args:
         time_limit_s: Stop about this long after the solve began, even with iterations left.
-            It lifts a default count of iterations, save for the few of NGUB1 and FPLinQ.
+            Compiling does not count. It lifts a default count of iterations, save for the few of
+            NGUB1 and FPLinQ.
         record: Fill `Solution.history` at iteration 0, at counts about 5 % apart, and at the end.
     """
 
@@ -48,10 +49,10 @@ class Budget:
     ) -> tuple[int, np.ndarray | None]:
         """Call `advance` until `iterations` are spent, it ends, or time is up.
 
-        `began_s` is `time.perf_counter()` at the start of the solve, if set-up is to count.
+        `began_s` is `clock.now_s()` at the start of the solve, if set-up is to count.
         Returns the iterations done and the history `[K, 2]`, or None without `record`.
         """
-        now_s = time.perf_counter()
+        now_s = clock.now_s()
         deadline_s = (now_s if began_s is None else began_s) + self.time_limit_s
         rows = [advance(0, 0)] if self.record else []
         done, chunk, is_over = 0, 1, iterations == 0
@@ -59,7 +60,7 @@ class Budget:
             checkpoint = int(rows[-1][0] * _RECORD_GROWTH) + 1 if self.record else iterations
             stop = min(done + chunk, checkpoint, iterations)
             reached, best_bps = advance(done, stop)
-            before_s, now_s = now_s, time.perf_counter()
+            before_s, now_s = now_s, clock.now_s()
             is_over = reached < stop or reached >= iterations or now_s >= deadline_s
             if self.record and (is_over or reached >= checkpoint):
                 if rows[-1][0] == reached:

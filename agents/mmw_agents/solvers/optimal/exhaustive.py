@@ -4,12 +4,12 @@ It is the check on `exact`, so it keeps its own arithmetic and uses none of that
 """
 
 import math
-import time
 from decimal import MAX_EMAX, Decimal, localcontext
 
 import numpy as np
 
 from mmw_agents.solution import Solution, takes_problem
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import UNLIMITED, Budget
 from mmw_agents.solvers.common.matching import match
 from mmw_gym import Problem, Schedule
@@ -51,7 +51,7 @@ class Exhaustive:
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         """An optimal schedule, or `start` if nothing is better."""
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         self._check_size(problem)
         weights_bps = problem.weights * (problem.bandwidth_hz / math.log(2.0))
         signal, power, beam_of_row = _rows(problem)

@@ -1,11 +1,11 @@
 """The paper's Algorithm 1: a Metropolis chain over beam vectors, with UEs found by matching."""
 
-import time
 from typing import NamedTuple
 
 import numpy as np
 
 from mmw_agents.solution import Seed, Solution, takes_problem
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
@@ -55,7 +55,7 @@ class Mcmc:
 
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         steps = cycle_steps(problem.num_aps, _TRIES_PER_BEAM * (problem.num_beams + 1))
         links = LinkTables.of(problem)
         iterations, ramp = self.cooling.plan(links, self.budget, self.iterations, steps)

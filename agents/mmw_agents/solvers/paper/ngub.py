@@ -6,11 +6,11 @@ They read few of the RSS values, so they convert those from dBm as they go: buil
 
 import math
 import sys
-import time
 
 import numpy as np
 
 from mmw_agents.solution import Seed, Solution, takes_problem
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.schedules import MIN_GAIN, starting_point
@@ -61,7 +61,7 @@ class Ngub1:
 
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
         ue, beam = starting_point(problem, start)
         heard = np.zeros((problem.num_aps, problem.num_ues))
@@ -103,7 +103,7 @@ class Ngub2:
 
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
         ue, beam = starting_point(problem, start)
         nats = -1.0 if start is None else problem.weighted_sum_rate(start) / to_bps

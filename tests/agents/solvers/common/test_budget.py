@@ -1,9 +1,11 @@
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from numba.core.compiler_lock import global_compiler_lock
 
-from mmw_agents.solvers.common import budget
+from mmw_agents.solvers.common import budget, clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_gym import InputError
 
@@ -49,7 +51,7 @@ def test_time_limit_ends_an_endless_budget():
 
 
 def test_set_up_counts_toward_the_time_limit():
-    assert Budget(time_limit_s=1).run(counter()[0], 100, time.perf_counter() - 2)[0] == 1
+    assert Budget(time_limit_s=1).run(counter()[0], 100, clock.now_s() - 2)[0] == 1
 
 
 def test_a_time_limit_replaces_only_the_default_count():
@@ -62,3 +64,17 @@ def test_a_time_limit_replaces_only_the_default_count():
 def test_bad_option_is_named(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Budget(**options)
+
+
+def test_compiling_spends_none_of_a_time_limit(monkeypatch):
+    fake = SimpleNamespace(now_s=0.0, perf_counter=lambda: fake.now_s)
+    monkeypatch.setattr(clock, "time", fake)
+    monkeypatch.setattr(clock._pauses, "total_s", 0.0)
+
+    def advance(done, stop):
+        with global_compiler_lock, global_compiler_lock:
+            fake.now_s += 100
+        fake.now_s += stop - done
+        return stop, 0.0
+
+    assert Budget(time_limit_s=5).run(advance, 100)[0] == 5

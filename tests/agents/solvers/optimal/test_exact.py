@@ -1,5 +1,8 @@
 import itertools
+import os
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +17,7 @@ from mmw_agents.solvers.optimal.exact.domains import Network
 from mmw_agents.solvers.optimal.exact.tree import Tree
 from mmw_gym import InputError, Problem, Schedule
 
+SOUNDNESS = str(Path(__file__).parents[4] / "benchmarks" / "soundness.py")
 CLAIM = 1 - 1e-9
 """A proof is good to this share of the optimum."""
 
@@ -73,9 +77,14 @@ def test_equals_exhaustive_search_on_crowded_instances(crowded_cases):
 
 
 def test_equals_enumeration_with_equal_rows_ties_and_forbidden_pairs():
-    script = runpy.run_path(str(Path(__file__).parents[4] / "benchmarks" / "soundness.py"))
+    script = runpy.run_path(SOUNDNESS)
     for seed in range(1000):
         assert script["faults_of"](script["awkward_problem"](seed)[0]) == []
+
+
+def test_runs_as_plain_python_too():
+    command = [sys.executable, SOUNDNESS, "--instances", "6", "--first-seed", "0"]
+    subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)
 
 
 def test_no_cut_loses_a_schedule_above_the_target():

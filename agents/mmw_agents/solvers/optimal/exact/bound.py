@@ -54,7 +54,7 @@ def _count_choices(domains: np.ndarray, num_options: np.ndarray) -> int:
         if num_options[ap] == 0:
             return -1
         if num_options[ap] > 1:
-            total += num_options[ap] - 1 + _CHOICES_PER_IDLING * domains[ap, -1, 0]
+            total += num_options[ap] - 1 + (_CHOICES_PER_IDLING if domains[ap, -1, 0] else 0)
     return total
 
 

@@ -1,10 +1,10 @@
 """The jobs of one `exact` solve, which take turns."""
 
-import time
 from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.optimal.exact.domains import Network
 from mmw_agents.solvers.optimal.exact.tree import Best, Tree
 from mmw_agents.solvers.optimal.search.descent import BEST
@@ -110,7 +110,7 @@ class Proof:
     def _kick(self, total: int) -> None:
         """Bring the kicks up to `total`, a few at a time to stay responsive."""
         total, walk = min(total, self.max_kicks), self.search.walk
-        while self.kicks < total and time.perf_counter() < self.deadline_s:
+        while self.kicks < total and clock.now_s() < self.deadline_s:
             stop = min(self.kicks + _KICKS_PER_CALL, total)
             self.kicks, _ = self.search.advance(self.kicks, stop)
             self._offer(walk.ue[BEST], walk.beam[BEST], walk.objective[BEST])

@@ -1,9 +1,9 @@
 """Branch and bound: a proven optimum, or the best schedule found and an upper bound."""
 
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 from mmw_agents.solution import Seed, Solution, takes_problem
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.optimal.exact.lanes import WIDTH
 from mmw_agents.solvers.optimal.exact.proof import MAX_JOBS, Map, Proof
@@ -57,7 +57,7 @@ class Exact:
             return self._solve(problem, start, pool.map)
 
     def _solve(self, problem: Problem, start: Schedule | None, map_jobs: Map) -> Solution:
-        began_s, nodes = time.perf_counter(), _DEFAULT_WORK // _node_work(*problem.rss_dbm.shape)
+        began_s, nodes = clock.now_s(), _DEFAULT_WORK // _node_work(*problem.rss_dbm.shape)
         proof = Proof(
             SearchRun(problem, start, self.seed),
             max_nodes=self.budget.iterations(self.max_nodes, max(nodes, _MIN_DEFAULT_NODES)),

@@ -1,10 +1,9 @@
 """Iterated local search over UE, beam and idling: the best answer for a time budget."""
 
-import time
-
 import numpy as np
 
 from mmw_agents.solution import Seed, Solution, takes_problem
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_agents.solvers.common.matching import match
@@ -41,7 +40,7 @@ class Search:
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         """The best schedule met, which is at least as good as `start`."""
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         run = SearchRun(problem, start, self.seed)
         kicks = self.budget.iterations(self.iterations, KICKS_PER_AP * problem.num_aps)
         done, history = self.budget.run(run.advance, kicks, began_s)

@@ -2,11 +2,11 @@
 
 import copy
 import math
-import time
 
 import numpy as np
 
 from mmw_agents.solution import Seed, Solution, takes_problem
+from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.schedules import has_repeat, keep_if_better, starting_point
@@ -98,7 +98,7 @@ class Lig:
 
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
-        began_s = time.perf_counter()
+        began_s = clock.now_s()
         links = LinkTables.of(problem)
         game = new_game(problem, links, *self.rules)
         ue, beam = starting_point(problem, start)
