@@ -87,8 +87,8 @@ def main() -> None:
     # The release cannot run today's demo, so this row compares waits and not equal work.
     rows["Each tree's own `make demo`"] = demo_of(release), demo_of(ROOT)
 
-    print(f"| Seconds | {options.release} | Now | Times as fast | Second run, then | Now |")
-    print("|---|---|---|---|---|---|")
+    print("Seconds of the first run, and of the second in brackets.\n")
+    print(f"| | {options.release} | Now | First run, times as fast |\n|---|---:|---:|---:|")
     for name, (before, now) in rows.items():
         if options.only in name:
             rounds = [
@@ -96,8 +96,8 @@ def main() -> None:
                 for _ in range(options.rounds)
             ]
             old, old_again, new, new_again = map(statistics.median, zip(*rounds, strict=True))
-            cells = (f"{each:.1f}" for each in (old, new, old / new, old_again, new_again))
-            print(f"| {name} | {' | '.join(cells)} |", flush=True)
+            cells = f"{old:.1f} ({old_again:.1f}) | {new:.1f} ({new_again:.1f}) | {old / new:.1f}"
+            print(f"| {name} | {cells} |", flush=True)
 
 
 if __name__ == "__main__":
