@@ -146,7 +146,7 @@ def test_mistakes_name_the_chains():
         step(env, 0, 1)
     with pytest.raises(InputError, match="rf_chains"):
         MmwSelEnv(rf_chains=0)
-    with pytest.raises(InputError, match="9 APs x 1,000,000 chains x 25 UEs"):
+    with pytest.raises(InputError, match="9 APs x 256 chains x 1,000 UEs"):
         MmwSelEnv(rf_chains=256, num_ues=1000)
     with pytest.raises(InputError, match="rf_chains is 257, past the size limit of 256"):
         MmwSelEnv(rf_chains=257)

@@ -124,7 +124,7 @@ def _list_loud_blocks(
         loud = lanes.below(limit, load(network.snr, (ap, u, block))) & summary.beams[ap, block]
         blocks[_LOUD, count, 0], blocks[_LOUD, count, 1] = ap, block
         count += np.uint64((loud != 0) & (ap != victim))
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @inner_kernel
