@@ -35,9 +35,9 @@ from mmw_agents.evaluation.scores import (
     tabulate,
     warn_of_no_share,
 )
-from mmw_agents.evaluation.warm_ups import warm_ups_for
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent, make_solver
+from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.support.checks import check_int

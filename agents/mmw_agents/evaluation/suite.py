@@ -29,9 +29,9 @@ from mmw_agents.evaluation.scores import (
     shares,
     standard_error,
 )
-from mmw_agents.evaluation.warm_ups import warm_ups_for
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent
+from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 from mmw_gym.env.knowledge import ObservedProblem

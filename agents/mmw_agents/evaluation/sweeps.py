@@ -30,13 +30,13 @@ from mmw_agents.evaluation.scores import (
     tabulate,
     warn_of_no_share,
 )
-from mmw_agents.evaluation.warm_ups import warm_ups_for
 from mmw_agents.portable import sources
 from mmw_agents.portable.agent import PortableAgent
 from mmw_agents.portable.objects import object_checksum
 from mmw_agents.registry import Agent
 from mmw_agents.spec import AgentSpec
 from mmw_agents.user_solvers import import_object
+from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Pool, Progress, Work, as_finished, count_workers, local_pool
 from mmw_gym import InputError
 from mmw_gym.io.atomic import PathLike, atomic_write

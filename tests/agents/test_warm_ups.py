@@ -3,7 +3,7 @@ from functools import partial
 
 from support import run_python
 
-from mmw_agents.evaluation.warm_ups import warm_ups_for
+from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import run_all
 
 
@@ -27,7 +27,7 @@ def test_after_its_warm_up_a_solver_meets_no_new_types():
     run_python("""
 import gc, numba
 from mmw_agents import SOLVER_NAMES, make_solver
-from mmw_agents.evaluation.warm_ups import warm_ups_for
+from mmw_agents.warm_ups import warm_ups_for
 from mmw_gym import MmwSelEnv
 def signatures():
     kernels = [each for each in gc.get_objects() if issubclass(type(each), Dispatcher)]
