@@ -1,4 +1,4 @@
-"""What `exact` proves on hard instances, beside an earlier release. It takes about 20 minutes.
+"""What `exact` proves on hard instances, beside an earlier release. It takes about 15 minutes.
 
 The earlier release has no RF chains, so it gets the same matrices as plain problems.
 """

@@ -23,7 +23,7 @@ class Exact:
     `is_optimal` means that no schedule's value exceeds 1 + 1e-9 times `value_bps`.
 
     Args:
-        max_nodes: Nodes to visit before giving up. Default: as many as take about 3 s at the
+        max_nodes: Nodes to visit before giving up. Default: as many as take 3 to 9 s at the
             problem's size, and at least 200; no limit if there is a time limit.
         kicks: Most kicks of the local search. Default: 25 per AP.
         threads: Share the nodes of a hard instance among this many, of which up to 16 find work.
