@@ -12,7 +12,7 @@ LAYERS = {
     " > core > support",
     "mmw_gym.channels": "nyu traces > protocols > antennas layout mobility",
     "mmw_gym.io": "arrays tables > atomic messages",
-    "mmw_agents": "wrappers > learning > evaluation > associations policy portable warm_ups"
+    "mmw_agents": "wrappers > learning > evaluation > associations policy portable"
     " > registry > user_solvers > spec > catalog > solvers > solution workers",
     "mmw_agents.solvers": "measured traffic > baselines optimal paper > common",
     "mmw_datasets": "exports scoring summary verification > generation > dataset"

@@ -55,13 +55,12 @@ def run_all(
     tasks: Sequence[Callable[[], Any]],
     workers: int | None,
     progress: Progress | None = None,
-    warm_ups: Sequence[Work] = (),
 ) -> list[Any]:
     """The result of calling each task, in order. `workers=None` uses every core."""
     results: dict[int, Any] = {}
     report = progress or (lambda done, total: None)
     workers = count_workers(workers, len(tasks))
-    with local_pool(lambda index: tasks[index](), workers, warm_ups) as pool:
+    with local_pool(lambda index: tasks[index](), workers) as pool:
         report(0, len(tasks))
         for index, result in as_finished(pool, len(tasks)):
             results[index] = result
@@ -89,16 +88,12 @@ def as_finished(pool: Pool, count: int) -> Iterator[tuple[int, Any]]:
 
 
 @contextmanager
-def local_pool(work: Work, workers: int, warm_ups: Sequence[Work] = ()) -> Iterator[Pool]:
-    """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself.
-
-    While one worker runs the first task, the others share the `warm_ups`, whose results and errors
-    are dropped. They compile what that task will need later, where they would else wait for it.
-    """
+def local_pool(work: Work, workers: int) -> Iterator[Pool]:
+    """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself."""
     if workers == 1:
         yield _InlinePool(work)
         return
-    with closing(_ProcessPool(pack(work), workers, warm_ups)) as pool:
+    with closing(_ProcessPool(pack(work), workers)) as pool:
         yield pool
 
 
@@ -151,8 +146,7 @@ class _Worker:
 
 
 class _ProcessPool:
-    def __init__(self, packed_work: bytes, workers: int, warm_ups: Sequence[Work] = ()) -> None:
-        self._warm_ups = list(warm_ups)
+    def __init__(self, packed_work: bytes, workers: int) -> None:
         self._workers = [_Worker(packed_work, index == 0) for index in range(workers)]
         self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
         for worker in self._workers:
@@ -163,10 +157,7 @@ class _ProcessPool:
         return 2 * len(self._workers)
 
     def submit(self, *arguments: Any) -> Future[Any]:
-        future = self._threads.submit(self._run, arguments)
-        while self._warm_ups:
-            self._threads.submit(self._run, self._warm_ups.pop(0))
-        return future
+        return self._threads.submit(self._run, arguments)
 
     def close(self) -> None:
         for worker in self._workers:
@@ -184,7 +175,7 @@ class _ProcessPool:
 
 
 def serve(is_first: bool) -> None:
-    """A worker's main loop: receive the work, then answer tasks and run warm-ups."""
+    """A worker's main loop: receive the work, then answer tasks."""
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a solver prints must not mix with the replies
     sys.stdout = sys.stderr

@@ -3,18 +3,15 @@
 import multiprocessing
 import sys
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any, TypeVar, cast, overload
 
 import numba
 from numba.core import event, registry
 
-from mmw_gym.support.compiler.cache import digest_of, open_cache
+from mmw_gym.support.kernel_cache import open_cache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KNOWN_NUMBAS = [(0, 68)]
-"""The releases on which `compiler` has passed the tests. Any other compiles in its own way."""
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
@@ -53,15 +50,9 @@ inlined_kernel = kernel(_nrt=False, is_inner=True, forceinline=True)
 def _declare(plain: Callable[..., Any], is_inner: bool = False, **options: Any) -> Any:
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return plain
-    digest_of(plain)
-    if numba.version_info.short in _KNOWN_NUMBAS:
-        with suppress(ImportError, AttributeError, TypeError):
-            from mmw_gym.support.compiler.dispatchers import Body, Entry
-
-            return (Body if is_inner else Entry)(plain, {}, options)
     options |= {"no_cpython_wrapper": is_inner, "no_cfunc_wrapper": True}
     compiled: Any = numba.njit(**options)(plain)
-    compiled._cache = open_cache(plain, "plain") or compiled._cache
+    compiled._cache = open_cache(plain) or compiled._cache
     if is_inner:
         compiled.__class__ = _InnerKernel
     return compiled

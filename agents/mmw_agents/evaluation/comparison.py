@@ -37,7 +37,6 @@ from mmw_agents.evaluation.scores import (
 )
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent, make_solver
-from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.support.checks import check_int
@@ -117,7 +116,7 @@ def compare(
         return tabulate({name: list(islice(each, runs)) for name in named}, seeds, baseline)
 
     if config.needs_planning:
-        played = run_all(closed_loop, workers, progress, warm_ups_for(named.values()))
+        played = run_all(closed_loop, workers, progress)
         return Comparison(
             config.to_dict(), seeds, "none", 0, np.nan, *tables(played, [{}] * len(played))
         )
@@ -133,8 +132,7 @@ def compare(
     tasks: list[Any] = [
         partial(solve_shared, solving, trusted, env, s, steps, wrappers) for s in seeds
     ]
-    warm_ups = warm_ups_for([*named.values(), reference])
-    results = run_all(tasks + closed_loop, workers, progress, warm_ups)
+    results = run_all(tasks + closed_loop, workers, progress)
     episodes = [results[runs * index : runs * (index + 1)] for index in range(1, len(named) + 1)]
 
     answers = np.array(results[:runs])

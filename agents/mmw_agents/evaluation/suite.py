@@ -31,7 +31,6 @@ from mmw_agents.evaluation.scores import (
 )
 from mmw_agents.evaluation.wrapped import Wrappers
 from mmw_agents.registry import Agent
-from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Progress, run_all
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 from mmw_gym.env.knowledge import ObservedProblem
@@ -160,7 +159,7 @@ def run_suite(
     pairs = [(agent, name) for agent in named for name in scored]
     score = _score_episodes if suite == TRAFFIC_NAME else _score
     tasks = [partial(score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
-    results = run_all(tasks, workers, progress, warm_ups_for(named.values()))
+    results = run_all(tasks, workers, progress)
     scores = dict(zip(pairs, results, strict=True))
     rows, runs = list[Row](), list[Row]()
     for (agent, name), (row, by_episode) in scores.items():

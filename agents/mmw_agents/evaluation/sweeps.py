@@ -36,7 +36,6 @@ from mmw_agents.portable.objects import object_checksum
 from mmw_agents.registry import Agent
 from mmw_agents.spec import AgentSpec
 from mmw_agents.user_solvers import import_object
-from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Pool, Progress, Work, as_finished, count_workers, local_pool
 from mmw_gym import InputError
 from mmw_gym.io.atomic import PathLike, atomic_write
@@ -222,8 +221,7 @@ def _open_pool(
     log: Callable[[str], None],
 ) -> AbstractContextManager[Pool]:
     if client is None:
-        warm_ups = warm_ups_for(task.agent.agent for task in tasks)
-        return local_pool(partial(_run, tasks), count_workers(workers, len(tasks)), warm_ups)
+        return local_pool(partial(_run, tasks), count_workers(workers, len(tasks)))
     require("distributed", "dask")
     from mmw_agents.portable.cluster import cluster_pool
 

@@ -14,7 +14,6 @@ import numpy as np
 from rich.filesize import decimal
 
 from mmw_agents.registry import Agent
-from mmw_agents.warm_ups import warm_ups_for
 from mmw_agents.workers import Pool, Progress, Work, local_pool
 from mmw_datasets.dataset import Dataset, load
 from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, make_rows, run_task
@@ -127,8 +126,7 @@ def _open_pool(
     job: Job, workers: int, client: "Client | str | None", log: Callable[[str], None]
 ) -> AbstractContextManager[Pool]:
     if client is None:
-        warm_ups = warm_ups_for(labeler.agent for labeler in job.labelers)
-        return local_pool(partial(run_task, Sampler(job)), workers, warm_ups)
+        return local_pool(partial(run_task, Sampler(job)), workers)
     require("distributed", "dask")
     from mmw_agents.portable.cluster import cluster_pool
 

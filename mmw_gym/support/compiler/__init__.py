@@ -1,1 +1,0 @@
-"""The parts behind `jit`. They lean on numba's internals, and `jit` works without them."""
