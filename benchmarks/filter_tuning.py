@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation.decisions import Stored, decide_each
+from mmw_agents.evaluation.pipeline.decisions import Stored, decide_each
 from mmw_agents.solvers.measured.filtered import Filtered
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_cli.output import print_table

@@ -14,8 +14,9 @@ import torch
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
-from mmw_agents.evaluation.decisions import Instances, Stored
-from mmw_agents.evaluation.held_out import HeldOut, Score
+from mmw_agents.evaluation.pipeline.decisions import Instances, Stored
+from mmw_agents.evaluation.report.training_report import Score
+from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.learning import train_rl
 from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv

@@ -13,7 +13,7 @@ from solvers import SETS, solved_set
 
 from mmw_agents import Solution, make_solver
 from mmw_agents.evaluation import suite_problems
-from mmw_agents.evaluation.tradeoff import measure_tradeoff
+from mmw_agents.evaluation.studies.tradeoff import measure_tradeoff
 from mmw_cli.output import print_table
 from mmw_gym import Problem
 

@@ -4,7 +4,7 @@ import copy
 import tracemalloc
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation.tradeoff import measure_tradeoff
+from mmw_agents.evaluation.studies.tradeoff import measure_tradeoff
 from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv, Problem
 

@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import suite_problems
-from mmw_agents.evaluation.tradeoff import measure_tradeoff
+from mmw_agents.evaluation.studies.tradeoff import measure_tradeoff
 from mmw_cli.output import print_table
 from mmw_gym import Problem
 

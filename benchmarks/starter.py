@@ -7,7 +7,7 @@ import torch
 from stable_baselines3 import PPO
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation.held_out import HeldOut
+from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_cli.output import print_table
 
 TASK = "mmw_gym:MmwSel-Starter-v0"

@@ -9,8 +9,8 @@ import json
 from functools import partial
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation import suite
-from mmw_agents.workers import run_all
+from mmw_agents.evaluation.studies import suite
+from mmw_agents.parallel.pool import run_all
 from mmw_cli.output import print_table, progress_bar
 from mmw_gym import Problem, TrafficProblem
 from mmw_gym.io.atomic import atomic_write

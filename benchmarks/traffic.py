@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from mmw_agents.evaluation import run_episode
-from mmw_agents.evaluation.scores import ratio
+from mmw_agents.evaluation.report.statistics import ratio
 from mmw_agents.learning import train_rl
 from mmw_agents.solvers.traffic.serving import KICKS
 from mmw_cli.output import print_table

@@ -36,7 +36,7 @@ from mmw_cli.table_files import check_tables, write_tables
 
 if TYPE_CHECKING:
     from mmw_agents.evaluation import Comparison, SuiteResult
-    from mmw_agents.evaluation.scores import Row
+    from mmw_agents.evaluation.report.tables import Row
 
 # Default lengths that answer within about a minute: (slots, shared instances per run).
 _SLOW_LENGTH, _USUAL_LENGTH = (25, 3), (200, 5)
@@ -125,7 +125,7 @@ def bench(
 
 
 def _default_length(agents: list[str], is_announced: bool) -> tuple[int, int]:
-    from mmw_agents.spec import AgentSpec
+    from mmw_agents.registry.spec import AgentSpec
 
     slow = [name for name in agents if (row := AgentSpec.parse(name).builtin) and row.is_slow]
     if slow and is_announced:
@@ -158,8 +158,8 @@ def _explain_delays(rows: list["Row"]) -> None:
 
 
 def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
-    from mmw_agents.evaluation.scores import by_agent, column
-    from mmw_agents.evaluation.suite import SUITE_NAME
+    from mmw_agents.evaluation.report.tables import by_agent, column
+    from mmw_agents.evaluation.studies.suite import SUITE_NAME
 
     sets = list(result.proven_share)
     if not sets:

@@ -45,7 +45,7 @@ class Command(TyperCommand):
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         if {"agent", "agents", "labeler"} & {parameter.name for parameter in self.params}:
-            from mmw_agents.catalog import CATALOG
+            from mmw_agents.registry.catalog import CATALOG
 
             with formatter.section("Agents"):
                 formatter.write_dl([(row.name, row.summary) for row in CATALOG.values()])

@@ -43,8 +43,8 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the
 
 def label_agents(agents: str | None, labels: str | None, env: dict[str, Any]) -> dict[str, str]:
     """The agents of `--agents`, or the usual ones for `env`, by their names."""
-    from mmw_agents.catalog import CATALOG
-    from mmw_agents.spec import split_specs
+    from mmw_agents.registry.catalog import CATALOG
+    from mmw_agents.registry.spec import split_specs
     from mmw_gym.env.tasks import resolve
 
     if agents is not None:

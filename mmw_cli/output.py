@@ -38,8 +38,8 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
 
     Those and the first metric show their 95 % intervals.
     """
-    from mmw_agents.evaluation.metrics import METRICS, main_metrics
-    from mmw_agents.evaluation.scores import by_agent, column, show
+    from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+    from mmw_agents.evaluation.report.tables import by_agent, column, show
 
     def cells(key: str, has_interval: bool) -> list[str]:
         numbers = [

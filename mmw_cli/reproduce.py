@@ -30,9 +30,9 @@ def reproduce(
 ) -> None:
     """Run the paper's six experiments. The same command resumes after an interruption."""
     from mmw_agents import evaluation
-    from mmw_agents.evaluation.paper import choose_figures
     from mmw_agents.evaluation.plots.style import check_width, save_figure
-    from mmw_agents.evaluation.scores import write_csv
+    from mmw_agents.evaluation.report.tables import write_csv
+    from mmw_agents.evaluation.studies.paper import choose_figures
     from mmw_gym.io.atomic import check_writable
 
     check_width(width_in)
@@ -64,8 +64,8 @@ def reproduce(
 
 
 def _print_figure(name: str, rows: list[dict[str, Any]]) -> None:
-    from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
-    from mmw_agents.evaluation.scores import by_agent
+    from mmw_agents.evaluation.report.tables import by_agent
+    from mmw_agents.evaluation.studies.paper_figures import PAPER_FIGURES
 
     figure = PAPER_FIGURES[name]
     if figure.metric == "jain_index":

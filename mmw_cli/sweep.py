@@ -56,8 +56,8 @@ def sweep(
     The same command resumes. Episodes last 200 slots unless --num-slots or the task says otherwise.
     """
     from mmw_agents import evaluation
-    from mmw_agents.evaluation.metrics import METRICS, main_metrics
-    from mmw_agents.evaluation.scores import keys_of
+    from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+    from mmw_agents.evaluation.report.tables import keys_of
     from mmw_agents.evaluation.sweep_files import check_folder
     from mmw_gym.support.checks import check_choice
 
@@ -92,7 +92,7 @@ def sweep(
 
 
 def _read_vary(texts: list[str]) -> dict[str, list[Any]]:
-    from mmw_agents.spec import read_value, split_specs
+    from mmw_agents.registry.spec import read_value, split_specs
 
     vary = {}
     for text in texts:

@@ -8,7 +8,7 @@ from mmw_cli.output import remark
 
 def check_tables(csv: Path | None, tex: Path | None, overwrite: bool) -> None:
     """Refuse bad names before long work."""
-    from mmw_agents.evaluation.scores import check_csv_path
+    from mmw_agents.evaluation.report.tables import check_csv_path
     from mmw_gym.io.atomic import check_suffix, check_writable
 
     if csv:
@@ -19,7 +19,7 @@ def check_tables(csv: Path | None, tex: Path | None, overwrite: bool) -> None:
 
 def write_tables(rows: list[Any], csv: Path | None, tex: Path | None, overwrite: bool) -> None:
     from mmw_agents.evaluation import latex_table
-    from mmw_agents.evaluation.scores import write_csv
+    from mmw_agents.evaluation.report.tables import write_csv
     from mmw_gym.io.atomic import atomic_write
 
     if csv:

@@ -15,7 +15,7 @@ from mmw_cli.options import AsJson, optional
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
 if TYPE_CHECKING:
-    from mmw_agents.evaluation.held_out import Report
+    from mmw_agents.evaluation.report.training_report import Report
 
 app = typer.Typer(help="Train an agent by reinforcement or on a dataset.", no_args_is_help=True)
 

@@ -12,8 +12,11 @@ LAYERS = {
     " > core > support",
     "mmw_gym.channels": "nyu traces > protocols > antennas layout mobility",
     "mmw_gym.io": "arrays tables > atomic messages",
-    "mmw_agents": "wrappers > learning > evaluation > associations policy portable"
-    " > registry > user_solvers > spec > catalog > solvers > solution workers",
+    "mmw_agents": "learning > wrappers > evaluation > parallel policy > registry > solvers"
+    " > solution",
+    "mmw_agents.evaluation": "sweep_files > plots > studies > pipeline > report",
+    "mmw_agents.learning": "policy training > loading > sb3 > networks",
+    "mmw_agents.registry": "factories > user_solvers > spec > catalog",
     "mmw_agents.solvers": "measured traffic > baselines optimal paper > common",
     "mmw_datasets": "exports scoring summary verification > generation > dataset"
     " > collating splits storage",

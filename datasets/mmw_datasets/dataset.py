@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from mmw_agents.evaluation.decisions import Stored
-from mmw_agents.portable import sources
+from mmw_agents.evaluation.pipeline.decisions import Stored
+from mmw_agents.parallel import sources
 from mmw_datasets import splits
 from mmw_datasets.storage.manifest import Manifest, read_manifest
 from mmw_datasets.storage.reader import Reader

@@ -5,19 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.evaluation.decisions import Stored, Tally, decide_each, solver_for_run
-from mmw_agents.evaluation.scores import (
-    Agents,
-    Row,
-    choose_baseline,
-    mean,
-    name_agents,
-    paired,
-    shares,
-    warn_of_no_share,
-)
+from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, name_agents
+from mmw_agents.evaluation.pipeline.decisions import Stored, Tally, decide_each, solver_for_run
+from mmw_agents.evaluation.report.statistics import mean, paired, shares, warn_of_no_share
+from mmw_agents.evaluation.report.tables import Row
+from mmw_agents.parallel.pool import Progress, run_all
 from mmw_agents.registry import Agent
-from mmw_agents.workers import Progress, run_all
 from mmw_datasets.dataset import Dataset
 from mmw_gym import InputError
 

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from mmw_agents import Solver, make_solver
+from mmw_agents.parallel.pool import Progress
 from mmw_agents.solution import BOUND_TOLERANCE
-from mmw_agents.workers import Progress
 from mmw_datasets.dataset import Dataset, Record
 from mmw_datasets.generation.labels import interference_free_bps
 from mmw_datasets.generation.sampling import env_seed, step_of

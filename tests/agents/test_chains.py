@@ -10,7 +10,7 @@ from support import brute_force_bps, plain_value_bps, tiny_problem
 
 from mmw_agents import SOLVER_NAMES, make_policy, make_solver
 from mmw_agents.learning import SelectorPolicy
-from mmw_agents.learning.selector import decode
+from mmw_agents.learning.networks.selector import decode
 from mmw_agents.solvers.baselines.association import associate
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule, TrafficProblem
 

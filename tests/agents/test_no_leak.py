@@ -8,9 +8,9 @@ import pytest
 from sb3_contrib import MaskablePPO
 
 from mmw_agents import evaluation, make_policy, make_solver
-from mmw_agents.catalog import CATALOG
 from mmw_agents.learning import MmwSelVecEnv
 from mmw_agents.registry import attach
+from mmw_agents.registry.catalog import CATALOG
 from mmw_agents.wrappers import ShareOfOptimum
 from mmw_gym import MmwSelEnv, wrappers
 from mmw_gym.env.weights import LogNormal

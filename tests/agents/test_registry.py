@@ -8,7 +8,7 @@ from solver_support import random_problem
 from support import ROOT
 
 from mmw_agents import Solution, make_policy, make_solver
-from mmw_agents.catalog import CATALOG
+from mmw_agents.registry.catalog import CATALOG
 from mmw_gym import InputError, Problem, Schedule
 
 PROBLEM = Problem([[[-60.0], [-50.0]]])

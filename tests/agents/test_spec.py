@@ -3,7 +3,7 @@ import random
 
 import pytest
 
-from mmw_agents.spec import AgentSpec, split_specs
+from mmw_agents.registry.spec import AgentSpec, split_specs
 from mmw_datasets.generation.labels import parse_labelers
 
 

@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from mmw_agents.evaluation.latex import latex_table
-from mmw_agents.evaluation.metrics import METRICS, main_metrics
 from mmw_agents.evaluation.plots.lines import plot_cdf, plot_sweep
 from mmw_agents.evaluation.plots.style import FORMATS, check_width, save_figure
-from mmw_agents.evaluation.scores import check_metric, keys_of, write_csv
-from mmw_agents.evaluation.sweeps import Sweep
+from mmw_agents.evaluation.report.latex import latex_table
+from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+from mmw_agents.evaluation.report.tables import check_metric, keys_of, write_csv
+from mmw_agents.evaluation.studies.sweep import Sweep
 from mmw_gym.io.atomic import PathLike, check_writable
 from mmw_gym.support.checks import check_choice
 

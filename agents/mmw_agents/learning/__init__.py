@@ -9,21 +9,25 @@ require("torch", "rl")
 require("safetensors", "rl")
 
 if TYPE_CHECKING:
-    from mmw_agents.learning.policy import SelectorPolicy
-    from mmw_agents.learning.reinforcement import train_rl
-    from mmw_agents.learning.selector import Selector
-    from mmw_agents.learning.supervised import train_supervised
-    from mmw_agents.learning.vec_env import MmwSelVecEnv
+    from mmw_agents.learning.networks.selector import Selector
+    from mmw_agents.learning.sb3.policy import SelectorPolicy
+    from mmw_agents.learning.sb3.vec_env import MmwSelVecEnv
+    from mmw_agents.learning.training.reinforcement import train_rl
+    from mmw_agents.learning.training.supervised import train_supervised
 
 __all__ = ["MmwSelVecEnv", "Selector", "SelectorPolicy", "train_rl", "train_supervised"]
 
 # Imported on demand, so that the solver `learned` does not wait for Stable-Baselines3.
 _MODULES_WITH_SB3 = {
-    "MmwSelVecEnv": "vec_env",
-    "SelectorPolicy": "policy",
-    "train_rl": "reinforcement",
+    "MmwSelVecEnv": "sb3.vec_env",
+    "SelectorPolicy": "sb3.policy",
+    "train_rl": "training.reinforcement",
 }
-_MODULES = {"Selector": "selector", "train_supervised": "supervised", **_MODULES_WITH_SB3}
+_MODULES = {
+    "Selector": "networks.selector",
+    "train_supervised": "training.supervised",
+    **_MODULES_WITH_SB3,
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from mmw_agents.learning.predictor import Predictive, Predictor
-from mmw_agents.learning.selector import Selector
-from mmw_agents.learning.storage import fill, read_tensors
+from mmw_agents.learning.networks.predictor import Predictive, Predictor
+from mmw_agents.learning.networks.selector import Selector
+from mmw_agents.learning.networks.storage import fill, read_tensors
 from mmw_agents.solution import Actor, Model, Seed, Solver
 from mmw_gym.support.checks import check_bool
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
 MODEL_FILE, UNTRAINED_FILE, ZIP_FILE = "model.safetensors", "untrained.safetensors", "sb3.zip"
-_SHIPPED = Path(__file__).with_name("learned.safetensors")
+_SHIPPED = Path(__file__).with_name("weights") / "learned.safetensors"
 
 
 def load_learned(untrained: bool = False, seed: Seed = 0) -> Solver:
@@ -96,4 +96,4 @@ def _open(path: Path) -> Solver | Predictor:
 
 def _sb3() -> ModuleType:
     require("sb3_contrib", "rl")
-    return importlib.import_module("mmw_agents.learning.sb3_solver")
+    return importlib.import_module("mmw_agents.learning.sb3.solver")

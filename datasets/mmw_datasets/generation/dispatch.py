@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from mmw_agents.workers import Pool
+from mmw_agents.parallel.pool import Pool
 from mmw_datasets.generation.sampling import Sampler
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns, count_rows

@@ -11,10 +11,10 @@ import numpy as np
 import mmw_agents
 import mmw_gym
 from mmw_agents import Solution, Solver, make_solver
-from mmw_agents.portable.agent import PortableAgent
+from mmw_agents.parallel.portable import PortableAgent
 from mmw_agents.registry import Agent
+from mmw_agents.registry.spec import AgentSpec, split_specs
 from mmw_agents.solution import BOUND_TOLERANCE, Follower
-from mmw_agents.spec import AgentSpec, split_specs
 from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
 

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import mmw_gym
-from mmw_agents.portable import sources
-from mmw_agents.portable.objects import is_plain, object_checksum
+from mmw_agents.parallel import sources
+from mmw_agents.parallel.checksums import is_plain, object_checksum
 from mmw_agents.registry import Agent
 from mmw_datasets.generation.labels import Labeler, parse_labelers
 from mmw_datasets.generation.sampling import Job, Sampler

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from rich.filesize import decimal
 
+from mmw_agents.parallel.pool import Pool, Progress, Work, local_pool
 from mmw_agents.registry import Agent
-from mmw_agents.workers import Pool, Progress, Work, local_pool
 from mmw_datasets.dataset import Dataset, load
 from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, make_rows, run_task
 from mmw_datasets.generation.folder import Folder, open_folder
@@ -128,7 +128,7 @@ def _open_pool(
     if client is None:
         return local_pool(partial(run_task, Sampler(job)), workers)
     require("distributed", "dask")
-    from mmw_agents.portable.cluster import cluster_pool
+    from mmw_agents.parallel.cluster import cluster_pool
 
     paths = {agent.path for agent in [*job.labelers, job.driver] if agent and agent.path}
     max_tasks = MAX_RUNNING_BYTES // (job.manifest.rows_per_episode * job.manifest.row_bytes)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mmw_agents import Solution, Solver
-from mmw_agents.portable.sources import attached
+from mmw_agents.parallel.sources import attached
 from mmw_agents.registry import attach
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_datasets.generation.labels import Labeler, best_label

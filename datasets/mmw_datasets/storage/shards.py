@@ -7,7 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from mmw_agents.portable.sources import file_checksum
+from mmw_agents.parallel.sources import file_checksum
 from mmw_datasets.storage.manifest import Manifest, Shard, shard_name
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError

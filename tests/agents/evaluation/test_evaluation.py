@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 from mmw_agents import SOLVER_NAMES, evaluation
-from mmw_agents.evaluation import suite, sweeps
 from mmw_agents.evaluation.plots import style as plotting
+from mmw_agents.evaluation.studies import suite
+from mmw_agents.evaluation.studies import sweep as sweeps
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 
 NOISE_DBM = -77.94428735428107

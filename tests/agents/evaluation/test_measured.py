@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from mmw_agents import evaluation, make_policy, make_solver
-from mmw_agents.evaluation import suite
-from mmw_agents.evaluation.held_out import HeldOut
+from mmw_agents.evaluation.studies import suite
+from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.wrappers import ShareOfOptimum
 from mmw_gym import EnvConfig, InputError, MmwSelEnv, Schedule
 

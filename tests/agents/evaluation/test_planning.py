@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import mmw_datasets
 from mmw_agents import SOLVER_NAMES
 from mmw_agents.evaluation import compare, plot_comparison, plot_suite, run_episode, run_suite
-from mmw_agents.evaluation.delays import queue_metrics
+from mmw_agents.evaluation.pipeline.delays import queue_metrics
 from mmw_cli.main import app
 from mmw_gym import InputError
 

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from mmw_agents.evaluation import latex_table, scores
+from mmw_agents.evaluation import latex_table
+from mmw_agents.evaluation.report import statistics as scores
 
 
 def test_a_paired_interval_is_that_of_scipys_paired_test():

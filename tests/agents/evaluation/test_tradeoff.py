@@ -4,7 +4,7 @@ from solver_support import random_problem
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import measure_tradeoff, plot_tradeoff
-from mmw_agents.evaluation.tradeoff import TradeoffPoint
+from mmw_agents.evaluation.studies.tradeoff import TradeoffPoint
 from mmw_gym import InputError, Problem
 
 PROBLEMS = [random_problem(seed, 3, 4, 2) for seed in range(4)]

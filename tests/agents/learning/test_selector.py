@@ -9,9 +9,9 @@ from support import plain_value_bps, solved_cases, tiny_problem
 
 from mmw_agents import learning, make_solver
 from mmw_agents.learning import Selector
-from mmw_agents.learning.features import MeanField
-from mmw_agents.learning.lessons import label_chances
-from mmw_agents.learning.selector import decode
+from mmw_agents.learning.networks.features import MeanField
+from mmw_agents.learning.networks.selector import decode
+from mmw_agents.learning.training.lessons import label_chances
 from mmw_gym import InputError, Problem
 
 FORMAT_V1 = Path(__file__).with_name("format_v1.safetensors")
@@ -127,7 +127,7 @@ def test_learned_against_an_independent_solver(learned, cases, floor):
 
 
 def test_the_shipped_weights_are_small():
-    assert Path(learning.__file__).with_name("learned.safetensors").stat().st_size < 1e6
+    assert Path(learning.__path__[0], "weights/learned.safetensors").stat().st_size < 1e6
 
 
 def test_loading_leaves_the_global_random_stream_alone():

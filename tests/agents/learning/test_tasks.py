@@ -8,8 +8,8 @@ from stable_baselines3 import PPO
 
 from mmw_agents import evaluation, make_policy, make_solver
 from mmw_agents.learning import MmwSelVecEnv
-from mmw_agents.learning.sb3_solver import save_stock
-from mmw_agents.learning.storage import read_tensors, write_tensors
+from mmw_agents.learning.networks.storage import read_tensors, write_tensors
+from mmw_agents.learning.sb3.solver import save_stock
 from mmw_gym import MmwSelEnv
 from mmw_gym.env.views import View
 

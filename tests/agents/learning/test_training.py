@@ -11,7 +11,7 @@ import mmw_datasets
 from mmw_agents import make_solver
 from mmw_agents.evaluation import plot_training
 from mmw_agents.learning import train_rl, train_supervised
-from mmw_agents.learning.storage import read_tensors, write_tensors
+from mmw_agents.learning.networks.storage import read_tensors, write_tensors
 from mmw_gym import InputError, MmwSelEnv
 
 SMALL = {"num_aps": 3, "num_ues": 6, "num_beams": 12}

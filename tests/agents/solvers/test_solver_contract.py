@@ -10,7 +10,7 @@ from solver_support import random_problem
 from support import brute_force_bps, plain_value_bps, tiny_problem
 
 from mmw_agents import SOLVER_NAMES, make_solver
-from mmw_agents.catalog import CATALOG
+from mmw_agents.registry.catalog import CATALOG
 from mmw_gym import InputError, Problem, Schedule
 
 NAMES = [name for name in SOLVER_NAMES if name != "learned"]

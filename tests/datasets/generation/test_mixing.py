@@ -81,7 +81,7 @@ def test_another_driver_is_refused(make):
 
 def test_a_checksum_is_the_same_in_another_process():
     script = (
-        "from mmw_agents.portable.objects import object_checksum\n"
+        "from mmw_agents.parallel.checksums import object_checksum\n"
         "class A:\n def solve(self, p): return p in {'a', 'b', 'c', 'd'}\n"
         "a = A(); a.names, a.itself, a.token = set('abcdef'), a, object()\n"
         "print(object_checksum(a))"

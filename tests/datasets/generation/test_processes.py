@@ -11,7 +11,7 @@ from functools import partial
 import psutil
 import pytest
 
-from mmw_agents import workers
+from mmw_agents.parallel import pool as workers
 from mmw_datasets import load, verify
 from mmw_datasets.generation import dispatch
 from mmw_datasets.generation.labels import Labeler

@@ -7,10 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmw_agents.evaluation.comparison import Comparison
-from mmw_agents.evaluation.held_out import Report
-from mmw_agents.evaluation.metrics import METRICS, main_metrics
-from mmw_agents.evaluation.paper_figures import PAPER_FIGURES
 from mmw_agents.evaluation.plots.style import (
     FONT_PT,
     add_legend,
@@ -21,8 +17,12 @@ from mmw_agents.evaluation.plots.style import (
     plain_label,
     with_bars,
 )
-from mmw_agents.evaluation.scores import Row, by_agent, column
-from mmw_agents.evaluation.suite import SuiteResult
+from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+from mmw_agents.evaluation.report.tables import Row, by_agent, column
+from mmw_agents.evaluation.report.training_report import Report
+from mmw_agents.evaluation.studies.compare import Comparison
+from mmw_agents.evaluation.studies.paper_figures import PAPER_FIGURES
+from mmw_agents.evaluation.studies.suite import SuiteResult
 from mmw_gym import InputError
 from mmw_gym.env.config import describe_size
 from mmw_gym.io.atomic import PathLike

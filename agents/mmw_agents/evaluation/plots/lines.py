@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmw_agents.evaluation.metrics import METRICS, main_metrics, setting_label
 from mmw_agents.evaluation.plots.style import (
     FONT_PT,
     add_legend,
@@ -15,7 +14,8 @@ from mmw_agents.evaluation.plots.style import (
     plain_label,
     with_bars,
 )
-from mmw_agents.evaluation.scores import Row, by_agent, check_metric, column, keys_of, show
+from mmw_agents.evaluation.report.metrics import METRICS, main_metrics, setting_label
+from mmw_agents.evaluation.report.tables import Row, by_agent, check_metric, column, keys_of, show
 from mmw_gym import InputError
 from mmw_gym.plots import new_figure
 

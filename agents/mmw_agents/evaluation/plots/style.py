@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmw_agents.evaluation.scores import Row, column
-from mmw_agents.spec import AgentSpec
+from mmw_agents.evaluation.report.tables import Row, column
+from mmw_agents.registry.spec import AgentSpec
 from mmw_gym.io.atomic import PathLike, atomic_write, check_writable
 from mmw_gym.support.checks import check_choice, check_float
 

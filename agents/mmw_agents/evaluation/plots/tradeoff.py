@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mmw_agents.evaluation.plots.style import MARKERS, legend_colors, plain_label
-from mmw_agents.evaluation.tradeoff import TradeoffPoint
-from mmw_agents.spec import AgentSpec
+from mmw_agents.evaluation.studies.tradeoff import TradeoffPoint
+from mmw_agents.registry.spec import AgentSpec
 from mmw_gym import InputError
 from mmw_gym.plots import new_figure
 

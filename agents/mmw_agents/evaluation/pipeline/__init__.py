@@ -1,0 +1,1 @@
+"""The one way to score: what is scored, and running each agent on it."""

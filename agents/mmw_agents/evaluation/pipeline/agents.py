@@ -1,0 +1,42 @@
+"""The agents of a comparison, by name."""
+
+import os
+from collections.abc import Collection, Mapping, Sequence
+
+from mmw_agents.registry import Agent, make_solver
+from mmw_agents.registry.spec import split_specs
+from mmw_agents.registry.user_solvers import name_of
+from mmw_gym import InputError
+from mmw_gym.support.checks import check_choice
+
+Agents = Sequence[Agent] | Mapping[str, Agent]
+"""Whatever `make_solver` takes; a mapping also gives each its name in tables and plots."""
+
+
+def name_agents(agents: Agents) -> dict[str, Agent]:
+    """Agents by name. Each is built once, so that a mistake shows before the long work."""
+    if isinstance(agents, str):
+        agents = split_specs(agents)
+    elif not isinstance(agents, Collection):
+        raise InputError(f"give the agents as a list, as in [{_name(agents)}]")
+    named = dict(agents) if isinstance(agents, Mapping) else {_name(a): a for a in agents}
+    if not named:
+        raise InputError("give at least one agent")
+    if len(named) < len(agents):
+        raise InputError(f"two agents share a name; there are only: {', '.join(named)}")
+    for agent in named.values():
+        make_solver(agent)
+    return named
+
+
+def choose_baseline(baseline: str | None, named: dict[str, Agent], usual: str | None = None) -> str:
+    """The name of the agent so labelled or spelt. Default: `usual` if listed, else the first."""
+    names = {agent: name for name, agent in named.items() if isinstance(agent, str)}
+    names |= {name: name for name in named}
+    if baseline is None:
+        return next((names[text] for text in names if text.lower() == usual), next(iter(named)))
+    return names.get(baseline) or names[check_choice("baseline", baseline, names)]
+
+
+def _name(agent: Agent) -> str:
+    return os.fspath(agent) if isinstance(agent, str | os.PathLike) else name_of(agent)

@@ -1,0 +1,72 @@
+"""Rows of results: reading them, and writing them as CSV."""
+
+import csv
+from collections.abc import Sequence
+
+import numpy as np
+
+from mmw_agents.evaluation.report.metrics import METRICS
+from mmw_gym import InputError
+from mmw_gym.io.atomic import PathLike, atomic_write, check_suffix, check_writable, csv_text
+from mmw_gym.support.checks import check_choice
+
+Cell = str | float | None
+Row = dict[str, Cell]
+"""One line of a table of results, by the names of its columns."""
+
+
+def keys_of(rows: Sequence[Row]) -> list[str]:
+    """The columns that tell one agent's rows apart: a suite's set, or what a sweep varies."""
+    if not isinstance(rows, Sequence) or not rows:
+        raise InputError("give the rows of a result, as in result.rows, and at least one")
+    names = list(rows[0])
+    return names[: names.index("agent")] or [name for name in names if name == "set"]
+
+
+def check_metric(name: str, rows: Sequence[Row]) -> str:
+    """One that any row has: only some points of a sweep may have queues or readings."""
+    return check_choice("metric", name, [m for m in METRICS if any(m in row for row in rows)])
+
+
+def show(cell: Cell) -> str:
+    """Text as it is, and a number in a short exact form, such as 0.5 or 200 M."""
+    if isinstance(cell, int | float) and float(f"{cell:g}") == cell:
+        for unit, prefix in ((1e9, " G"), (1e6, " M")):
+            if cell >= unit:
+                return f"{cell / unit:g}{prefix}"
+        return f"{cell:g}"
+    return str(cell)
+
+
+def column(rows: Sequence[Row], name: str) -> np.ndarray:
+    """The numbers `[row]` under one name; NaN where a row lacks it."""
+    return np.array([row.get(name) for row in rows], float)
+
+
+def by_agent(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    agents = dict.fromkeys(row["agent"] for row in rows)
+    return {str(agent): [row for row in rows if row["agent"] == agent] for agent in agents}
+
+
+def check_csv_path(path: PathLike, overwrite: bool = False) -> None:
+    """Refuse a path that is taken or promises other content. Call it before long work."""
+    check_suffix(check_writable(path, overwrite), "CSV", (".csv", ".txt"))
+
+
+def write_csv(rows: Sequence[Row], path: PathLike, overwrite: bool = False) -> None:
+    """One line per row. A value that is missing or NaN leaves its cell empty."""
+    check_csv_path(path, overwrite)
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    with (
+        atomic_write(path, overwrite) as scratch,
+        scratch.open("w", newline="", encoding="utf-8") as file,
+    ):
+        writer = csv.DictWriter(file, columns)
+        writer.writerow({name: csv_text(name) for name in columns})
+        writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+
+
+def _cell(value: Cell) -> Cell:
+    if isinstance(value, str):
+        return csv_text(value)
+    return None if isinstance(value, float) and np.isnan(value) else value

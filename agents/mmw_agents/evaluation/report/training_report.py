@@ -1,0 +1,53 @@
+"""What a training run came to, as its folder stores it."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from mmw_gym import InputError
+from mmw_gym.io.atomic import PathLike
+
+REPORT_FILE = "run.json"
+
+
+@dataclass(frozen=True)
+class Score:
+    """The mean share of the reference over the held-out instances, and its standard error."""
+
+    share: float
+    standard_error: float | None
+
+
+@dataclass(frozen=True)
+class Report:
+    """What a run came to; `run.json` has the same.
+
+    Attributes:
+        settings: Everything that fixes the result.
+        steps: Steps done.
+        cpu_s: Processor time of training and evaluation, over all parts of a resumed run.
+        scores: Of "trained", "untrained", and baselines such as "ngub1", on the same instances.
+        history: Rows of (step, held-out share).
+    """
+
+    settings: dict[str, Any]
+    steps: int
+    cpu_s: float
+    scores: dict[str, Score]
+    history: list[tuple[int, float]]
+
+    @classmethod
+    def of(cls, stored: dict[str, Any]) -> Self:
+        """From its JSON values."""
+        names = "trained", "untrained", *stored["scores"]
+        scores = {name: Score(**stored["scores"][name]) for name in names}
+        history = [(step, share) for step, share in stored["history"]]
+        return cls(stored["settings"], stored["steps"], stored["cpu_s"], scores, history)
+
+    @classmethod
+    def read(cls, folder: PathLike) -> Self:
+        try:
+            return cls.of(json.loads((Path(folder).expanduser() / REPORT_FILE).read_bytes()))
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{folder} has no whole {REPORT_FILE} of `mmw train`") from error

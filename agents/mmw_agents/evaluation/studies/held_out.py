@@ -1,0 +1,62 @@
+"""Scores on instances that training never sees."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from mmw_agents.evaluation.pipeline.decisions import Instances, Reference, Stored, decide_each
+from mmw_agents.evaluation.pipeline.episodes import play_episode
+from mmw_agents.evaluation.report.statistics import mean, shares, standard_error, warn_of_no_share
+from mmw_agents.evaluation.report.training_report import Score
+from mmw_agents.solution import Solver
+from mmw_gym import InputError, MmwSelEnv
+
+_AGED_SLOT = 12
+
+
+class HeldOut:
+    """Instances and their reference values `[N]`."""
+
+    def __init__(self, instances: Instances | Sequence[Stored], best_bps: ArrayLike) -> None:
+        self.instances, self.best_bps = instances, np.array(best_bps)
+        first = instances.env.config if isinstance(instances, Instances) else instances[0].problem
+        warn_of_no_share(self.best_bps, first.radio, is_fatal=not self.best_bps.any())
+
+    @classmethod
+    def of_env(cls, env: MmwSelEnv, count: int, reference: Solver) -> Self:
+        """One instance of each seed below `count`: the first, or slot 12 if readings age."""
+        config = env.config
+        slot = _AGED_SLOT if config.is_measured and not config.independent_drops else 0
+        step = min(slot, config.num_slots - 1) * config.schedules_per_slot
+        instances = Instances(env, range(count), [step])
+        return cls(instances, decide_each(Reference(reference), instances).values_bps)
+
+    def score(self, solver: Solver) -> Score:
+        each = shares(decide_each(solver, self.instances).values_bps, self.best_bps)
+        error = standard_error(each)
+        return Score(mean(each), None if np.isnan(error) else error)
+
+
+class HeldOutEpisodes:
+    """For a task that needs planning: the mean return of the seeds below `count`, over a rule's.
+
+    With the reward `delay` that is the ratio of the waiting times, so less is better.
+    """
+
+    def __init__(self, env: MmwSelEnv, count: int, reference: Solver) -> None:
+        self._env, self._count = env, count
+        self._reference = self._returns(reference)
+        if self._reference.mean() == 0:
+            raise InputError("the reference's return is 0, so nothing can be scored against it")
+
+    def score(self, solver: Solver) -> Score:
+        returns, unit = self._returns(solver), self._reference.mean()
+        ratio = float(returns.mean() / unit)
+        error = standard_error((returns - ratio * self._reference) / unit)  # paired
+        return Score(ratio, None if np.isnan(error) else error)
+
+    def _returns(self, solver: Solver) -> np.ndarray:
+        episodes = (play_episode(solver, self._env, seed) for seed in range(self._count))
+        return np.array([episode.planning["return"] for episode in episodes])

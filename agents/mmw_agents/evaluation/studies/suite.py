@@ -1,0 +1,280 @@
+"""The standard suites: named, seeded instances with stored optima or bounds.
+
+A set's instances are fixed steps of its env's episodes with the seeds 0, 1, ... They are rebuilt,
+not stored, so each reference has a fingerprint. A set that no longer matches is never scored.
+On Traffic an instance is a whole episode in closed loop, and it has a fingerprint but no optimum.
+"""
+
+import gzip
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cache, partial
+from itertools import islice
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, name_agents
+from mmw_agents.evaluation.pipeline.decisions import Instances, Tally, decide, solver_for_run
+from mmw_agents.evaluation.pipeline.episodes import play_episode
+from mmw_agents.evaluation.pipeline.wrapped import Wrappers
+from mmw_agents.evaluation.report.statistics import mean, paired, shares, standard_error
+from mmw_agents.evaluation.report.tables import Row, column
+from mmw_agents.parallel.pool import Progress, run_all
+from mmw_agents.registry import Agent
+from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
+from mmw_gym.env.knowledge import ObservedProblem
+from mmw_gym.support.checks import check_choice, check_int
+
+SUITE_NAME, MEASURED_NAME = "mmw-suite-v1", "mmw-measured-v1"
+TRAFFIC_NAME = "mmw-traffic-v1"
+SUITE_SIZE = 30
+SUITE_SETS: dict[str, dict[str, Any]] = {
+    "inh_9x25": {"scenario": "InH"},
+    "umi_9x25": {},
+    "uma_9x25": {"scenario": "UMa"},
+    "rma_9x25": {"scenario": "RMa"},
+    "umi_4x10": {"num_aps": 4, "num_ues": 10},
+    "umi_16x40": {"num_aps": 16, "num_ues": 40},
+    "dense_9x25": {"ap_spacing_m": 30},
+    "munich_9x25": {"trace": "munich"},
+}
+"""The env arguments of each set of `mmw-suite-v1`, beside `weights="random"`."""
+
+
+class Suite(NamedTuple):
+    """Where a suite's references are, and how many instances each of its sets has."""
+
+    path: Path
+    size: int
+
+
+class SuiteSet(NamedTuple):
+    """A set's suite, its env, and the steps of each episode that are scored."""
+
+    suite: str
+    task: str
+    arguments: dict[str, Any]
+    steps: Sequence[int] = (0,)
+
+
+_DATA = Path(__file__).with_name("data")
+SUITES = {
+    SUITE_NAME: Suite(_DATA / "suite-v1.json", SUITE_SIZE),
+    MEASURED_NAME: Suite(_DATA / "measured-v1.json.gz", 320),
+    TRAFFIC_NAME: Suite(_DATA / "traffic-v1.json", SUITE_SIZE),
+}
+_sparse = partial(SuiteSet, MEASURED_NAME, "MmwSel-Sparse-v0")
+_track = partial(SuiteSet, MEASURED_NAME, "MmwSel-Track-v0", steps=range(12, 48, 5))
+ALL_SETS = {
+    **{name: SuiteSet(SUITE_NAME, "MmwSel-v0", each) for name, each in SUITE_SETS.items()},
+    "sparse_umi": _sparse({}),
+    "sparse_munich": _sparse({"trace": "munich"}),
+    "track_umi": _track({}),
+    "track_munich": _track({"trace": "munich-routes", "random_start": True, "num_slots": 48}),
+    # Its fingerprint is of a late step, so that it covers the motion and the arrivals.
+    "traffic_umi": SuiteSet(TRAFFIC_NAME, "MmwSel-Traffic-v0", {"weights": "queue"}, [40]),
+}
+
+_USUAL_BASELINES = {MEASURED_NAME: "filtered", TRAFFIC_NAME: "hysteresis"}
+_CLOSED_LOOP_METRICS = ("wait_s", "delay_s", "delay_p95_s", "dropped_share", "handovers_per_ue_s")
+_FINGERPRINT_TOLERANCE = 1e-4
+_READINGS_TOLERANCE = 0.03
+_VALUE_TOLERANCE = 1e-5
+
+
+@dataclass(frozen=True)
+class SuiteResult:
+    """The result of `run_suite`.
+
+    Attributes:
+        suite: The suite's name and version, to cite.
+        num_instances: Per set.
+        proven_share: By set, the share of references that are proven optima; NaN if it has none.
+        drifted: Sets whose instances differ from those that the references were made for.
+        rows: Per agent and scored set: `share` of the best known value (a mean over episodes) with
+            its standard error `share_sem`, `share_of_bound`, and the median `decision_s`. Also
+            the `baseline`, the paired difference `share_diff` from it, half of each 95 % interval
+            as `<name>_ci95` and, with measured RSS, `top1_accuracy` and `lost_db`.
+            `mmw-traffic-v1` has the delays, drops and handovers of an `Episode` in place of shares.
+        runs: Per agent, set and `seed`, the values that the intervals come from.
+    """
+
+    suite: str
+    num_instances: int
+    proven_share: dict[str, float]
+    drifted: list[str]
+    rows: list[Row]
+    runs: list[Row] = field(default_factory=list, repr=False)
+
+
+def suite_problems(name: str, instances: int | None = None) -> list[Problem]:
+    """The first instances of one set (default: all), on the true channel."""
+    name = check_choice("set", name, ALL_SETS)
+    if ALL_SETS[name].suite == TRAFFIC_NAME:
+        raise InputError(f"the problems of {name} depend on the agent; use run_suite")
+    count = _count(ALL_SETS[name].suite, instances)
+    return [env.problem for env in islice(instances_of(name), count)]
+
+
+def run_suite(
+    agents: Agents,
+    sets: Sequence[str] | None = None,
+    *,
+    task: str | None = None,
+    baseline: str | None = None,
+    instances: int | None = None,
+    seed: int = 0,
+    wrappers: Wrappers = (),
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> SuiteResult:
+    """Score agents on sets of one suite; by default on all of `mmw-suite-v1`.
+
+    Args:
+        sets: Names of sets, or of a whole suite.
+        task: An env id, which chooses its sets.
+        baseline: The agent that differences are paired with. Default: `filtered` or, on Traffic,
+            `hysteresis`; if that is not listed, the first.
+        instances: Only the first so many of each set.
+        seed: Seeds the agents, not the instances.
+        wrappers: As for `compare`.
+    """
+    named = name_agents(agents)
+    check_int("seed", seed, low=0)
+    suite, chosen = _choose_sets([sets] if isinstance(sets, str) else sets, task)
+    count = _count(suite, instances)
+    baseline = choose_baseline(baseline, named, _USUAL_BASELINES.get(suite))
+    drifted = [name for name in chosen if has_drifted(name, count)]
+    scored = [name for name in chosen if name not in drifted]
+    pairs = [(agent, name) for agent in named for name in scored]
+    score = _score_episodes if suite == TRAFFIC_NAME else _score
+    tasks = [partial(score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
+    results = run_all(tasks, workers, progress)
+    scores = dict(zip(pairs, results, strict=True))
+    rows, runs = list[Row](), list[Row]()
+    for (agent, name), (row, by_episode) in scores.items():
+        place: Row = {"agent": agent, "set": name}
+        row |= {"baseline": baseline, **paired(by_episode, scores[baseline, name][1])}
+        rows.append(place | row)
+        for episode, values in enumerate(np.transpose(list(by_episode.values())).tolist()):
+            runs.append(place | {"seed": episode} | dict(zip(by_episode, values, strict=True)))
+    proven = {name: float(_stored(name, "is_optimal", count).mean()) for name in scored}
+    return SuiteResult(suite, count, proven, drifted, rows, runs)
+
+
+def instances_of(name: str) -> Instances:
+    suite, task, arguments, steps = ALL_SETS[name]
+    env = MmwSelEnv(task=task, **{"weights": "random"} | arguments)
+    return Instances(env, range(SUITES[suite].size // len(steps)), steps)
+
+
+def fingerprint(problem: Problem) -> list[float]:
+    """Averages that rounding moves by under 1e-5, and a change of 0.05 dB in one link by more.
+
+    That of readings covers their ages too. One reading that rounds the other way moves it by 0.01.
+    """
+    rss_dbm, weights = problem.rss_dbm, problem.weights
+    summary = [rss_dbm.mean(), problem.noise_dbm, problem.rss_threshold_dbm or 0.0]
+    parts = [rss_dbm, rss_dbm.mean(axis=2), weights]
+    if isinstance(problem, ObservedProblem):
+        summary = [problem.rss_age.mean()]
+        parts = [np.maximum(rss_dbm, problem.radio.threshold_dbm), problem.rss_age]
+    for values in map(np.ravel, parts):
+        probe = np.exp(1j * np.arange(len(values)) ** 1.5)
+        projection = (values - values.mean()) @ probe / np.sqrt(len(values))
+        summary += [projection.real, projection.imag]
+    return [float(value) for value in summary]
+
+
+def has_drifted(name: str, instances: int | None = None) -> bool:
+    """Whether any instance misses its fingerprint, or its stored schedule its stored value.
+
+    Readings are rounded and ranked, so another processor may flip a few. Most must still match.
+    """
+    suite, misread = ALL_SETS[name].suite, []
+    first = references(suite)[name][: _count(suite, instances)]
+    for stored, env in zip(first, instances_of(name), strict=False):
+        if _distance(env.problem, stored["fingerprint"]) > _FINGERPRINT_TOLERANCE:
+            return True
+        if suite == TRAFFIC_NAME:
+            continue
+        value_bps = env.problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
+        if abs(value_bps - stored["value_bps"]) > _VALUE_TOLERANCE * stored["value_bps"]:
+            return True
+        if "readings" in stored:
+            misread.append(_distance(env.observed_problem, stored["readings"]))
+    return bool(misread and np.median(misread) > _READINGS_TOLERANCE)
+
+
+@cache
+def references(suite: str = SUITE_NAME) -> dict[str, list[dict[str, Any]]]:
+    """By set, each instance's best known schedule, its value and bound, and its fingerprints."""
+    path = SUITES[suite].path
+    data = path.read_bytes()
+    return json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)["sets"]
+
+
+def _choose_sets(sets: Sequence[str] | None, task: str | None) -> tuple[str, list[str]]:
+    offered = ALL_SETS
+    if task is not None:
+        tasks = dict.fromkeys(each.task for each in ALL_SETS.values())
+        task = check_choice("id with a leaderboard", task.removeprefix("mmw_gym:"), tasks)
+        offered = {name: each for name, each in ALL_SETS.items() if each.task == task}
+    suites = list(dict.fromkeys(each.suite for each in offered.values()))
+    names = [check_choice("set", name, [*offered, *suites]) for name in sets or suites[:1]]
+    chosen = {k: v.suite for name in names for k, v in offered.items() if name in (k, v.suite)}
+    suite, *others = dict.fromkeys(chosen.values())
+    if others:
+        raise InputError(f"these sets belong to {suite} and {others[0]}; run one suite at a time")
+    return suite, list(chosen)
+
+
+def _count(suite: str, instances: int | None) -> int:
+    size = SUITES[suite].size
+    return size if instances is None else check_int("instances", instances, 1, size)
+
+
+def _distance(problem: Problem, stored: list[float]) -> float:
+    return np.abs(np.subtract(fingerprint(problem), stored)).max()
+
+
+def _stored(name: str, key: str, count: int) -> np.ndarray:
+    return np.array(
+        [each.get(key, np.nan) for each in references(ALL_SETS[name].suite)[name][:count]]
+    )
+
+
+def _score(
+    agent: Agent, name: str, count: int, seed: int, wrappers: Wrappers
+) -> tuple[Row, dict[str, np.ndarray]]:
+    """The agent's row, and `[episode]` of each metric that gets intervals."""
+    solver, instances = solver_for_run(agent, seed, wrappers), instances_of(name)
+    tally = Tally.of(decide(solver, env) for env in islice(instances.met_by([solver]), count))
+    episode = np.arange(count) // len(instances.steps)
+    of_best, of_bound = (
+        np.bincount(episode, shares(tally.values_bps, _stored(name, key, count)))
+        / np.bincount(episode)
+        for key in ("value_bps", "upper_bound_bps")
+    )
+    row: Row = {
+        "share": mean(of_best),
+        "share_sem": standard_error(of_best),
+        "share_of_bound": mean(of_bound),
+        "decision_s": tally.decision_s,
+        **(tally.beams if instances.env.config.is_measured else {}),
+    }
+    return row, {"share": of_best}
+
+
+def _score_episodes(
+    agent: Agent, name: str, count: int, seed: int, wrappers: Wrappers
+) -> tuple[Row, dict[str, np.ndarray]]:
+    """As `_score`, in closed loop."""
+    solver, env = solver_for_run(agent, seed, wrappers), instances_of(name).env
+    runs: list[Any] = [play_episode(solver, env, each).metrics() for each in range(count)]
+    by_episode = {metric: column(runs, metric) for metric in _CLOSED_LOOP_METRICS}
+    row: Row = {metric: mean(column(runs, metric)) for metric in (*by_episode, "decision_s")}
+    return row, by_episode

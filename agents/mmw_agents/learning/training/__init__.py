@@ -1,0 +1,1 @@
+"""The trainers, and the folder of a run."""

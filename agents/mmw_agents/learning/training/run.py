@@ -1,0 +1,175 @@
+"""The folder of a training run: checkpoints, logs and held-out evaluation."""
+
+import json
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from torch import nn
+
+from mmw_agents.evaluation.report.training_report import REPORT_FILE, Report, Score
+from mmw_agents.evaluation.studies.held_out import HeldOut, HeldOutEpisodes
+from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
+from mmw_agents.learning.networks.storage import fill, read_tensors, write_tensors
+from mmw_agents.parallel.pool import Progress
+from mmw_agents.registry import make_solver
+from mmw_agents.solution import Solver
+from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.support.checks import check_int
+from mmw_gym.support.errors import InputError
+from mmw_gym.support.machine import require
+
+_CHECKPOINT_FILE = "checkpoint.safetensors"
+_NUM_EVALUATIONS = 10
+_CHECKPOINT_EVERY_S = 60.0
+
+
+@dataclass(frozen=True)
+class Learner:
+    """What a run saves and scores: `module` is trained, and `solver` shares its weights."""
+
+    module: nn.Module
+    optimizer: torch.optim.Optimizer
+    solver: Solver
+    save_model: Callable[[Path], None]
+
+
+class Run:
+    """Claims the folder on creation, so that a mistake is told before any long work.
+
+    Attributes:
+        step: Steps done, by this part of the run and by those before it.
+    """
+
+    def __init__(
+        self,
+        folder: PathLike,
+        settings: dict[str, Any],
+        steps: int,
+        resume: bool,
+        progress: Progress | None,
+    ) -> None:
+        require("tensorboard", "rl")
+        self.folder, self.steps = Path(folder).expanduser(), check_int("steps", steps)
+        self._settings = json.loads(json.dumps(settings, default=_describe))
+        self._progress = progress
+        self._checkpoint = self.folder / _CHECKPOINT_FILE
+        self._tensors: dict[str, torch.Tensor] = {}
+        self._scores: dict[str, Score] = {}
+        self._history: list[tuple[int, float]] = []
+        self.step, self._cpu_origin_s = 0, time.process_time()
+        if resume and self._checkpoint.exists():
+            self._read_checkpoint()
+        elif self._checkpoint.exists():
+            raise FileExistsError(f"{folder} holds a run; pass --resume, or choose another folder")
+        elif self.folder.exists() and (self.folder.is_file() or any(self.folder.iterdir())):
+            raise FileExistsError(f"{folder} exists and holds no run; choose another folder")
+
+    def begin(
+        self,
+        learner: Learner,
+        held_out: HeldOut | HeldOutEpisodes,
+        baselines: Sequence[str] = ("ngub1",),
+    ) -> None:
+        """Restore the learner from the checkpoint, or score it untrained."""
+        from torch.utils.tensorboard import SummaryWriter
+
+        self._learner, self._held_out = learner, held_out
+        if self._tensors:
+            self._restore()
+        else:
+            untrained = held_out.score(learner.solver)
+            self._scores = {"trained": untrained, "untrained": untrained}
+            self._scores |= {name: held_out.score(make_solver(name)) for name in baselines}
+            self._history = [(0, untrained.share)]
+        self._save()
+        if self.step == 0:
+            learner.save_model(self.folder / UNTRAINED_FILE)
+        # Purging drops what an interrupted part logged after its last checkpoint.
+        self._writer = SummaryWriter(self.folder / "tensorboard", purge_step=self.step + 1)
+        if self.step == 0:
+            self.log({"held_out/share": self._scores["untrained"].share})
+        if self._progress:
+            self._progress(self.step, self.steps)
+
+    def log(self, scalars: dict[str, float]) -> None:
+        for name, value in scalars.items():
+            self._writer.add_scalar(name, value, self.step)
+
+    def advance(self, step: int) -> None:
+        """Say that the weights now stand at `step`; evaluate and save if it is time."""
+        stage_before, stage = (_NUM_EVALUATIONS * s // self.steps for s in (self.step, step))
+        self.step = step
+        if stage > stage_before:
+            self._check_finite()
+            self._scores["trained"] = score = self._held_out.score(self._learner.solver)
+            self._history.append((step, score.share))
+            self.log({"held_out/share": score.share})
+        if stage > stage_before or time.monotonic() > self._saved_at_s + _CHECKPOINT_EVERY_S:
+            self._save()
+        if self._progress:
+            self._progress(min(step, self.steps), self.steps)
+
+    def close(self) -> None:
+        self._writer.close()
+
+    def report(self) -> Report:
+        cpu_s = time.process_time() - self._cpu_origin_s
+        return Report(self._settings, self.step, cpu_s, dict(self._scores), list(self._history))
+
+    def _check_finite(self) -> None:
+        if not all(weight.isfinite().all() for weight in self._learner.module.parameters()):
+            raise InputError(f"training diverged by step {self.step}; lower the learning rate")
+
+    def _save(self) -> None:
+        self._check_finite()
+        learner, report = self._learner, asdict(self.report())
+        tensors = {f"module/{name}": t for name, t in learner.module.state_dict().items()}
+        for index, state in learner.optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer/{index}/{name}": t for name, t in state.items()}
+        write_tensors(self._checkpoint, tensors, {"report": report}, overwrite=True)
+        learner.save_model(self.folder / MODEL_FILE)
+        with atomic_write(self.folder / REPORT_FILE, overwrite=True) as scratch:
+            scratch.write_text(json.dumps(report, indent=2) + "\n", encoding="utf-8")
+        self._saved_at_s = time.monotonic()
+
+    def _read_checkpoint(self) -> None:
+        self._tensors, header = read_tensors(self._checkpoint)
+        if "report" not in header:
+            raise InputError(f"{self._checkpoint} is not a checkpoint")
+        report = Report.of(header["report"])
+        if difference := _first_difference(report.settings, self._settings):
+            raise InputError(f"the run in {self.folder} has {difference}; resume it as it began")
+        self.step, self._history, self._scores = report.steps, report.history, report.scores
+        self._cpu_origin_s -= report.cpu_s
+
+    def _restore(self) -> None:
+        weights, states = {}, dict[int, dict[str, torch.Tensor]]()
+        for key, tensor in self._tensors.items():
+            kind, *path = key.split("/")
+            if kind == "module":
+                weights[path[0]] = tensor
+            else:
+                states.setdefault(int(path[0]), {})[path[1]] = tensor
+        fill(self._learner.module, weights, self._checkpoint)
+        optimizer = self._learner.optimizer
+        optimizer.load_state_dict(optimizer.state_dict() | {"state": states})
+
+
+def _first_difference(stored: dict[str, Any], given: dict[str, Any]) -> str | None:
+    for name in (*given, *stored):
+        old, new = stored.get(name), given.get(name)
+        if old != new:
+            if isinstance(old, dict) and isinstance(new, dict):
+                return _first_difference(old, new)
+            return f"other {name}" if isinstance(old, list) else f"{name} {old}, not {new}"
+    return None
+
+
+def _describe(value: Any) -> Any:
+    """JSON for what has none: a user's own channel or weight rule goes by its class."""
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else type(value).__name__

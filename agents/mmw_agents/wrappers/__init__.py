@@ -1,0 +1,6 @@
+"""Wrappers that need a solver. The others are in `mmw_gym.wrappers`."""
+
+from mmw_agents.wrappers.associations import Associations
+from mmw_agents.wrappers.share_of_optimum import ShareOfOptimum
+
+__all__ = ["Associations", "ShareOfOptimum"]

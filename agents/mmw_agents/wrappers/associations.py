@@ -1,0 +1,57 @@
+"""A small action space for tasks with handovers."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.utils import RecordConstructorArgs
+
+from mmw_agents.registry import Agent, make_solver
+from mmw_agents.solvers.traffic.choices import NUM_CHOICES, Choices, association_spaces
+from mmw_agents.solvers.traffic.serving import max_weight
+from mmw_gym import InputError
+from mmw_gym.wrappers import base_env, check_unchanged
+
+
+class Associations(gym.Wrapper, RecordConstructorArgs):
+    """The policy decides on handovers, and a solver schedules each AP's own UEs.
+
+    Observation:
+        Float32 `[UE, 27]`: each UE's backlog, and the rate, load and interference that it would
+        meet at its own AP and at the three strongest others.
+    Action:
+        For each UE, 0 to stay, or 1 to 3 to move to that other AP. An AP takes one UE a step, and
+        a move that cannot be made is ignored.
+
+    Args:
+        solver: Anything that `make_solver` accepts and that needs no `attach`. It meets only the
+            UEs that have a backlog. Default: the short `search` that `hysteresis` uses.
+    """
+
+    def __init__(self, env: gym.Env, solver: Agent | None = None) -> None:
+        self._base = base_env(env)
+        RecordConstructorArgs.__init__(self, solver=solver)
+        super().__init__(env)
+        check_unchanged(self)
+        if not self._base.config.has_handovers:
+            raise InputError("Associations needs handover_slots, as in MmwSel-Traffic-v0")
+        self._solver = max_weight() if solver is None else make_solver(solver)
+        self.observation_space, self.action_space = association_spaces(self._base.config.num_ues)
+        self._choices: Choices | None = None
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> Any:
+        _, info = self.env.reset(seed=seed, options=options)
+        return self._observe(), info
+
+    def step(self, action: Any) -> Any:
+        if self._choices is None:
+            raise gym.error.ResetNeeded("call reset() before the first action")
+        if not self.action_space.contains(choice := np.asarray(action)):
+            raise InputError(f"an action is one of 0 to {NUM_CHOICES - 1} per UE, got {action!r}")
+        schedule = self._choices.schedule(choice, self._solver)
+        _, *rest = self.env.step(self._base.encode(schedule))
+        return self._observe(), *rest
+
+    def _observe(self) -> np.ndarray:
+        self._choices = Choices(self._base.observed_problem)
+        return self._choices.features()
