@@ -60,4 +60,6 @@ WAYS = {
 def test_the_rows_stay(way, tmp_path):
     stored = json.loads(STORED.read_text())[way]
     for row, pinned in zip(WAYS[way](tmp_path), stored, strict=True):
-        assert {name: row[name] for name in pinned} == pytest.approx(pinned, rel=1e-5, abs=1e-9)
+        for name, value in pinned.items():
+            is_number = isinstance(value, float)
+            assert row[name] == (pytest.approx(value, 1e-5, 1e-9) if is_number else value), name
