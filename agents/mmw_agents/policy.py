@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmw_agents.registry import Agent, attach, is_model, make_solver
-from mmw_agents.solution import Follower, Seed, Solution, Solver, check_seed
+from mmw_agents.solution import Attachable, Seed, Solution, Solver, check_seed
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio, Schedule
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
@@ -46,7 +46,7 @@ class SolverPolicy:
         self._config, self._last_steps = envs[0].config, [np.inf] * len(envs)
         boxes = View.of(self._config).observation_space()
         self._shapes: dict[str, Any] = {key: box.shape for key, box in boxes.items()}
-        self._is_following = isinstance(solvers[0], Follower)
+        self._is_following = isinstance(solvers[0], Attachable)
 
     def predict(
         self,
@@ -109,7 +109,7 @@ def make_policy(agent: Agent, env: Any, seed: Seed = 0, **options: Any) -> Solve
     env has a solver of its own; of a ready object they get copies only if it has `attach`.
     """
     rng, envs = np.random.default_rng(check_seed(seed)), _live_envs(env)
-    is_copied = isinstance(agent, Follower) and not is_model(agent)
+    is_copied = isinstance(agent, Attachable) and not is_model(agent)
     agents = [agent, *(copy.deepcopy(agent) if is_copied else agent for _ in envs[1:])]
     while env is not None and not isinstance(env, Normalizer):
         env = vars(env).get("venv")

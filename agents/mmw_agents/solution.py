@@ -84,13 +84,13 @@ def takes_problem(solve: _Solve) -> _Solve:
 
 @runtime_checkable
 class Solver(Protocol):
-    """Anything that schedules a `Problem`. It may also be a `Follower`."""
+    """Anything that schedules a `Problem`. It may also be `Attachable`."""
 
     def solve(self, problem: Problem) -> Solution: ...
 
 
 @runtime_checkable
-class Follower(Protocol):
+class Attachable(Protocol):
     """A solver that keeps state or needs the geometry."""
 
     def attach(self, env: LiveEnv) -> None:
@@ -104,7 +104,7 @@ class Model(Protocol):
     def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> tuple[Any, Any]: ...
 
 
-class Actor(Follower, Protocol):
+class Actor(Attachable, Protocol):
     """A model at play in an env, with the memory that it carries through an episode."""
 
     spaces: tuple[Space[Any], Space[Any]]

@@ -18,7 +18,7 @@ from mmw_agents.registry.user_solvers import (
     name_of,
     naming_faults,
 )
-from mmw_agents.solution import Actor, Follower, Model, Seed, Solver, check_seed
+from mmw_agents.solution import Actor, Attachable, Model, Seed, Solver, check_seed
 from mmw_gym import InputError
 from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
@@ -86,7 +86,7 @@ def is_model(agent: Agent) -> bool:
 
 def attach(solver: Solver, env: LiveEnv) -> None:
     """Tell a solver that an episode of the unwrapped `env` starts, if it wants to know."""
-    if isinstance(solver, Follower):
+    if isinstance(solver, Attachable):
         solver.attach(shown_to_agents(env))
 
 

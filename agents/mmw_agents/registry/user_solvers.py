@@ -15,7 +15,7 @@ from typing import Any
 
 import numba
 
-from mmw_agents.solution import Follower, Solution, Solver, takes_problem
+from mmw_agents.solution import Attachable, Solution, Solver, takes_problem
 from mmw_gym import InputError, Problem, Schedule
 
 SolveFunction = Callable[..., Solution | Schedule]
@@ -33,7 +33,7 @@ class _CheckedSolver:  # stored manifests know it by this name
     def __init__(self, solver: Solver | SolveFunction, options: dict[str, Any]) -> None:
         self.solver, self._options = solver, options
         self._solve: SolveFunction = solver.solve if isinstance(solver, Solver) else solver
-        if isinstance(solver, Follower):
+        if isinstance(solver, Attachable):
             self.attach = solver.attach
 
     @takes_problem

@@ -14,7 +14,7 @@ from mmw_agents import Solution, Solver, make_solver
 from mmw_agents.parallel.portable import PortableAgent
 from mmw_agents.registry import Agent
 from mmw_agents.registry.spec import AgentSpec, split_specs
-from mmw_agents.solution import BOUND_TOLERANCE, Follower
+from mmw_agents.solution import BOUND_TOLERANCE, Attachable
 from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
 
@@ -44,7 +44,7 @@ class Labeler(PortableAgent):
     @property
     def needs_only_problem(self) -> bool:
         """Whether it is known not to look at the env, which may then move on before it solves."""
-        return self._template is not None and not isinstance(self._template[0], Follower)
+        return self._template is not None and not isinstance(self._template[0], Attachable)
 
     @cached_property
     def _template(self) -> tuple[Solver, np.random.Generator] | None:

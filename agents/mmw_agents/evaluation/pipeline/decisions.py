@@ -13,7 +13,7 @@ import numpy as np
 from mmw_agents.evaluation.pipeline.wrapped import Driver, WrappedModel, Wrappers
 from mmw_agents.evaluation.report.statistics import mean
 from mmw_agents.registry import Agent, attach, make_actor, make_solver
-from mmw_agents.solution import Follower, Solver
+from mmw_agents.solution import Attachable, Solver
 from mmw_gym import IDLE, InputError, MmwSelEnv, ObservedProblem, Problem, Schedule
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env.actions import idle_action
@@ -45,7 +45,7 @@ class Reference:
 
     def __init__(self, solver: Solver) -> None:
         self.solve = solver.solve
-        if isinstance(solver, Follower):
+        if isinstance(solver, Attachable):
             self.attach = solver.attach
 
 
@@ -67,7 +67,7 @@ class Decision(NamedTuple):
 
 def start_episode(solver: Solver, env: LiveEnv) -> None:
     """As `attach`, but our own stand-ins get the real env."""
-    if isinstance(solver, Reference | WrappedModel) and isinstance(solver, Follower):
+    if isinstance(solver, Reference | WrappedModel) and isinstance(solver, Attachable):
         solver.attach(env)
     else:
         attach(solver, env)
@@ -113,7 +113,7 @@ class Instances:
 
     def met_by(self, solvers: Sequence[Solver]) -> Iterator[MmwSelEnv]:
         """Iterate, and show every step in between to the solvers that may keep state."""
-        env, followers = self.env, [each for each in solvers if isinstance(each, Follower)]
+        env, followers = self.env, [each for each in solvers if isinstance(each, Attachable)]
         idle = idle_action(env.config)
         for seed in self.seeds:
             env.reset(seed=seed)

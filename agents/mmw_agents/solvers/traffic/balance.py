@@ -3,7 +3,7 @@
 import numpy as np
 
 from mmw_agents.solution import Solution, takes_problem
-from mmw_agents.solvers.traffic import outlook
+from mmw_agents.solvers.traffic import candidate_aps
 from mmw_agents.solvers.traffic.choices import Choices
 from mmw_agents.solvers.traffic.serving import KICKS, STAY, max_weight, serve
 from mmw_gym import Problem
@@ -42,10 +42,10 @@ class Balance:
         busy_margin: float = 2.5,
         kicks: int = KICKS,
     ) -> None:
-        self._prices = np.zeros(outlook.NUM_FIGURES)
-        self._prices[outlook.NEIGHBOURS] = check_float("load", load, 0.0)
-        self._prices[outlook.NEIGHBOUR_DEMAND] = check_float("queue", queue, 0.0)
-        self._prices[outlook.CLASH] = check_float("clash", clash, 0.0)
+        self._prices = np.zeros(candidate_aps.NUM_FIGURES)
+        self._prices[candidate_aps.NEIGHBOURS] = check_float("load", load, 0.0)
+        self._prices[candidate_aps.NEIGHBOUR_DEMAND] = check_float("queue", queue, 0.0)
+        self._prices[candidate_aps.CLASH] = check_float("clash", clash, 0.0)
         self.margin = check_float("margin", margin, 0.0)
         self.waiting_margin = check_float("waiting_margin", waiting_margin, 0.0)
         self.busy_margin = check_float("busy_margin", busy_margin, 0.0)
@@ -54,14 +54,14 @@ class Balance:
     @takes_problem
     def solve(self, problem: Problem) -> Solution:
         choices, ues = Choices(problem), np.arange(problem.num_ues)
-        cells, (ap, figures) = choices.cells, choices.outlook
-        rate = figures[..., outlook.RATE] * cells.is_open[ap, ues[:, None]]
+        cells, (ap, figures) = choices.cells, choices.candidates
+        rate = figures[..., candidate_aps.RATE] * cells.is_open[ap, ues[:, None]]
         prices = self._prices.copy()
-        prices[[outlook.NEIGHBOURS, outlook.NEIGHBOUR_DEMAND]] /= cells.rf_chains
+        prices[[candidate_aps.NEIGHBOURS, candidate_aps.NEIGHBOUR_DEMAND]] /= cells.rf_chains
         cost = _TYPICAL_RATE / np.maximum(rate, 1e-9) + figures @ prices
         cost[:, 1:] += self.margin + self.waiting_margin * (cells.demand[:, None] > 0)
         if cells.rf_chains == 1:
-            cost[:, 1:] += self.busy_margin * (figures[:, 1:, outlook.NEIGHBOUR_DEMAND] > 0)
+            cost[:, 1:] += self.busy_margin * (figures[:, 1:, candidate_aps.NEIGHBOUR_DEMAND] > 0)
         best = np.where(ap == STAY, np.inf, cost).argmin(axis=1)
         saving = cost[:, 0] - cost[ues, best]
         return Solution.of(problem, serve(problem, cells, ap[ues, best], saving, self._scheduler))

@@ -4,13 +4,13 @@ import numpy as np
 from gymnasium import spaces
 
 from mmw_agents.solution import Solver
-from mmw_agents.solvers.traffic import outlook
-from mmw_agents.solvers.traffic.outlook import Outlook
+from mmw_agents.solvers.traffic import candidate_aps
+from mmw_agents.solvers.traffic.candidate_aps import CandidateAps
 from mmw_agents.solvers.traffic.serving import Cells, serve
 from mmw_gym import Problem, Schedule
 
 NUM_CHOICES = 4
-NUM_FEATURES = 3 + NUM_CHOICES * (outlook.NUM_FIGURES + 1)
+NUM_FEATURES = 3 + NUM_CHOICES * (candidate_aps.NUM_FIGURES + 1)
 MAX_FEATURE = 10.0
 
 _TYPICAL = np.array([5.5, 2.0, 0.0, 2.0, 0.5])
@@ -33,13 +33,13 @@ class Choices:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self.cells = problem, Cells.of(problem)
-        self.outlook = Outlook.of(problem, self.cells, NUM_CHOICES - 1)
+        self.candidates = CandidateAps.of(problem, self.cells, NUM_CHOICES - 1)
 
     def features(self) -> np.ndarray:
         """Float32 `[UE, 27]`, mostly within 3 of 0. docs/traffic.md lists them."""
-        figures, cells = self.outlook.figures.copy(), self.cells
-        is_busy = figures[..., outlook.NEIGHBOUR_DEMAND] > 0
-        sums = figures[..., outlook.NEIGHBOUR_DEMAND :]
+        figures, cells = self.candidates.figures.copy(), self.cells
+        is_busy = figures[..., candidate_aps.NEIGHBOUR_DEMAND] > 0
+        sums = figures[..., candidate_aps.NEIGHBOUR_DEMAND :]
         np.log1p(sums, out=sums)
         scaled = ((figures - _TYPICAL) / _SPREAD).reshape(len(figures), -1)
         own = 2 * np.log1p(cells.demand), cells.demand > 0, ~cells.is_open.any(axis=0)
@@ -48,6 +48,6 @@ class Choices:
 
     def schedule(self, choice: np.ndarray, solver: Solver) -> Schedule:
         """What `choice` `[UE]` comes to. Of UEs that want one AP, the one that gains most goes."""
-        ues, rate = np.arange(len(choice)), self.outlook.figures[..., outlook.RATE]
+        ues, rate = np.arange(len(choice)), self.candidates.figures[..., candidate_aps.RATE]
         gain = rate[ues, choice] - rate[:, 0]
-        return serve(self._problem, self.cells, self.outlook.ap[ues, choice], gain, solver)
+        return serve(self._problem, self.cells, self.candidates.ap[ues, choice], gain, solver)

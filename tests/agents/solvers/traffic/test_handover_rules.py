@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import check_env
 from solver_support import plain_snr, random_problem
 
 from mmw_agents import make_policy, make_solver
-from mmw_agents.solvers.traffic.outlook import Outlook
+from mmw_agents.solvers.traffic.candidate_aps import CandidateAps
 from mmw_agents.solvers.traffic.serving import Cells
 from mmw_agents.wrappers import Associations, ShareOfOptimum
 from mmw_gym import InputError, MmwSelEnv, TrafficProblem
@@ -52,11 +52,11 @@ def test_balance_leaves_a_crowded_ap_while_nothing_waits():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_outlook_equals_its_definition(seed):
+def test_the_figures_of_candidate_aps_equal_their_definition(seed):
     plain, rng = random_problem(seed, 3, 6, 4), np.random.default_rng(seed)
     own, packets = rng.integers(0, 3, 6), rng.integers(0, 3, 6)
     problem = TrafficProblem(plain.rss_dbm, serving_ap=own, backlog_bits=packets * 1e8)
-    aps, figures = Outlook.of(problem, Cells.of(problem), 3)
+    aps, figures = CandidateAps.of(problem, Cells.of(problem), 3)
     snr, beam = plain_snr(plain), plain.strongest_beam
     peak = snr.max(axis=2)
     for ue in range(6):

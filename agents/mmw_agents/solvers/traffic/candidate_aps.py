@@ -15,7 +15,7 @@ RATE, NEIGHBOURS, NEIGHBOUR_DEMAND, CLASH, CLASH_NOW = range(5)
 NUM_FIGURES = 5
 
 
-class Outlook(NamedTuple):
+class CandidateAps(NamedTuple):
     """For each UE its serving AP first, then the strongest others that could take it over.
 
     Attributes:
@@ -33,7 +33,7 @@ class Outlook(NamedTuple):
     figures: np.ndarray
 
     @classmethod
-    def of(cls, problem: Problem, cells: Cells, num_others: int) -> "Outlook":
+    def of(cls, problem: Problem, cells: Cells, num_others: int) -> "CandidateAps":
         ap = np.full((problem.num_ues, 1 + num_others), STAY)
         figures = np.zeros((*ap.shape, NUM_FIGURES))
         links = problem.rss_dbm, problem.noise_dbm, problem.strongest_beam, cells.rf_chains
