@@ -47,12 +47,11 @@ _STARTER_WRAPPERS = tuple(
     WrapperSpec(name, f"mmw_gym.wrappers:{name}", {}) for name in ("BestLinks", "OneStepEpisodes")
 )
 
-for _env_id, _presets in TASKS.items():
+for _env_id in TASKS:
     gym.register(
         _env_id,
         entry_point="mmw_gym.env:MmwSelEnv",
         vector_entry_point=None if _env_id == STARTER else "mmw_gym.vector:MmwSelVectorEnv",
         additional_wrappers=_STARTER_WRAPPERS if _env_id == STARTER else (),
-        # By name, presets can give way to the user's arguments. Plain sizes need not.
-        kwargs=_presets if _presets.keys() <= {"num_aps", "num_ues"} else {"task": _env_id},
+        kwargs={"task": _env_id},  # by name, so that presets can give way to the user's arguments
     )

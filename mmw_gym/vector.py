@@ -13,7 +13,7 @@ from gymnasium.vector.utils import batch_space
 from mmw_gym.channels.protocols import Batch, Batchable
 from mmw_gym.core.problem import Problem
 from mmw_gym.env.actions import INFO_KEYS, check_actions
-from mmw_gym.env.single import MmwSelEnv, Observation
+from mmw_gym.env.single import MmwSelEnv, Observation, check_step_limit
 from mmw_gym.support.checks import check_choice, check_int, check_size
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import count_cores
@@ -68,11 +68,7 @@ class MmwSelVectorEnv(VectorEnv):
 
         num_threads = count_cores() if num_threads is None else num_threads
         self._num_threads = check_int("num_threads", num_threads)
-        self._num_steps = config.num_steps
-        if max_episode_steps not in (None, -1):  # -1 is Gymnasium's "no limit"
-            self._num_steps = min(
-                self._num_steps, check_int("max_episode_steps", max_episode_steps)
-            )
+        self._num_steps = check_step_limit(max_episode_steps, config)
         self._has_ended = np.zeros(num_envs, bool)
         self._is_compiled = isinstance(first.channel, Batchable)
 

@@ -9,7 +9,7 @@ from mmw_gym.core.problem import check_rss_dbm
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
 from mmw_gym.support.checks import check_all
 from mmw_gym.support.errors import InputError
-from mmw_gym.support.jit import kernel
+from mmw_gym.support.jit import in_place_kernel, kernel
 from mmw_gym.support.streams import new_stream, normal
 
 SWEEPS = ("fixed", "rotating")
@@ -142,6 +142,7 @@ def _sweep(
     num_aps, num_ues, num_beams = rss_dbm.shape
     count = len(range(offset, num_beams, every))
     report_dbm, heard_dbm = np.empty((num_aps, num_ues, count), np.float32), np.empty(count)
+    best_dbm = np.empty(report_beams)
     for ap, ue in np.ndindex(num_aps, num_ues):
         num_detected = 0
         for index in range(count):
@@ -151,11 +152,24 @@ def _sweep(
             report_dbm[ap, ue, index] = reading_dbm if is_detected else RSS_FLOOR_DBM
             num_detected += is_detected
         if num_detected > report_beams:
-            for index in range(count):
-                rank = 0  # before rounding; of equals, the lower beam goes first
-                for other in range(count):
-                    is_tied = (heard_dbm[other] == heard_dbm[index]) & (other < index)
-                    rank += (heard_dbm[other] > heard_dbm[index]) | is_tied
-                if rank >= report_beams:
-                    report_dbm[ap, ue, index] = RSS_FLOOR_DBM
+            _fill_greatest(heard_dbm, best_dbm)  # before rounding
+            least_dbm, num_ties = best_dbm[0], 0
+            for index in range(report_beams):
+                num_ties += best_dbm[index] == least_dbm
+            for index in range(count):  # of equals, the lower beam goes first
+                is_tied = heard_dbm[index] == least_dbm
+                num_ties -= is_tied
+                is_out = (heard_dbm[index] < least_dbm) | (is_tied & (num_ties < 0))
+                report_dbm[ap, ue, index] = RSS_FLOOR_DBM if is_out else report_dbm[ap, ue, index]
     return report_dbm
+
+
+@in_place_kernel
+def _fill_greatest(values: np.ndarray, best: np.ndarray) -> None:
+    """Fill `best` with the greatest of `values`, the least of them first."""
+    for place in range(len(best)):
+        best[place] = -np.inf
+    for index in range(len(values)):
+        value = values[index]
+        for place in range(len(best) - 1, -1, -1):
+            best[place], value = max(best[place], value), min(best[place], value)

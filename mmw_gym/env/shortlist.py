@@ -38,7 +38,7 @@ class Shortlist:
         beam = problem.strongest_beam
         links = self._aps[:, None], np.arange(problem.num_ues), beam
         gain = problem.weights * np.log1p(problem.snr[links]) * problem.usable[links]
-        rf_chains = count_chains(problem.rss_dbm)
+        rf_chains = count_chains(problem.rss_dbm, problem.allowed)
         padding = (0, 0), (0, (NUM_LINKS + 1) * rf_chains)
         gain = np.pad(gain, padding)
         rank = self._aps[:, None] % rf_chains + rf_chains * np.arange(NUM_LINKS + 1)

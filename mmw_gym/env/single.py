@@ -1,5 +1,6 @@
 """The Gymnasium environment: the one step, and the one way to observe."""
 
+import sys
 import warnings
 from typing import Any
 
@@ -16,8 +17,8 @@ from mmw_gym.env.knowledge import problem_of
 from mmw_gym.env.render import Renderer, Scene
 from mmw_gym.env.views import View
 from mmw_gym.env.weights import Informing, Queues, check_env_weights
-from mmw_gym.support.checks import check_choice, check_size
-from mmw_gym.support.errors import InputError
+from mmw_gym.support.checks import check_choice, check_int, check_size
+from mmw_gym.support.errors import InputError, doubt
 from mmw_gym.support.jit import kernel
 
 Observation = dict[str, np.ndarray]
@@ -62,6 +63,9 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._sensor = assembly.build_sensor(settings)
         self.config = config = settings.config()
         check_size(config.num_aps, config.num_ues, config.num_beams, rf_chains=config.rf_chains)
+        # gym.make keeps this argument to itself, and wraps the env in a limit that it cannot see.
+        if (caller := sys._getframe(1)).f_code is gym.make.__code__:
+            check_step_limit(caller.f_locals.get("max_episode_steps"), config)
         self._reward = assembly.build_reward(config, self._weight_rule)
         self._handovers = assembly.build_handovers(config)
         self._has_traffic = config.shows_backlog or config.has_handovers
@@ -228,6 +232,18 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self._has_own_rule:
             weights = check_env_weights(weights, self.config.num_ues)
         self._weights[:] = weights
+
+
+def check_step_limit(max_episode_steps: int | None, config: EnvConfig) -> int:
+    """The steps in an episode under Gymnasium's `max_episode_steps`, which can only shorten it."""
+    if max_episode_steps in (None, -1):  # -1 is Gymnasium's "no limit"
+        return config.num_steps
+    if (limit := check_int("max_episode_steps", max_episode_steps)) > config.num_steps:
+        doubt(
+            f"max_episode_steps is {limit}, but an episode ends after {config.num_steps} steps; "
+            "raise num_slots to make it longer"
+        )
+    return min(limit, config.num_steps)
 
 
 @kernel

@@ -11,8 +11,10 @@ import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test
 
-from mmw_gym import ENV_IDS, InputError, MmwSelEnv, Schedule, TrafficProblem
+from mmw_agents.solvers.traffic.serving import Cells
+from mmw_gym import ENV_IDS, InputError, MmwSelEnv, Problem, Schedule, TrafficProblem
 from mmw_gym.core.chains import count_chains
+from mmw_gym.env.shortlist import Shortlist
 from mmw_gym.multi_agent import parallel_env
 from mmw_gym.wrappers import ActionMasks, CompactObservation, UeActions
 
@@ -134,6 +136,15 @@ def test_each_chain_is_an_agent_with_a_part_of_its_aps_credit():
 )
 def test_counting_chains(rows, count):
     assert count_chains(np.array([[[-np.inf, -ord(row)]] for row in rows])) == count
+
+
+def test_rows_that_are_allowed_other_ues_are_other_aps():
+    allowed = np.array([[True, False], [False, True]])
+    problem = Problem(np.full((2, 2, 1), -60.0), allowed=allowed)
+    assert count_chains(problem.rss_dbm, allowed) == 1
+    assert count_chains(problem.rss_dbm, allowed[[0, 0]]) == 2
+    assert Shortlist(problem).first.ue.tolist() == [0, 1]
+    assert Cells.of(problem).is_open.tolist() == allowed.tolist()
 
 
 def test_mistakes_name_the_chains():

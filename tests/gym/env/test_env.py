@@ -280,3 +280,40 @@ def test_a_wrong_kind_of_object_is_named(tmp_path):
         MmwSelEnv(num_aps=1).encode([0, 0])
     with pytest.raises(InputError, match="takes a Trace"):
         save_trace(np.ones((1, 1, 1)), tmp_path / "trace.npz")
+
+
+@pytest.mark.parametrize("env_id", ["MmwSel-4x10-v0", "MmwSel-16x40-v0"])
+def test_preset_sizes_give_way(env_id):
+    for given in {"trace": "munich"}, {"weights": [1, 2, 3]}, {"ap_positions_m": [[0, 0]]}:
+        wanted = MmwSelEnv(task=env_id, **given).config
+        assert gym.make(env_id, **given).unwrapped.config == wanted
+        assert gym.make_vec(env_id, 2, **given).config == wanted
+
+
+def test_a_link_without_signal_radiates_in_a_problem_but_not_in_the_env():
+    rss_dbm = np.full((2, 2, 1), -60.0)
+    rss_dbm[1, 1] = -np.inf
+    env = MmwSelEnv(trace=rss_dbm, rss_threshold_dbm=None, weights="uniform")
+    env.reset(seed=0)
+    problem, both = env.problem, Schedule([0, 1], [0, 0])
+    assert env.decode(env.encode(both)) == Schedule([0, -1], [0, -1])
+    alone_bps = plain_value_bps(problem, [0, -1], [0, -1])
+    assert env.step(env.encode(both))[1] == pytest.approx(alone_bps / 1e9)
+    assert problem.weighted_sum_rate(both) == pytest.approx(
+        plain_value_bps(problem, [0, 1], [0, 0])
+    )
+    assert problem.weighted_sum_rate(both) < alone_bps / 5
+
+
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_step_limit_past_the_episode_is_remarked(make):
+    with pytest.warns(UserWarning, match="ends after 500 steps; raise num_slots"):
+        make("MmwSel-Traffic-v0", max_episode_steps=1000)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_time_can_be_observed():
+    env = gym.make("MmwSel-Traffic-v0", num_slots=3, max_episode_steps=3)
+    played = rollout(gym.wrappers.TimeAwareObservation(env, flatten=False), seed=0, steps=3)
+    assert [each[0]["time"].item() for each in played] == [0, 1, 2, 3]
+    assert [each[3] for each in played[1:]] == [False, False, True]

@@ -51,7 +51,7 @@ def plain_readings(truths, stream, every, is_rotating, noise_db, count, delay, n
 @pytest.mark.parametrize("seed", range(40))
 def test_reports_match_a_plain_twin(seed):
     rng = np.random.default_rng(seed)
-    num_beams = int(rng.integers(1, 12))
+    num_beams = int(rng.integers(1, 12 if seed % 2 else 60))
     every, count = map(int, rng.integers(1, num_beams + 1, 2))
     noise_db, delay = float(rng.choice([0, 2])), int(rng.integers(4))
     settings = every, bool(rng.integers(2)), noise_db, count, delay, -78.0

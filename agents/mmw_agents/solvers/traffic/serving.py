@@ -46,7 +46,8 @@ class Cells(NamedTuple):
             serving_ap = problem.serving_ap
             if problem.backlog_bits is not None:
                 demand = problem.backlog_bits / BACKLOG_UNIT_BITS
-        rf_chains = getattr(problem, "rf_chains", None) or count_chains(problem.rss_dbm)
+        rf_chains = getattr(problem, "rf_chains", 0)
+        rf_chains = rf_chains or count_chains(problem.rss_dbm, problem.allowed)
         peak_dbm = peak_dbm[::rf_chains]
         is_open = np.logical_and.reduce(is_open.reshape(-1, rf_chains, problem.num_ues), axis=1)
         if serving_ap is None:
