@@ -14,7 +14,7 @@ LAYERS = {
     "mmw_gym.io": "arrays tables > atomic messages",
     "mmw_agents": "learning > wrappers > evaluation > parallel policy > registry > solvers"
     " > solution",
-    "mmw_agents.evaluation": "sweep_files > plots > studies > pipeline > report",
+    "mmw_agents.evaluation": "sweep_files trained_rows > plots > studies > pipeline > report",
     "mmw_agents.learning": "policy training > loading > sb3 > networks",
     "mmw_agents.registry": "factories > user_solvers > spec > catalog",
     "mmw_agents.solvers": "measured traffic > baselines optimal paper > common",

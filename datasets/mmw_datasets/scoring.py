@@ -9,6 +9,7 @@ from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, name_
 from mmw_agents.evaluation.pipeline.decisions import Stored, Tally, decide_each, solver_for_run
 from mmw_agents.evaluation.report.statistics import mean, paired, shares, warn_of_no_share
 from mmw_agents.evaluation.report.tables import Row
+from mmw_agents.evaluation.trained_rows import warn_of_trained_rows
 from mmw_agents.parallel.pool import Progress, run_all
 from mmw_agents.registry import Agent
 from mmw_datasets.dataset import Dataset
@@ -47,6 +48,7 @@ def score(
         raise InputError("score takes a dataset that has rows, such as load(path).split().test")
     named = name_agents(agents)
     baseline = choose_baseline(baseline, named)
+    warn_of_trained_rows(named, dataset)
     labels = dataset.read(columns=["episode", "value_bps", "upper_bound_bps"])
     warn_of_no_share(labels["value_bps"], dataset[0].problem.radio)
     order = labels["episode"].argsort(kind="stable")

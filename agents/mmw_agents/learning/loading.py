@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mmw_agents.evaluation.report.training_report import warn_if_unfinished
 from mmw_agents.learning.networks.predictor import Predictive, Predictor
 from mmw_agents.learning.networks.selector import Selector
 from mmw_agents.learning.networks.storage import fill, read_tensors
@@ -53,6 +54,8 @@ def load_model(
         if not (model / MODEL_FILE).is_file():
             raise FileNotFoundError(f"{model} has no {MODEL_FILE}; give a folder of `mmw train`")
         model /= MODEL_FILE
+    if isinstance(model, Path) and model.name == MODEL_FILE and not untrained:
+        warn_if_unfinished(model.absolute().parent)
     if untrained and isinstance(model, Path) and model.name in (MODEL_FILE, ZIP_FILE):
         first = model.with_name(UNTRAINED_FILE)
         model, untrained = (first, False) if first.is_file() else (model, True)

@@ -187,3 +187,30 @@ def test_a_stock_policy_whose_file_holds_the_radio_opens(tmp_path):
     older = tmp_path / "older.safetensors"
     write_tensors(older, read_tensors(tmp_path / "model.safetensors")[0], {"stock": stock}, False)
     assert share_on_the_first_seeds(older) == share_on_the_first_seeds(tmp_path) > 0
+
+
+@pytest.mark.filterwarnings("error:.*unfinished")
+def test_an_unfinished_run_is_scored_with_a_warning(datasets, tmp_path):
+    arguments = tmp_path / "cut", datasets[0], datasets[0]
+    with pytest.raises(KeyboardInterrupt):
+        train_supervised(*arguments, progress=stop_at(11), **BRIEF)
+    for model in "cut", "cut/model.safetensors":
+        with pytest.warns(UserWarning, match="cut is unfinished, with 10 of 20 steps"):
+            mmw_datasets.score(datasets[1][:2], [tmp_path / model], workers=1)
+    (tmp_path / "cut/run.json").unlink()
+    with pytest.warns(UserWarning, match="cut is unfinished"):
+        make_solver(tmp_path / "cut")
+    train_supervised(*arguments, resume=True, **BRIEF)
+    make_solver(tmp_path / "cut")
+
+
+@pytest.mark.filterwarnings("error:.*was trained on")
+def test_scoring_a_run_on_its_training_rows_gets_a_warning(datasets, tmp_path):
+    train, validation, test = datasets[0].split()
+    train_supervised(tmp_path / "run", train, validation, **BRIEF)
+    options = {"env": SMALL, "labeler": "ngub1", "workers": 1}
+    again = mmw_datasets.generate(tmp_path / "again", 20, **options)
+    with pytest.warns(UserWarning, match="mine was trained on the channels of 16 of these 20"):
+        mmw_datasets.score(again, {"mine": tmp_path / "run"}, workers=1)
+    for fresh in test, mmw_datasets.generate(tmp_path / "fresh", 20, seed=1, **options):
+        mmw_datasets.score(fresh, [tmp_path / "run"], workers=1)

@@ -7,8 +7,9 @@ from typing import Any, Self
 
 from mmw_gym import InputError
 from mmw_gym.io.atomic import PathLike
+from mmw_gym.support.errors import doubt
 
-REPORT_FILE = "run.json"
+REPORT_FILE, CHECKPOINT_FILE = "run.json", "checkpoint.safetensors"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Report:
         cpu_s: Processor time of training and evaluation, over all parts of a resumed run.
         scores: Of "trained", "untrained", and baselines such as "ngub1", on the same instances.
         history: Rows of (step, held-out share).
+        planned_steps: The steps asked for; None in a run that did not store them.
     """
 
     settings: dict[str, Any]
@@ -36,6 +38,7 @@ class Report:
     cpu_s: float
     scores: dict[str, Score]
     history: list[tuple[int, float]]
+    planned_steps: int | None = None
 
     @classmethod
     def of(cls, stored: dict[str, Any]) -> Self:
@@ -43,7 +46,8 @@ class Report:
         names = "trained", "untrained", *stored["scores"]
         scores = {name: Score(**stored["scores"][name]) for name in names}
         history = [(step, share) for step, share in stored["history"]]
-        return cls(stored["settings"], stored["steps"], stored["cpu_s"], scores, history)
+        planned = stored.get("planned_steps")
+        return cls(stored["settings"], stored["steps"], stored["cpu_s"], scores, history, planned)
 
     @classmethod
     def read(cls, folder: PathLike) -> Self:
@@ -51,3 +55,17 @@ class Report:
             return cls.of(json.loads((Path(folder).expanduser() / REPORT_FILE).read_bytes()))
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(f"{folder} has no whole {REPORT_FILE} of `mmw train`") from error
+
+
+def warn_if_unfinished(folder: Path) -> None:
+    """Warn if the folder holds a run that stopped before its last step, or still goes on."""
+    try:
+        report = Report.read(folder)
+        steps, planned = report.steps, report.planned_steps
+    except InputError:
+        if not (folder / CHECKPOINT_FILE).exists():  # a model alone, with no run around it
+            return
+        steps, planned = 0, None
+    if steps < (planned or 1):
+        done = f", with {steps:,} of {planned:,} steps" if planned else ""
+        doubt(f"the run {folder.name} is unfinished{done}; finish it with `mmw train --resume`")

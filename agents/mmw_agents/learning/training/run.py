@@ -11,7 +11,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from mmw_agents.evaluation.report.training_report import REPORT_FILE, Report, Score
+from mmw_agents.evaluation.report.training_report import CHECKPOINT_FILE, REPORT_FILE, Report, Score
 from mmw_agents.evaluation.studies.held_out import HeldOut, HeldOutEpisodes
 from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
 from mmw_agents.learning.networks.storage import fill, read_tensors, write_tensors
@@ -23,7 +23,6 @@ from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
-_CHECKPOINT_FILE = "checkpoint.safetensors"
 _NUM_EVALUATIONS = 10
 _CHECKPOINT_EVERY_S = 60.0
 
@@ -57,7 +56,7 @@ class Run:
         self.folder, self.steps = Path(folder).expanduser(), check_int("steps", steps)
         self._settings = json.loads(json.dumps(settings, default=_describe))
         self._progress = progress
-        self._checkpoint = self.folder / _CHECKPOINT_FILE
+        self._checkpoint = self.folder / CHECKPOINT_FILE
         self._tensors: dict[str, torch.Tensor] = {}
         self._scores: dict[str, Score] = {}
         self._history: list[tuple[int, float]] = []
@@ -119,7 +118,8 @@ class Run:
 
     def report(self) -> Report:
         cpu_s = time.process_time() - self._cpu_origin_s
-        return Report(self._settings, self.step, cpu_s, dict(self._scores), list(self._history))
+        scores, history = dict(self._scores), list(self._history)
+        return Report(self._settings, self.step, cpu_s, scores, history, self.steps)
 
     def _check_finite(self) -> None:
         if not all(weight.isfinite().all() for weight in self._learner.module.parameters()):

@@ -12,6 +12,7 @@ import torch
 from mmw_agents.evaluation.pipeline.decisions import Stored
 from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.held_out import HeldOut
+from mmw_agents.evaluation.trained_rows import note_trained_rows
 from mmw_agents.learning.training.lessons import Examples, PredictorLesson, Rows, SelectorLesson
 from mmw_agents.learning.training.run import Learner, Run
 from mmw_agents.parallel.pool import Progress
@@ -81,6 +82,7 @@ def train_supervised(
     learner = Learner(network, optimizer, lesson.solver, partial(network.save, overwrite=True))
     run.begin(learner, _instances(held_out_sources, eval_instances))
     with closing(run):
+        note_trained_rows(run.folder, sources)
         for step in range(run.step, steps):
             rate = learning_rate * min((step + 1) / _WARM_UP_STEPS, 1 - step / steps)
             optimizer.param_groups[0]["lr"] = rate
