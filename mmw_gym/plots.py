@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.channels.nyu.channel import NyuChannel
+from mmw_gym.channels.statistical import StatisticalChannel
 from mmw_gym.core import geometry
 from mmw_gym.env.actions import idle_action
 from mmw_gym.env.single import MmwSelEnv
@@ -90,8 +90,8 @@ def plot_walk(arguments: Mapping[str, dict[str, Any]], ue: int = 0, seed: int = 
     return figure
 
 
-def _statistical_channel(env: Any) -> NyuChannel:
+def _statistical_channel(env: Any) -> StatisticalChannel:
     channel = env.unwrapped.channel
-    if not isinstance(channel, NyuChannel) or env.unwrapped.step_index < 0:
-        raise InputError("this plot needs an env on the statistical channel, after its reset()")
+    if not isinstance(channel, StatisticalChannel) or env.unwrapped.step_index < 0:
+        raise InputError("this plot needs an env on a statistical channel, after its reset()")
     return channel

@@ -15,8 +15,9 @@ from mmw_gym.channels.layout import Layout
 from mmw_gym.channels.mobility import RandomWalk
 from mmw_gym.channels.nyu.channel import NyuChannel
 from mmw_gym.channels.nyu.pathloss import CARRIER_RANGE_GHZ
-from mmw_gym.channels.nyu.scenarios import SCENARIOS, model_parameters
+from mmw_gym.channels.nyu.scenarios import model_parameters
 from mmw_gym.channels.protocols import Channel
+from mmw_gym.channels.scenarios import SCENARIOS
 from mmw_gym.channels.traces import Trace, load_trace
 from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.codebooks import make_codebook

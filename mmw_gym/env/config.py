@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from mmw_gym.channels.nyu.scenarios import SCENARIOS
 from mmw_gym.channels.protocols import Channel, Mobility
+from mmw_gym.channels.scenarios import SCENARIOS
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.radio import Radio

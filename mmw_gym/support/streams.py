@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mmw_gym.support.jit import in_place_kernel, inner_kernel, kernel
+from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel, kernel
 
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:
@@ -23,8 +23,13 @@ def new_stream(rng: np.random.Generator) -> np.ndarray:
 def bits(stream: np.ndarray) -> np.uint64:
     """64 random bits."""
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
-    mixed = stream[0]
-    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    return scramble(stream[0])
+
+
+@inlined_kernel
+def scramble(key: np.uint64) -> np.uint64:
+    """64 bits that look random, and are always the same for one key."""
+    mixed = (key ^ (key >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return mixed ^ (mixed >> np.uint64(31))
 

@@ -1,4 +1,4 @@
-"""The statistical channel as a source of RSS."""
+"""The NYU model as a source of RSS."""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +16,14 @@ from mmw_gym.channels.nyu.links import LINK, SITE, move_links, write_rss
 from mmw_gym.channels.nyu.multipath import Multipath, draw_multipath, place
 from mmw_gym.channels.nyu.pathloss import mean_path_losses_db
 from mmw_gym.channels.protocols import Mobility
+from mmw_gym.channels.statistical import StatisticalChannel
 from mmw_gym.codebooks.combine import beam_gains, narrowest_beam_deg
 from mmw_gym.codebooks.horn import Horn
 from mmw_gym.core import geometry
-from mmw_gym.support.checks import check_int
-from mmw_gym.support.errors import InputError
 from mmw_gym.support.streams import new_stream
 
 
-class NyuChannel:
+class NyuChannel(StatisticalChannel):
     """UEs that move among APs, under the NYU model.
 
     RSS is transmit power less path loss and shadowing, times the power-weighted gain of the beam
@@ -40,12 +39,8 @@ class NyuChannel:
         slot_s: float,
         has_blockage: bool,
     ) -> None:
-        self.models, self.layout, self.antennas, self.mobility = models, layout, antennas, mobility
-        self.slot_s, self.has_blockage = slot_s, has_blockage
-        self.codebook = codebook = antennas.codebook
-        self.shape = (len(layout.ap_xy_m), layout.num_ues, codebook.num_beams)
-        self.ap_pos_m = geometry.at_height(layout.ap_xy_m, layout.ap_height_m)
-        self.area_m = layout.area_m
+        super().__init__(layout, antennas, mobility, slot_s)
+        self.models, self.has_blockage, codebook = models, has_blockage, antennas.codebook
         self.sites = np.zeros(len(layout.ap_xy_m), SITE)
         self.sites["x_m"], self.sites["y_m"] = layout.ap_xy_m.T
         self.sites["orientation_deg"] = antennas.orientation_deg
@@ -57,7 +52,6 @@ class NyuChannel:
 
         num_links = len(layout.ap_xy_m) * layout.num_ues
         self.stream = np.zeros(1, np.uint64)
-        self.ue_xy_m = np.zeros((layout.num_ues, 2))
         self.links = np.zeros(num_links, LINK)
         self.paths = np.zeros((num_links, 3, MAX_PATHS), np.float32)
         self.num_paths = np.zeros(num_links, np.int64)
@@ -65,54 +59,37 @@ class NyuChannel:
         self._blockage = Blockage(num_links) if has_blockage else None
 
     @property
-    def ue_pos_m(self) -> np.ndarray:
-        """`[UE, 3]`."""
-        return geometry.at_height(self.ue_xy_m, self.layout.ue_height_m)
-
-    @property
     def is_los(self) -> np.ndarray:
-        """Bool `[AP, UE]`."""
         return self.links["is_los"].reshape(self.shape[:2]).astype(bool)
 
     @property
     def path_loss_db(self) -> np.ndarray:
-        """`[AP, UE]`, with atmosphere and shadowing."""
         return self.links["loss_db"].reshape(self.shape[:2]).copy()
 
     def reset(self, rng: np.random.Generator) -> np.ndarray:
         self.stream[:] = new_stream(rng)
-        positions_m = self.mobility.reset(self.layout.num_ues, self.area_m, rng)
+        self._drop_ues(rng)
         if self._blockage is not None:
             self._blockage.reset(rng)
-        return self._update(positions_m, is_new_drop=True)
-
-    def advance(self) -> np.ndarray:
-        return self._update(self.mobility.advance(self.slot_s), is_new_drop=False)
+        return self._update(is_new_drop=True)
 
     def multipath(self, ap: int, ue: int) -> Multipath:
         """The subpaths of one link in this slot, before any blockage."""
-        num_aps, num_ues, _ = self.shape
-        ap, ue = check_int("ap", ap, 0, num_aps - 1), check_int("ue", ue, 0, num_ues - 1)
-        link = self.links[ap * num_ues + ue]
+        ap, ue = self._check_link(ap, ue)
+        link = self.links[ap * self.layout.num_ues + ue]
         sight = geometry.directions(self.ap_pos_m[[ap]], self.ue_pos_m[[ue]])
         paths = draw_multipath(link["seed"], self.models[link["is_los"]])
         return place(paths, *(value.item() for value in sight))
-
-    def predicted_rss_dbm(self) -> np.ndarray:
-        """RSS `[AP, UE, beam]` as positions alone predict it: one ray with mean LOS path loss."""
-        az_deg, el_deg, distance_m = geometry.directions(self.ap_pos_m, self.ue_pos_m)
-        loss_db = mean_path_losses_db(self.models[1], distance_m.ravel())
-        return self.antennas.radiated_dbm(az_deg, el_deg) - loss_db.reshape(*self.shape[:2], 1)
 
     def batch(self, channels: Sequence[Any]) -> ChannelBatch | None:
         parts = type(self), type(self.codebook), type(self.mobility)
         is_compiled = parts == (NyuChannel, Horn, RandomWalk) and not self.has_blockage
         return ChannelBatch(channels) if is_compiled else None
 
-    def _update(self, positions_m: np.ndarray, is_new_drop: bool) -> np.ndarray:
-        if type(self.mobility) is not RandomWalk:
-            self._check_positions(positions_m)
-        self.ue_xy_m[:] = positions_m
+    def _los_loss_db(self, distance_m: np.ndarray) -> np.ndarray:
+        return mean_path_losses_db(self.models[1], distance_m.ravel()).reshape(distance_m.shape)
+
+    def _update(self, is_new_drop: bool) -> np.ndarray:
         changed = np.empty(len(self.links), np.int64)
         num_changed = move_links(
             self.stream,
@@ -137,10 +114,3 @@ class NyuChannel:
         rss_dbm = np.empty_like(self.gain_db)
         write_rss(self.antennas.tx_power_dbm, self.links, changed, gain, self.gain_db, rss_dbm)
         return rss_dbm.reshape(self.shape)
-
-    def _check_positions(self, positions_m: np.ndarray) -> None:
-        if np.shape(positions_m) != self.ue_xy_m.shape or not np.isfinite(positions_m).all():
-            raise InputError(
-                f"mobility must return finite positions of shape {self.ue_xy_m.shape}, "
-                f"got shape {np.shape(positions_m)}"
-            )

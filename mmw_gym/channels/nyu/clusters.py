@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_gym.channels.nyu.pathloss import INH, RMA
+from mmw_gym.channels.scenarios import INH, RMA
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.jit import in_place_kernel, inner_kernel
 from mmw_gym.support.series import exponentiate

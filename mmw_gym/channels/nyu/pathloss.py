@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from mmw_gym.channels.scenarios import INH, RMA, UMA, UMI
 from mmw_gym.support.jit import in_place_kernel
 
-INH, UMI, UMA, RMA = range(4)
 CARRIER_RANGE_GHZ = (20.0, 100.0)
 LOS_JUMP, LOS_SLOPE_PER_M = 0.005, 0.22
 """Over any distance, `los_probability` changes by at most the jump plus the slope times it."""

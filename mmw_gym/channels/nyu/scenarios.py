@@ -2,35 +2,16 @@
 
 Multipath, angles and path loss are those of NYUSIM 3.0 (`MainCode_drop_v3.m`, `calPar.m`).
 Correlation distances of shadowing are 3GPP TR 38.901's, as NYU's ns-3 port has them; those of the
-LOS state are from `MainCode_sc_v3.m`, but for InH, where 10 m is our choice. Spacings are the
-paper's. Powers, heights and downtilts are our choices; docs/departures.md lists them.
+LOS state are from `MainCode_sc_v3.m`, but for InH, where 10 m is our choice.
 """
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mmw_gym.channels.nyu import pathloss
-from mmw_gym.channels.nyu.pathloss import INH, RMA, UMA, UMI
+from mmw_gym.channels.scenarios import INH, RMA, SCENARIOS, UMA, UMI
 from mmw_gym.core.geometry import free_space_db
-
-
-class Scenario(NamedTuple):
-    """A scenario's code in the kernels, and its defaults for the env arguments of these names."""
-
-    kind: int
-    ap_spacing_m: float
-    tx_power_dbm: float
-    ap_height_m: float
-    downtilt_deg: float  # aims at a UE half a spacing away
-
-
-SCENARIOS = {
-    "InH": Scenario(INH, 50.0, 20.0, 3.0, 3.0),
-    "UMi": Scenario(UMI, 100.0, 30.0, 10.0, 10.0),
-    "UMa": Scenario(UMA, 200.0, 35.0, 25.0, 13.0),
-    "RMa": Scenario(RMA, 500.0, 45.0, 35.0, 8.0),
-}
 
 # A pair is (value at 28 GHz, value at 140 GHz), linear between. NYUSIM 3.0 has them indoors only.
 # fmt: off

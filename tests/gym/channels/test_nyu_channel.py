@@ -6,7 +6,7 @@ import pytest
 
 from mmw_gym.channels.mobility import RandomWalk
 from mmw_gym.channels.nyu import blockage, pathloss
-from mmw_gym.channels.nyu.scenarios import SCENARIOS
+from mmw_gym.channels.scenarios import SCENARIOS
 from mmw_gym.codebooks import DftArray, Horn
 from mmw_gym.codebooks.combine import beam_gains
 from mmw_gym.core import geometry

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from mmw_gym.channels.nyu import pathloss, validation
-from mmw_gym.channels.nyu.scenarios import SCENARIOS, model_parameters
+from mmw_gym.channels.nyu.scenarios import model_parameters
+from mmw_gym.channels.scenarios import SCENARIOS
 from mmw_gym.core.geometry import free_space_db
 
 REFERENCE = json.loads(Path(__file__).with_name("nyusim_statistics.json").read_text())
