@@ -44,10 +44,18 @@ def solve(
     rf_chains: Annotated[
         int, _problem("Per AP. Each serves a UE with an equal share of the power. Default 1.")
     ] = 1,
+    rate_model: Annotated[
+        str,
+        _problem(
+            "shannon, truncated, nr, or rows of SINR in dB and bit/s/Hz, as in '[[0,0.5],[9,2]]'. "
+            "Default shannon."
+        ),
+    ] = "shannon",
     **reading: Any,
 ) -> None:
     """Choose each AP's UE and beam for your own RSS."""
     from mmw_agents import make_solver
+    from mmw_agents.registry.spec import read_value
     from mmw_gym.importers import import_problem
     from mmw_gym.importers.plausibility import WARNING
 
@@ -63,6 +71,7 @@ def solve(
         codebook=codebook,
         tx_power_dbm=tx_power_dbm,
         rf_chains=rf_chains,
+        rate_model=read_value(rate_model) if "[" in rate_model else rate_model,
         report=lines.append,
         **reading,
     )
@@ -103,6 +112,7 @@ def _result(labelled: "LabelledProblem", solution: "Solution") -> dict[str, Any]
         "noise_dbm": problem.noise_dbm,
         "bandwidth_hz": problem.bandwidth_hz,
         "rss_threshold_dbm": problem.rss_threshold_dbm,
+        "rate_model": problem.radio.rates.to_json(),
     }
 
 
@@ -121,9 +131,11 @@ def _print(result: dict[str, Any]) -> None:
         for row, chain in zip([header, *rows], ["Chain", *result["chain"]], strict=True):
             row.insert(1, str(chain))
     output.print_table(header, rows)
+    model = result["rate_model"] if isinstance(result["rate_model"], str) else "your table's"
     print(
         f"\nWeighted sum rate: {result['value_bps'] / 1e9:.6g} Gbit/s "
-        f"(noise {result['noise_dbm']:g} dBm, bandwidth {result['bandwidth_hz'] / 1e6:g} MHz)"
+        f"(noise {result['noise_dbm']:g} dBm, bandwidth {result['bandwidth_hz'] / 1e6:g} MHz"
+        + (")" if model == "shannon" else f", {model} rates)")
     )
     if result["is_optimal"]:
         print("Proven optimal.")

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from mmw_gym.core import rates
 from mmw_gym.core.radio import MAX_POWER_DBM, Radio
+from mmw_gym.core.rate_models import SHANNON, RateChoice
 from mmw_gym.support.checks import check_all, check_real_array, check_size
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import in_place_kernel, kernel
@@ -22,20 +23,23 @@ IDLE = -1
 
 @dataclass(frozen=True, init=False, eq=False)
 class Schedule:
-    """What each AP does: `ue` and `beam` are read-only int64 `[AP]`, both -1 for an idle AP."""
+    """What each AP does. Each attribute is read-only int64 `[AP]`, with -1 for an idle AP.
+
+    Attributes:
+        ue, beam: The link.
+        mcs: Its modulation and coding scheme, a row of the rate model's staircase. A link whose
+            SINR is too low for it delivers nothing. None pays each link the rate of its SINR.
+    """
 
     ue: np.ndarray
     beam: np.ndarray
+    mcs: np.ndarray | None = None
 
-    def __init__(self, ue: ArrayLike, beam: ArrayLike) -> None:
-        ue, beam = _indices("ue", ue), _indices("beam", beam)
-        if ue.ndim != 1 or ue.shape != beam.shape:
-            raise InputError(
-                f"ue and beam must both have shape [AP], got {ue.shape} and {beam.shape}"
-            )
-        beam[ue == IDLE] = IDLE
-        object.__setattr__(self, "ue", _frozen(ue))
-        object.__setattr__(self, "beam", _frozen(beam))
+    def __init__(self, ue: ArrayLike, beam: ArrayLike, mcs: ArrayLike | None = None) -> None:
+        ue = vars(self)["ue"] = _frozen(_indices("ue", ue))
+        vars(self)["beam"] = _of_links("beam", beam, ue)
+        if mcs is not None:
+            vars(self)["mcs"] = _of_links("mcs", mcs, ue)
 
     @property
     def active(self) -> np.ndarray:
@@ -45,24 +49,28 @@ class Schedule:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Schedule):
             return NotImplemented
-        return np.array_equal(self.ue, other.ue) and np.array_equal(self.beam, other.beam)
+        return self._as_lists() == other._as_lists()
 
     def __hash__(self) -> int:
         return hash((self.ue.tobytes(), self.beam.tobytes()))
 
     def __repr__(self) -> str:
-        return f"Schedule(ue={self.ue.tolist()}, beam={self.beam.tolist()})"
+        return f"Schedule({', '.join(f'{k}={v}' for k, v in self._as_lists().items())})"
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Schedule, (self.ue, self.beam)
+        return Schedule, tuple(vars(self).values())
+
+    def _as_lists(self) -> dict[str, list[int]]:
+        return {name: values.tolist() for name, values in vars(self).items()}
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem:
     """Choose a UE and a beam for each AP, or idle it, to maximise the weighted sum rate.
 
-    A served UE gets `bandwidth_hz * log2(1 + signal / (noise + interference))`, where the
-    interference is the power that reaches it from the beams of all other active APs.
+    A served UE's SINR is `signal / (noise + interference)`, where the interference is the power
+    that reaches it from the beams of all other active APs. By default its rate is Shannon's,
+    `bandwidth_hz * log2(1 + SINR)`.
 
     Args:
         rss_dbm: Received power `[AP, UE, beam]`; `-inf` means no signal. Copied as float64.
@@ -72,9 +80,10 @@ class Problem:
         rss_threshold_dbm: A link below it may not serve, but still interferes.
         allowed: Bool `[AP, UE]`. A pair that is false may not serve, but still interferes.
             Default: None, which allows all.
+        rate_model: "shannon", "truncated", "nr", or a staircase as rows of `[sinr_db, bit/s/Hz]`.
 
     Attributes:
-        radio: The noise, the bandwidth and the threshold, as a `Radio`.
+        radio: The noise, the bandwidth, the threshold and the rate model, as a `Radio`.
     """
 
     rss_dbm: np.ndarray
@@ -83,6 +92,7 @@ class Problem:
     bandwidth_hz: float
     rss_threshold_dbm: float | None
     allowed: np.ndarray | None
+    rate_model: RateChoice = SHANNON
 
     _is_threshold_binding = True
 
@@ -94,6 +104,7 @@ class Problem:
         bandwidth_hz: float = Radio.bandwidth_hz,
         rss_threshold_dbm: float | None = None,
         allowed: ArrayLike | None = None,
+        rate_model: RateChoice = SHANNON,
     ) -> None:
         rss = check_real_array("rss_dbm", rss_dbm)
         if rss.ndim != 3 or rss.size == 0:
@@ -106,7 +117,7 @@ class Problem:
             message = "rss_dbm lies between 0 and 1, as watts would; dBm is 10 * log10(watts) + 30"
             warnings.warn(message, stacklevel=2)
         self.radio: Radio
-        radio = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm)
+        radio = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm, rate_model)
         num_ues = rss.shape[1]
         self.__dict__.update(
             rss_dbm=_frozen(np.array(rss, dtype=np.float64, order="C")),
@@ -156,6 +167,11 @@ class Problem:
         if not isinstance(schedule, Schedule):
             raise TypeError(f"expected a Schedule(ue, beam), got {type(schedule).__name__}")
         self._check_rows(schedule.ue[None], schedule.beam[None])
+        if (mcs := schedule.mcs) is not None:
+            rate_model = self.radio.rates
+            rate_model.staircase("a schedule's mcs")
+            is_valid = ~schedule.active | ((mcs >= 0) & (mcs < rate_model.num_mcs))
+            check_all("mcs", mcs, is_valid, f"an MCS is 0 to {rate_model.num_mcs - 1}")
 
     def sinr(self, schedule: Schedule) -> np.ndarray:
         """Linear SINR `[UE]`; 0 for a UE that is not served."""
@@ -165,8 +181,8 @@ class Problem:
     def rates_bps(self, schedule: Schedule) -> np.ndarray:
         """Rate `[UE]` in bit/s; 0 for a UE that is not served."""
         self.check(schedule)
-        return rates.shannon_rates_bps(
-            self.rss_dbm, schedule.ue, schedule.beam, self.noise_dbm, self.bandwidth_hz
+        return rates.link_rates_bps(
+            self.rss_dbm, schedule.ue, schedule.beam, schedule.mcs, self.radio
         )
 
     def weighted_sum_rate(self, schedule: Schedule) -> float:
@@ -184,7 +200,12 @@ class Problem:
         rows = _frozen(ue.reshape(-1, self.num_aps)), _frozen(beam.reshape(-1, self.num_aps))
         self._check_rows(*rows)
         values = rates.weighted_sum_rates_bps(
-            self.rss_dbm, self.weights, *rows, self.noise_dbm, self.bandwidth_hz
+            self.rss_dbm,
+            self.weights,
+            *rows,
+            self.noise_dbm,
+            self.bandwidth_hz,
+            self.radio.rates.curve,
         )
         return values.reshape(ue.shape[:-1])
 
@@ -288,6 +309,16 @@ def _indices(name: str, values: ArrayLike) -> np.ndarray:
         is_whole = (array == np.round(array)) & (np.abs(array) < 2.0**62)
         check_all(name, array, is_whole, "an index must be a whole number")
     return np.array(array, dtype=np.int64, order="C")
+
+
+def _of_links(name: str, values: ArrayLike, ue: np.ndarray) -> np.ndarray:
+    array = _indices(name, values)
+    if ue.ndim != 1 or ue.shape != array.shape:
+        raise InputError(
+            f"ue and {name} must both have shape [AP], got {ue.shape} and {array.shape}"
+        )
+    array[ue == IDLE] = IDLE
+    return _frozen(array)
 
 
 def _frozen(array: np.ndarray) -> np.ndarray:

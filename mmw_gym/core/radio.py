@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from mmw_gym.core.rate_models import SHANNON, RateChoice, RateModel
 from mmw_gym.support.checks import check_float
 from mmw_gym.support.errors import doubt
 
@@ -29,14 +30,18 @@ class Radio:
         noise_dbm: Noise power over the whole band.
         bandwidth_hz: Width of the band.
         rss_threshold_dbm: A link below it may not serve, but still interferes.
+        rate_model: "shannon", "truncated", "nr", or rows of `[sinr_db, bit/s/Hz]`.
+        rates: That model as a `RateModel`.
     """
 
     noise_dbm: float = -78.0
     bandwidth_hz: float = 800e6
     rss_threshold_dbm: float | None = None
+    rate_model: RateChoice = SHANNON
 
     def __post_init__(self) -> None:
         vars(self).update(
+            rate_model=self.rates.choice,
             noise_dbm=check_float("noise_dbm", self.noise_dbm, -300.0, MAX_POWER_DBM),
             bandwidth_hz=check_float("bandwidth_hz", self.bandwidth_hz, positive=True),
         )
@@ -51,11 +56,19 @@ class Radio:
 
     @classmethod
     def thermal(
-        cls, bandwidth_hz: float, noise_figure_db: float, rss_threshold_dbm: float | None
+        cls,
+        bandwidth_hz: float,
+        noise_figure_db: float,
+        rss_threshold_dbm: float | None,
+        rate_model: RateChoice = SHANNON,
     ) -> "Radio":
         """A receiver whose noise is thermal, at 290 K over the band, plus its noise figure."""
         noise_dbm = 10 * math.log10(_THERMAL_NOISE_MW_PER_HZ * bandwidth_hz) + noise_figure_db
-        return cls(noise_dbm, bandwidth_hz, rss_threshold_dbm)
+        return cls(noise_dbm, bandwidth_hz, rss_threshold_dbm, rate_model)
+
+    @cached_property
+    def rates(self) -> RateModel:
+        return RateModel.of(self.rate_model)
 
     @property
     def threshold_dbm(self) -> float:
@@ -74,5 +87,8 @@ class Radio:
         return rss_dbm >= np.float64(self.min_usable_dbm)
 
     def to_dict(self) -> dict[str, Any]:
-        """The three attributes, which are also keywords of `Problem`."""
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        """Its arguments as JSON values, which are also keywords of `Problem`."""
+        values = {name: getattr(self, name) for name in self.__dataclass_fields__}
+        if values.pop("rate_model") != SHANNON:  # so that it equals a stored one without that key
+            values["rate_model"] = self.rates.to_json()
+        return values

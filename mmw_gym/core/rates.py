@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from mmw_gym.core.radio import Radio
+from mmw_gym.core.rate_models import BITS, MIN_SINR, Curve, rate_bps
 from mmw_gym.support.jit import in_place_kernel, kernel
 
 NEPER_PER_DB = math.log(10) / 10
@@ -19,12 +21,15 @@ def link_sinr(
     return sinr
 
 
-def shannon_rates_bps(
-    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, noise_dbm: float, bandwidth_hz: float
+def link_rates_bps(
+    rss_dbm: np.ndarray, ue: np.ndarray, beam: np.ndarray, mcs: np.ndarray | None, radio: Radio
 ) -> np.ndarray:
-    """Rate `[UE]` in bit/s of a feasible schedule `ue`, `beam` `[AP]`."""
-    rates_bps = np.empty(rss_dbm.shape[1])
-    fill_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz, rates_bps)
+    """Rate `[UE]` in bit/s of a feasible schedule `ue`, `beam`, `mcs` `[AP]`."""
+    rates_bps, band = np.empty(rss_dbm.shape[1]), (radio.noise_dbm, radio.bandwidth_hz)
+    if mcs is None:
+        fill_rates_bps(rss_dbm, ue, beam, *band, radio.rates.curve, rates_bps)
+    else:
+        _fill_mcs_rates_bps(rss_dbm, ue, beam, mcs, *band, radio.rates.staircase("mcs"), rates_bps)
     return rates_bps
 
 
@@ -56,12 +61,32 @@ def fill_rates_bps(
     beam: np.ndarray,
     noise_dbm: float,
     bandwidth_hz: float,
+    curve: Curve,
     rates_bps: np.ndarray,
 ) -> None:
-    """`shannon_rates_bps` for kernels, which compile sooner if they allocate nothing."""
+    """Each link gets the rate of its SINR. Kernels compile sooner if they allocate nothing."""
     _fill_sinr(rss_dbm, ue, beam, noise_dbm, rates_bps)
     for index in range(len(rates_bps)):
-        rates_bps[index] = bandwidth_hz * math.log1p(rates_bps[index]) / math.log(2.0)
+        rates_bps[index] = rate_bps(curve, rates_bps[index], bandwidth_hz)
+
+
+@in_place_kernel
+def _fill_mcs_rates_bps(
+    rss_dbm: np.ndarray,
+    ue: np.ndarray,
+    beam: np.ndarray,
+    mcs: np.ndarray,
+    noise_dbm: float,
+    bandwidth_hz: float,
+    staircase: np.ndarray,
+    rates_bps: np.ndarray,
+) -> None:
+    """Each link gets the rate of its MCS if its SINR reaches that threshold, or else nothing."""
+    _fill_sinr(rss_dbm, ue, beam, noise_dbm, rates_bps)
+    for ap in range(len(ue)):
+        if ue[ap] >= 0:
+            is_decoded = rates_bps[ue[ap]] >= staircase[MIN_SINR, mcs[ap] + 1]
+            rates_bps[ue[ap]] = bandwidth_hz * staircase[BITS, mcs[ap] + 1] * is_decoded
 
 
 @in_place_kernel
@@ -81,10 +106,11 @@ def weighted_sum_rates_bps(
     beam: np.ndarray,
     noise_dbm: float,
     bandwidth_hz: float,
+    curve: Curve,
 ) -> np.ndarray:
     """Objective `[N]` in bit/s of feasible schedules `ue`, `beam` `[N, AP]`."""
     values, rates_bps = np.empty(len(ue)), np.empty(len(weights))
     for row in range(len(ue)):
-        fill_rates_bps(rss_dbm, ue[row], beam[row], noise_dbm, bandwidth_hz, rates_bps)
+        fill_rates_bps(rss_dbm, ue[row], beam[row], noise_dbm, bandwidth_hz, curve, rates_bps)
         values[row] = weighted_sum(weights, rates_bps)
     return values

@@ -6,6 +6,7 @@ import numpy as np
 
 from mmw_gym.core.problem import IDLE, Schedule
 from mmw_gym.core.radio import Radio
+from mmw_gym.core.rate_models import Curve
 from mmw_gym.core.rates import fill_rates_bps, weighted_sum
 from mmw_gym.env.config import SettledConfig, describe_size
 from mmw_gym.support.errors import InputError
@@ -92,7 +93,7 @@ def play(action: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: Ra
     num_aps, num_ues, _ = rss_dbm.shape
     # NumPy allocates faster than numba hands an array over.
     arrays = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64), np.empty(num_ues)
-    settings = radio.min_usable_dbm, radio.noise_dbm, radio.bandwidth_hz
+    settings = radio.min_usable_dbm, radio.noise_dbm, radio.bandwidth_hz, radio.rates.curve
     return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
 
 
@@ -115,6 +116,7 @@ def _play(
     min_usable_dbm: float,
     noise_dbm: float,
     bandwidth_hz: float,
+    curve: Curve,
     ue: np.ndarray,
     beam: np.ndarray,
     rates_bps: np.ndarray,
@@ -140,7 +142,7 @@ def _play(
         ue[ap] = wanted
     for ap in range(num_aps):
         beam[ap] = IDLE if ue[ap] == IDLE else beam[ap]
-    fill_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz, rates_bps)
+    fill_rates_bps(rss_dbm, ue, beam, noise_dbm, bandwidth_hz, curve, rates_bps)
     return weighted_sum(weights, rates_bps), num_below_threshold, num_conflicts
 
 

@@ -13,6 +13,7 @@ from mmw_gym.channels.scenarios import SCENARIOS
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.radio import Radio
+from mmw_gym.core.rate_models import RATE_MODELS, SHANNON, RateModel
 from mmw_gym.env.sensing import SWEEPS, Sensor
 from mmw_gym.env.weights import WEIGHT_RULES, WeightRule
 from mmw_gym.support.checks import (
@@ -76,6 +77,10 @@ def _check_weights(name: str, value: Any) -> Any:
     if isinstance(value, WeightRule):
         return _object_of(WeightRule)(name, value)
     return check_choice("weights rule", value, WEIGHT_RULES)
+
+
+def _check_rate_model(name: str, value: Any) -> str | list[list[float]]:
+    return RateModel.of(value).to_json()
 
 
 def _check_count(name: str, value: Any) -> int | str:
@@ -187,6 +192,11 @@ class EnvConfig:
 
     rf_chains: int = _argument(
         "network", check_int, "Per AP. Each serves a UE with an equal share of the power.", 1)
+
+    rate_model: str | list[list[float]] = _argument(
+        "radio", _check_rate_model,
+        f"{', '.join(RATE_MODELS)}, or rows of SINR in dB and bit/s/Hz, as in '[[0,0.5],[9,2]]'.",
+        SHANNON)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -202,7 +212,9 @@ class EnvConfig:
 
     @cached_property
     def radio(self) -> Radio:
-        return Radio.thermal(self.bandwidth_hz, self.noise_figure_db, self.rss_threshold_dbm)
+        return Radio.thermal(
+            self.bandwidth_hz, self.noise_figure_db, self.rss_threshold_dbm, self.rate_model
+        )
 
     @property
     def noise_dbm(self) -> float:
@@ -255,14 +267,17 @@ class EnvConfig:
     def to_dict(self) -> dict[str, Any]:
         """The arguments that are in use. They are JSON values unless objects were passed."""
         values = {name: getattr(self, name) for name in ARGUMENTS}
-        if self.rf_chains == 1:  # so that it equals a stored configuration that has no such key
-            del values["rf_chains"]
+        for name in _OMITTED_AT_DEFAULT:
+            if values[name] == getattr(EnvConfig, name):
+                del values[name]
         return {name: v for name, v in values.items() if v is not None or name in NULLABLE}
 
 
 ARGUMENTS: dict[str, Argument] = {f.name: f.metadata["argument"] for f in fields(EnvConfig)}
 NULLABLE = {"rss_threshold_dbm"}
 """The arguments for which None is a value of its own."""
+_OMITTED_AT_DEFAULT = ("rf_chains", "rate_model")
+"""By `to_dict()`, so that it equals a stored configuration that has no such keys."""
 
 if TYPE_CHECKING:
 

@@ -10,6 +10,7 @@ from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.chains import chain_rows_dbm, count_chains
 from mmw_gym.core.problem import Problem
+from mmw_gym.core.rate_models import SHANNON, RateChoice
 from mmw_gym.env import MmwSelEnv
 from mmw_gym.importers.options import Options
 from mmw_gym.importers.plausibility import WARNING, doubt_powers
@@ -49,6 +50,7 @@ def import_problem(
     codebook: str | Codebook | None = None,
     tx_power_dbm: float | None = None,
     rf_chains: int = 1,
+    rate_model: RateChoice = SHANNON,
     **options: Any,
 ) -> LabelledProblem:
     """Read one slot of any source of `import_trace`, which describes the other keywords.
@@ -60,6 +62,7 @@ def import_problem(
         codebook, tx_power_dbm: Turn traced paths into RSS, with the env's defaults. The
             power also serves a source of path loss or gain, and `noise_dbm` one of SNR.
         rf_chains: Gives each AP this many rows, each at that share of the source's power.
+        rate_model: As for `Problem`.
     """
     rf_chains = check_int("rf_chains", rf_chains)
     chosen = Options(tx_power_dbm=tx_power_dbm, noise_dbm=noise_dbm, **options)
@@ -86,7 +89,9 @@ def import_problem(
     num_aps, num_ues, num_beams = rss_dbm.shape
     check_size(num_aps, num_ues, num_beams, rf_chains=rf_chains)
     rows_dbm = chain_rows_dbm(rss_dbm, rf_chains)
-    problem = Problem(rows_dbm, rss_threshold_dbm=rss_threshold_dbm, **settings)
+    problem = Problem(
+        rows_dbm, rss_threshold_dbm=rss_threshold_dbm, rate_model=rate_model, **settings
+    )
     if rf_chains > 1:
         loss_db = 10 * np.log10(rf_chains)
         chosen.report(f"RF chains: {rf_chains} for each AP, each {loss_db:.1f} dB below its RSS")

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from mmw_gym.support.jit import inlined_kernel, kernel
+from mmw_gym.support.jit import in_place_kernel, inlined_kernel, kernel
 
 _LN_2, _LOG2_E = math.log(2), 1 / math.log(2)
 _ROUNDER = 1.5 * 2**52 + 1023
 """Adding it rounds to a whole number, and leaves that in the last bits as a float's exponent."""
 _LOWEST = -1023 * _LN_2
+_SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _E2, _E3, _E4, _E5, _E6, _E7, _E8, _E9, _E10, _E11, _E12 = (
     1 / math.factorial(n) for n in range(2, 13)
 )
@@ -32,6 +33,22 @@ def exponentiate(values: np.ndarray, count: int) -> None:
         high = _E4 + r * _E5 + r2 * (_E6 + r * _E7 + r2 * high)
         power_of_two = np.int64(np.float64(rounded).view(np.int64) << 52).view(np.float64)
         values[index] = (1.0 + r + r2 * (_E2 + r * _E3) + r2 * r2 * high) * power_of_two
+
+
+@in_place_kernel
+def log1p(x: float) -> float:
+    """`ln(1 + x)` for finite `x >= 0`, to a relative 1e-13."""
+    bits = np.float64(1.0 + x).view(np.int64)
+    exponent = (bits - _SQRT_HALF_BITS) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)
+    offset = x if exponent == 0 else mantissa - 1.0
+    # ln(1 + offset) = 2 atanh(z), and |z| < 0.172 makes that series short.
+    z = offset / (2.0 + offset)
+    q = z * z
+    q2 = q * q
+    low = 2 + q * (2 / 3) + q2 * (2 / 5 + q * (2 / 7))
+    high = 2 / 9 + q * (2 / 11) + q2 * (2 / 13 + q * (2 / 15))
+    return exponent * _LN_2 + z * (low + q2 * q2 * high)
 
 
 @inlined_kernel

@@ -36,7 +36,8 @@ def associate(problem: Problem, rule: str) -> tuple[np.ndarray, np.ndarray]:
             sinr = snr / (1 + rf_chains * _sum_of_others(problem.snr[::rf_chains].mean(axis=2)))
         places = -(-problem.num_ues // problem.num_aps) * rf_chains
         place = np.empty(problem.num_ues, np.int64)
-        match(np.repeat(np.log1p(sinr), places, axis=0).T.copy(), place)
+        nats = problem.radio.rates.planning_nats(sinr)
+        match(np.repeat(nats, places, axis=0).T.copy(), place)
         ap = np.where(place >= 0, place // places, ap)
     ue = np.flatnonzero(snr.any(axis=0))
     return (rf_chains * ap[ue, None] + np.arange(rf_chains)).ravel(), ue.repeat(rf_chains)

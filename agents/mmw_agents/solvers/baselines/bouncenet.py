@@ -69,7 +69,8 @@ class BounceNet:
         heard = coupling(problem, paths)
         if self.variant == "credits":
             return self.rule.edges(paths, heard), self._credits[paths.ue]
-        return self.rule.edges(paths, heard), problem.weights[paths.ue] * np.log1p(heard.diagonal())
+        nats = problem.radio.rates.planning_nats(heard.diagonal())
+        return self.rule.edges(paths, heard), problem.weights[paths.ue] * nats
 
     def _fill_gaps(self, problem: Problem, direct: Vertices, chosen: Vertices) -> Vertices:
         """Add to `chosen` the reflected paths of idle APs that fit in best."""

@@ -8,13 +8,13 @@ from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.baselines.conflict_graph import Vertices, coupling
 from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.common.schedules import keep_if_better, starting_point
 from mmw_gym import Problem, Schedule
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.jit import inner_kernel, kernel
+from mmw_gym.support.series import log1p
 
 _WEAKEST_BEAM = 0.01
 """Beams with less than this share of the strongest one's power are not tried."""
@@ -29,7 +29,8 @@ class FpLinQ:
     hear one another at full strength, which drives the AP toward one of them. After each update
     a matching on the relaxed rates gives a schedule, whose beams are then chosen at the
     transform's prices for interference. The best of these schedules is returned;
-    a warm start only competes with them.
+    a warm start only competes with them. The transform and its prices assume Shannon's rate,
+    whatever the problem's rate model, which ranks the candidates and the schedules.
 
     Args:
         iterations: Updates of the powers.

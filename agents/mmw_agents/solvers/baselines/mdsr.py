@@ -1,7 +1,5 @@
 """An MDSR-style baseline, reconstructed after Yang et al. (IEEE TMC 2022)."""
 
-import math
-
 import numpy as np
 
 from mmw_agents.solution import Solution, takes_problem
@@ -9,6 +7,7 @@ from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, sh
 from mmw_agents.solvers.baselines.conflict_graph import ConflictRule, Vertices, coupling
 from mmw_agents.solvers.common.schedules import schedule_of
 from mmw_gym import Problem
+from mmw_gym.core.rate_models import Curve, precise_rate_nats
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.jit import kernel
 
@@ -46,13 +45,18 @@ class Mdsr:
         vertices = Vertices.from_lists(ap, ue, shortlist(problem, ap, ue))
         heard = np.ascontiguousarray(coupling(problem, vertices))
         edges = np.ascontiguousarray(self.rule.edges(vertices, heard))
-        add = _add_by_gain if self.variant == "weighted" else _add_by_interference
-        chosen = add(heard, edges, problem.weights[vertices.ue])
+        graph = heard, edges, problem.weights[vertices.ue]
+        if self.variant == "weighted":
+            chosen = _add_by_gain(*graph, problem.radio.rates.planning_curve)
+        else:
+            chosen = _add_by_interference(*graph)
         return Solution.of(problem, schedule_of(problem, *vertices.take(chosen)))
 
 
 @kernel
-def _add_by_gain(heard: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _add_by_gain(
+    heard: np.ndarray, edges: np.ndarray, weights: np.ndarray, curve: Curve
+) -> np.ndarray:
     count = len(weights)
     chosen, num_chosen = np.empty(count, np.int64), 0
     is_left, noise_plus_interference = np.ones(count, np.bool_), np.ones(count)
@@ -63,11 +67,11 @@ def _add_by_gain(heard: np.ndarray, edges: np.ndarray, weights: np.ndarray) -> n
             if not is_left[vertex]:
                 continue
             sinr = heard[vertex, vertex] / noise_plus_interference[vertex]
-            nats = weights[vertex] * math.log1p(sinr)
+            nats = weights[vertex] * precise_rate_nats(curve, sinr)
             for index in range(num_chosen):
                 victim = chosen[index]
                 raised = noise_plus_interference[victim] + heard[victim, vertex]
-                nats += weights[victim] * math.log1p(heard[victim, victim] / raised)
+                nats += weights[victim] * precise_rate_nats(curve, heard[victim, victim] / raised)
             if nats > best_nats and weights[vertex] > 0.0:
                 best, best_nats = vertex, nats
         if best < 0:

@@ -11,6 +11,7 @@ from mmw_agents.solvers.baselines.association import ASSOCIATIONS, associate, sh
 from mmw_agents.solvers.common.schedules import MIN_GAIN, schedule_of
 from mmw_gym import ObservedProblem, Problem
 from mmw_gym.core.chains import chain_rows_dbm, count_chains
+from mmw_gym.core.rate_models import Curve, precise_rate_nats
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -41,7 +42,8 @@ class Pia:
     def solve(self, problem: Problem) -> Solution:
         predicted = self._predict(problem) if self.variant == "pose" else problem
         ap, ue = _best_of_each_group(predicted, *associate(predicted, self.association))
-        beam = _climb(predicted.snr, predicted.weights, ap, ue, shortlist(predicted, ap, ue))
+        curve, choices = problem.radio.rates.planning_curve, shortlist(predicted, ap, ue)
+        beam = _climb(curve, predicted.snr, predicted.weights, ap, ue, choices)
         # Readings cannot show that a link fails; the env silences it if it does.
         works = (predicted if isinstance(problem, ObservedProblem) else problem).usable[
             ap, ue, beam
@@ -69,7 +71,7 @@ def _best_of_each_group(
     problem: Problem, ap: np.ndarray, ue: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the links `ap`, `ue` `[N]`, each row's in turn: its free UE of best weighted rate."""
-    nats = problem.weights[ue] * np.log1p(problem.snr[ap, ue].max(axis=1))
+    nats = problem.weights[ue] * problem.radio.rates.planning_nats(problem.snr[ap, ue].max(axis=1))
     order = np.lexsort((-nats, ap))
     ap_of: dict[int, int] = {}
     last_served = -1
@@ -81,13 +83,18 @@ def _best_of_each_group(
 
 @kernel
 def _climb(
-    snr: np.ndarray, weights: np.ndarray, ap: np.ndarray, ue: np.ndarray, choices: np.ndarray
+    curve: Curve,
+    snr: np.ndarray,
+    weights: np.ndarray,
+    ap: np.ndarray,
+    ue: np.ndarray,
+    choices: np.ndarray,
 ) -> np.ndarray:
     """Move each link in turn to the beam of its `choices` `[N, K]` that scores best."""
     beam = np.empty(len(ap), np.int64)
     for link in range(len(ap)):
         beam[link] = choices[link, 0]
-    best = _score(snr, weights, ap, ue, beam)
+    best = _score(curve, snr, weights, ap, ue, beam)
     for _ in range(_MAX_PASSES):
         before = best
         for link in range(len(ap)):
@@ -96,7 +103,7 @@ def _climb(
                 if choices[link, rank] < 0 or choices[link, rank] == kept:
                     continue
                 beam[link] = choices[link, rank]
-                score = _score(snr, weights, ap, ue, beam)
+                score = _score(curve, snr, weights, ap, ue, beam)
                 if score > best * (1.0 + MIN_GAIN):
                     best = score
                 else:
@@ -108,7 +115,12 @@ def _climb(
 
 @kernel
 def _score(
-    snr: np.ndarray, weights: np.ndarray, ap: np.ndarray, ue: np.ndarray, beam: np.ndarray
+    curve: Curve,
+    snr: np.ndarray,
+    weights: np.ndarray,
+    ap: np.ndarray,
+    ue: np.ndarray,
+    beam: np.ndarray,
 ) -> float:
     """The weighted sum rate in nats if each UE heard only its strongest interferer."""
     total = 0.0
@@ -118,5 +130,5 @@ def _score(
             if other != link:
                 loudest = max(loudest, snr[ap[other], ue[link], beam[other]])
         sinr = snr[ap[link], ue[link], beam[link]] / (1.0 + loudest)
-        total += weights[ue[link]] * math.log1p(sinr)
+        total += weights[ue[link]] * precise_rate_nats(curve, sinr)
     return total

@@ -3,7 +3,6 @@
 It is the check on `exact`, so it keeps its own arithmetic and uses none of that solver's cuts.
 """
 
-import math
 from decimal import MAX_EMAX, Decimal, localcontext
 
 import numpy as np
@@ -12,7 +11,9 @@ from mmw_agents.solution import Solution, takes_problem
 from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import UNLIMITED, Budget
 from mmw_agents.solvers.common.matching import match
+from mmw_agents.solvers.optimal.claims import claim
 from mmw_gym import Problem, Schedule
+from mmw_gym.core.rate_models import LN_2, Curve, precise_rate_nats
 from mmw_gym.support.checks import check_bool, check_float
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import kernel
@@ -53,7 +54,7 @@ class Exhaustive:
         """An optimal schedule, or `start` if nothing is better."""
         began_s = clock.now_s()
         self._check_size(problem)
-        weights_bps = problem.weights * (problem.bandwidth_hz / math.log(2.0))
+        weights_bps = problem.weights * (problem.bandwidth_hz / LN_2)
         signal, power, beam_of_row = _rows(problem)
         if start is None:
             start = Schedule(*np.full((2, problem.num_aps), -1))
@@ -61,14 +62,15 @@ class Exhaustive:
         best_ue, best_beam = start.ue.copy(), start.beam.copy()
         row = np.full(problem.num_aps, _OPEN)
         row[0] = 0
-        tables, best = (weights_bps, signal, power, beam_of_row), (best_ue, best_beam, best_bps)
+        tables = problem.radio.rates.proof_curve, weights_bps, signal, power, beam_of_row
+        best = best_ue, best_beam, best_bps
 
         def advance(done: int, stop: int) -> tuple[int, float]:
             return done + _visit(*tables, *best, row, self.skip, stop - done), best_bps[0]
 
         done, history = self.budget.run(advance, UNLIMITED, began_s)
         schedule, is_done = Schedule(best_ue, best_beam), row[0] == _OPEN
-        return Solution.of(problem, schedule, is_optimal=is_done, iterations=done, history=history)
+        return claim(problem, schedule, best_bps[0] if is_done else np.inf, is_done, done, history)
 
     def _check_size(self, problem: Problem) -> None:
         with localcontext(Emax=MAX_EMAX):  # the count overflows a float from 200 APs on
@@ -91,7 +93,8 @@ def _rows(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     An AP's rows are its beams, the most promising first, then idling, and last `_OPEN`.
     """
     signal = (problem.snr * problem.usable).transpose(0, 2, 1)
-    beams = np.argsort(-(problem.weights * np.log1p(signal)).max(axis=2), axis=1, kind="stable")
+    promise = (problem.weights * problem.radio.rates.planning_nats(signal)).max(axis=2)
+    beams = np.argsort(-promise, axis=1, kind="stable")
     in_order = np.arange(problem.num_aps)[:, None], beams
     nothing = np.zeros((problem.num_aps, 1, problem.num_ues))
     signal_rows = [signal[in_order], nothing, signal.max(axis=1, keepdims=True)]
@@ -105,6 +108,7 @@ def _rows(problem: Problem) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 @kernel
 def _visit(
+    curve: Curve,
     weights_bps: np.ndarray,
     signal: np.ndarray,
     power: np.ndarray,
@@ -130,7 +134,7 @@ def _visit(
                 for other in range(num_aps):
                     noise_plus_interference += 0.0 if other == ap else power[other, row[other], u]
                 sinr = signal[ap, row[ap], u] / noise_plus_interference
-                gain_bps[ap, u] = weights_bps[u] * math.log1p(sinr)
+                gain_bps[ap, u] = weights_bps[u] * precise_rate_nats(curve, sinr)
         value_bps = match(gain_bps, ue)
 
         if last < num_aps - 1 and (value_bps > best_bps[0] or not skip):

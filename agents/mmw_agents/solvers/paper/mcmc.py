@@ -7,13 +7,13 @@ import numpy as np
 from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.common.schedules import has_repeat, keep_if_better, starting_point
 from mmw_agents.solvers.paper.cooling import Cooling, Ramp, cycle_steps, temperature_at
 from mmw_gym import Problem, Schedule
 from mmw_gym.core.problem import IDLE
+from mmw_gym.core.rate_models import Curve, rate_nats
 from mmw_gym.support import streams
 from mmw_gym.support.checks import check_bool, check_int
 from mmw_gym.support.jit import inlined_kernel, inner_kernel, kernel
@@ -80,6 +80,7 @@ class Chain(NamedTuple):
     ue: np.ndarray  # [AP]: the best matching to these beams
     objective: np.ndarray  # [1]: of that matching
     stream: np.ndarray
+    curve: Curve
 
 
 def new_chain(
@@ -94,7 +95,9 @@ def new_chain(
     if start is not None:
         beam = np.where(start.active | allow_idle, start.beam, beam)
     ue = np.full(num_aps, IDLE)
-    return Chain(power, weight, lowest_beam, beam, ue, np.zeros(1), streams.new_stream(rng))
+    return Chain(
+        power, weight, lowest_beam, beam, ue, np.zeros(1), streams.new_stream(rng), links.curve
+    )
 
 
 @kernel
@@ -111,7 +114,7 @@ def walk(
 
     Step -1 proposes nothing: it scores the state in which the chain starts.
     """
-    _, _, lowest_beam, beam, ue, objective, stream = chain
+    _, _, lowest_beam, beam, ue, objective, stream, _ = chain
     num_aps, num_beams, num_ues = links.power.shape
     gain, total = np.empty((num_aps, num_ues)), np.empty(num_ues)
     proposed_ue = np.empty(num_aps, np.int64)
@@ -146,7 +149,7 @@ def _pick_favourites(chain: Chain, total: np.ndarray, ue: np.ndarray) -> float:
     That bounds the best matching, and is the best matching if no two APs pick the same UE.
     Also fills `total` `[UE]` with the noise plus all the power that each UE hears.
     """
-    power, weight, _, beam, matched_ue, _, _ = chain
+    power, weight, _, beam, matched_ue, _, _, _ = chain
     total[:] = 1.0
     for ap in range(len(beam)):
         heard = power[ap, beam[ap]]
@@ -158,7 +161,7 @@ def _pick_favourites(chain: Chain, total: np.ndarray, ue: np.ndarray) -> float:
         favourite = max(matched_ue[ap], 0)
         most = _gain(chain, total, ap, favourite)
         for u in range(len(total)):
-            # log(1 + x) <= x spares nearly all logarithms.
+            # No rate in nats exceeds its SINR, which spares nearly all logarithms.
             if (weights[u] + most) * heard[u] > most * total[u] and u != favourite:
                 gain = _gain(chain, total, ap, u)
                 if gain > most:
@@ -185,4 +188,5 @@ def _gain(chain: Chain, total: np.ndarray, ap: int, ue: int) -> float:
         for other in range(len(chain.beam)):
             if other != ap:
                 noise_plus_interference += chain.power[other, chain.beam[other], ue]
-    return chain.weight[ap, chain.beam[ap], ue] * log1p(signal / noise_plus_interference)
+    sinr = signal / noise_plus_interference
+    return chain.weight[ap, chain.beam[ap], ue] * rate_nats(chain.curve, sinr)

@@ -12,9 +12,9 @@ import numpy as np
 from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.schedules import MIN_GAIN, starting_point
 from mmw_gym import Problem, Schedule
+from mmw_gym.core.rate_models import LN_2, Curve, rate_nats
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support import streams
 from mmw_gym.support.checks import check_float, check_int
@@ -23,8 +23,8 @@ from mmw_gym.support.jit import inlined_kernel, inner_kernel, kernel
 _DEFAULT_ROUNDS = 5
 _DEFAULT_RUNS = 20
 
-_Links = tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray]
-"""`rss_dbm`, `noise_dbm`, `weights`, and each link's strongest beam and its SNR `[AP, UE]`.
+_Links = tuple[np.ndarray, float, np.ndarray, np.ndarray, np.ndarray, Curve]
+"""`rss_dbm`, `noise_dbm`, `weights`, each link's strongest beam and SNR `[AP, UE]`, a curve.
 
 The beam is -1 where the link may not serve. Numba takes a plain tuple faster than a named one.
 """
@@ -62,7 +62,7 @@ class Ngub1:
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = clock.now_s()
-        links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
+        links, to_bps = _links_of(problem), problem.bandwidth_hz / LN_2
         ue, beam = starting_point(problem, start)
         heard = np.zeros((problem.num_aps, problem.num_ues))
         nats = _select_initially(links, ue, beam, heard, start is None)
@@ -104,7 +104,7 @@ class Ngub2:
     @takes_problem
     def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
         began_s = clock.now_s()
-        links, to_bps = _links_of(problem), problem.bandwidth_hz / math.log(2)
+        links, to_bps = _links_of(problem), problem.bandwidth_hz / LN_2
         ue, beam = starting_point(problem, start)
         nats = -1.0 if start is None else problem.weighted_sum_rate(start) / to_bps
         stream = streams.new_stream(np.random.default_rng(self.seed))
@@ -125,7 +125,8 @@ def _links_of(problem: Problem) -> _Links:
     _find_strongest(problem.rss_dbm, problem.noise_dbm, problem.radio.min_usable_dbm, beam, snr)
     if problem.allowed is not None:
         beam[~problem.allowed] = -1
-    return problem.rss_dbm, problem.noise_dbm, problem.weights, beam, snr
+    curve = problem.radio.rates.planning_curve
+    return problem.rss_dbm, problem.noise_dbm, problem.weights, beam, snr, curve
 
 
 @inlined_kernel
@@ -152,7 +153,7 @@ def _find_strongest(
 @inner_kernel
 def _radiate(links: _Links, heard: np.ndarray, ap: int, beam: int) -> None:
     """Note in `heard` `[AP, UE]` the SNR with which each UE hears `beam` of `ap`."""
-    rss_dbm, noise_dbm, _, _, _ = links
+    rss_dbm, noise_dbm, _, _, _, _ = links
     for u in range(heard.shape[1]):
         heard[ap, u] = _to_snr(rss_dbm[ap, u, beam], noise_dbm)
 
@@ -166,7 +167,7 @@ def _value_without(
     noise_plus_interference: np.ndarray,
 ) -> float:
     """The nats with `silent_ap` off (`len(ue)` for none). Fills the last argument, `[UE]`."""
-    _, _, weights, _, _ = links
+    _, _, weights, _, _, curve = links
     noise_plus_interference[:] = 1.0
     for ap in range(len(ue)):
         if ap != silent_ap and ue[ap] >= 0:
@@ -177,7 +178,8 @@ def _value_without(
     total = 0.0
     for ap in range(len(ue)):
         if ap != silent_ap and ue[ap] >= 0:
-            total += weights[ue[ap]] * log1p(heard[ap, ue[ap]] / noise_plus_interference[ue[ap]])
+            sinr = heard[ap, ue[ap]] / noise_plus_interference[ue[ap]]
+            total += weights[ue[ap]] * rate_nats(curve, sinr)
     return total
 
 
@@ -189,14 +191,14 @@ def _best_free_ue(
 
     `noise_plus_interference` `[UE]` is infinite for a UE that is taken.
     """
-    _, _, weights, link_beam, link_snr = links
+    _, _, weights, link_beam, link_snr, curve = links
     best = -1
     for u in range(len(weights)):
         sinr = link_snr[ap, u] / noise_plus_interference[u]
         is_free = noise_plus_interference[u] < np.inf
-        # log(1 + x) <= x spares most logarithms.
+        # No rate in nats exceeds its SINR, which spares most logarithms.
         if weights[u] * sinr > to_beat and link_beam[ap, u] >= 0 and is_free:
-            nats = weights[u] * log1p(sinr)
+            nats = weights[u] * rate_nats(curve, sinr)
             if nats > to_beat:
                 best, to_beat = u, nats
     return best, to_beat
@@ -207,7 +209,7 @@ def _occupy(
     links: _Links, heard: np.ndarray, noise_plus_interference: np.ndarray, ap: int, ue: int
 ) -> int:
     """Switch on the link from `ap` to `ue`; return its beam."""
-    _, _, _, link_beam, _ = links
+    _, _, _, link_beam, _, _ = links
     beam = link_beam[ap, ue]
     _radiate(links, heard, ap, beam)
     for u in range(len(noise_plus_interference)):
@@ -250,7 +252,7 @@ def _is_taken(ue: np.ndarray, wanted: int, asking_ap: int) -> bool:
 @kernel
 def _improve(links: _Links, ue: np.ndarray, beam: np.ndarray, heard: np.ndarray) -> float:
     """One round: each AP takes the free UE that raises the objective most. Returns the gain."""
-    rss_dbm, noise_dbm, weights, link_beam, link_snr = links
+    rss_dbm, noise_dbm, weights, link_beam, link_snr, curve = links
     noise_plus_interference = np.empty(len(weights))
     first_nats = best_nats = _value_without(links, ue, heard, len(ue), noise_plus_interference)
     for ap in range(len(ue)):
@@ -260,14 +262,14 @@ def _improve(links: _Links, ue: np.ndarray, beam: np.ndarray, heard: np.ndarray)
             b, sinr = link_beam[ap, u], link_snr[ap, u] / noise_plus_interference[u]
             if unharmed_nats + weights[u] * sinr <= best_nats or b < 0 or _is_taken(ue, u, ap):
                 continue
-            nats = weights[u] * log1p(sinr)
+            nats = weights[u] * rate_nats(curve, sinr)
             if unharmed_nats + nats <= best_nats or (u == old_ue and b == old_beam):
                 continue
             for other in range(len(ue)):
                 v = ue[other]
                 if other != ap and v >= 0:
                     raised = noise_plus_interference[v] + _to_snr(rss_dbm[ap, v, b], noise_dbm)
-                    nats += weights[v] * log1p(heard[other, v] / raised)
+                    nats += weights[v] * rate_nats(curve, heard[other, v] / raised)
             if nats > best_nats * (1.0 + MIN_GAIN):
                 best_nats, ue[ap], beam[ap] = nats, u, b
         if beam[ap] != old_beam:
@@ -285,7 +287,7 @@ def _keep_best_run(
     stream: np.ndarray,
 ) -> float:
     """Run the paper's modified initial selection `runs` times; return the best value in nats."""
-    _, _, weights, _, _ = links
+    _, _, weights, _, _, _ = links
     num_aps, num_ues = len(best_ue), len(weights)
     ue, beam = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64)
     waiting = np.empty(num_aps, np.int64)

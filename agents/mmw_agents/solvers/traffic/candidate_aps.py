@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.traffic.serving import STAY, Cells
 from mmw_gym import Problem
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.jit import kernel
+from mmw_gym.support.series import log1p
 
 RATE, NEIGHBOURS, NEIGHBOUR_DEMAND, CLASH, CLASH_NOW = range(5)
 NUM_FIGURES = 5
@@ -20,7 +20,8 @@ class CandidateAps(NamedTuple):
 
     Attributes:
         ap: `[UE, choice]`; `STAY` where there is no such AP, whose figures are then 0.
-        figures: `[UE, choice, 5]`. Rates are in nat/s/Hz, on each pair's strongest beam.
+        figures: `[UE, choice, 5]`. Rates are in nat/s/Hz, on each pair's strongest beam. They are
+            Shannon's under any rate model, since rules were tuned and trained on those.
             RATE: the link's rate without interference.
             NEIGHBOURS: how many other UEs that AP serves.
             NEIGHBOUR_DEMAND: the sum of their demands.

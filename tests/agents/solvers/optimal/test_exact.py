@@ -3,6 +3,7 @@ import os
 import runpy
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -76,27 +77,45 @@ def test_equals_exhaustive_search_on_crowded_instances(crowded_cases):
         assert_tree_finds(problem, optimum_bps)
 
 
-def test_equals_enumeration_with_equal_rows_ties_and_forbidden_pairs():
+def test_equals_enumeration_with_equal_rows_ties_and_forbidden_pairs_under_each_rate_model():
     script = runpy.run_path(SOUNDNESS)
-    for seed in range(1000):
-        assert script["faults_of"](script["awkward_problem"](seed)[0]) == []
+    for model, seed in itertools.product(script["MODELS"], range(400)):
+        assert script["faults_of"](script["awkward_problem"](seed, model)[0]) == []
+
+
+@pytest.mark.parametrize("oracle", ["exact", "exhaustive"])
+def test_no_proof_is_false_however_close_a_sinr_lies_under_a_threshold(oracle):
+    """UE 0 is worth more than UE 1 only if it reaches the second step."""
+    proven, values_bps = [], set()
+    for shortfall_db in np.linspace(0, 4e-11, 81):
+        rss_dbm = [[[10 - shortfall_db], [5.0]]]
+        problem = Problem(rss_dbm, [1, 1.5], 0, 1, rate_model=[[0, 1], [10, 2]])
+        solution, optimum_bps = make_solver(oracle).solve(problem), brute_force_bps(problem)
+        assert solution.upper_bound_bps >= optimum_bps
+        assert solution.value_bps == optimum_bps or not solution.is_optimal
+        proven.append(solution.is_optimal)
+        values_bps.add(optimum_bps)
+    assert values_bps == {1.5, 2}
+    assert all(proven[:20] + proven[-20:])
 
 
 def test_runs_as_plain_python_too():
-    command = [sys.executable, SOUNDNESS, "--instances", "6", "--first-seed", "0"]
+    command = [sys.executable, SOUNDNESS, "--instances", "3", "--first-seed", "0"]
     subprocess.run(command, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}, check=True)
 
 
-def test_no_cut_loses_a_schedule_above_the_target():
+@pytest.mark.parametrize("rate_model", ["shannon", "truncated", "nr"])
+def test_no_cut_loses_a_schedule_above_the_target(rate_model):
     """Stronger than finding the optimum: each good schedule must reach a leaf of its own."""
     for seed in range(30):
-        problem = crowded_problem(seed, (4, 3, 3))
+        problem = replace(crowded_problem(seed, (4, 3, 3)), rate_model=rate_model)
         assert len(np.unique(problem.rss_dbm, axis=0)) == problem.num_aps
         ue, beam = all_schedules(problem)
         values_bps = problem.weighted_sum_rates(ue, beam)
         floor_bps = 0.9 * values_bps.max()
         tree, _ = bare_tree(problem, floor_bps=floor_bps)
-        wanted = {*map(Schedule, ue[values_bps > floor_bps], beam[values_bps > floor_bps])}
+        good = map(Schedule, ue[values_bps > floor_bps], beam[values_bps > floor_bps])
+        wanted = {s for s in good if np.count_nonzero(problem.rates_bps(s)) == s.active.sum()}
         while not tree.is_done:
             tree.best.objective[0] = 0.0
             tree.explore(1)

@@ -5,7 +5,6 @@ from support import brute_force_bps, solved_cases, tiny_problem
 
 from mmw_agents import make_solver
 from mmw_agents.solvers.common import budget
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_gym import InputError, Problem, Schedule
 
 
@@ -18,13 +17,6 @@ def neighbours(problem, schedule):
                 rows.append(np.array([schedule.ue, schedule.beam]))
                 rows[-1][:, ap] = u, b
     return np.moveaxis(rows, 1, 0)
-
-
-def test_the_logarithm_matches_libm():
-    values = np.concatenate(
-        [[0.0, 2**0.5 - 1], np.logspace(-300, 300, 601), np.linspace(0, 3, 999)]
-    )
-    assert [*map(log1p, values)] == pytest.approx(np.log1p(values), rel=1e-13, abs=0)
 
 
 @pytest.mark.parametrize("kicks", [0, 10])

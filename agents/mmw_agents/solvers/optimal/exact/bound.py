@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.matching import SCRATCH_ROWS, match_at_prices
 from mmw_agents.solvers.optimal.exact import lanes
 from mmw_agents.solvers.optimal.exact.domains import Network, Summary, summarise
 from mmw_agents.solvers.optimal.exact.lanes import load, where
 from mmw_agents.solvers.optimal.exact.losses import Losses, share_out, weigh_harm, weigh_shortfalls
+from mmw_gym.core.rate_models import rate_nats
 from mmw_gym.support.jit import inner_kernel
 
 _REPEAT_BELOW_SHARE = 0.6
@@ -67,7 +67,7 @@ def _credit_rates(network: Network, summary: Summary, rate: np.ndarray, gain: np
         for place in range(summary.num_ues[ap]):
             u = summary.ues[ap, place]
             sinr = summary.top_signal[ap, u] / summary.noise_plus_interference[ap, u]
-            gain[ap, u] = rate[ap, u] = network.weights[u] * log1p(sinr)
+            gain[ap, u] = rate[ap, u] = network.weights[u] * rate_nats(network.curve, sinr)
 
 
 @inner_kernel

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.fast_math import log1p
-from mmw_agents.solvers.common.link_tables import loss
 from mmw_agents.solvers.optimal.exact import lanes
 from mmw_agents.solvers.optimal.exact.domains import Network, Summary
 from mmw_agents.solvers.optimal.exact.lanes import WIDTH, load
+from mmw_gym.core.rate_models import rate_lost, rate_nats
 from mmw_gym.support.jit import inner_kernel
 
 _AIMS_AT_UE, _SERVES_UE, _USES_BEAM = range(3)
@@ -91,10 +90,11 @@ def score_aps(network: Network, summary: Summary, slope: np.ndarray, candidate: 
             total += excess[ap]
         signal = network.snr[victim, u, candidate.beam[victim]]
         weight, certain = network.weights[u], summary.noise_plus_interference[victim, u]
-        objective += weight * log1p(signal / actual)
-        overlooked = max(weight * loss(signal, certain, total) - slope[victim] * total, 0.0)
+        objective += weight * rate_nats(network.curve, signal / actual)
+        lost = rate_lost(network.curve, signal, certain, total, 0.0)
+        overlooked = max(weight * lost - slope[victim] * total, 0.0)
         if summary.sure_ue[victim] < 0:
-            rate = weight * log1p(signal / certain)
+            rate = weight * rate_nats(network.curve, signal / certain)
             score[victim] += _SCORE_PER_SUFFERED * overlooked + _SCORE_PER_RATE * rate
         for ap in range(len(score) if overlooked > 0.0 else 0):
             score[ap] += _SCORE_PER_CAUSED * overlooked * (excess[ap] / total)

@@ -12,6 +12,7 @@ import numpy as np
 from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_agents.solvers.optimal.exact import lanes
 from mmw_agents.solvers.optimal.exact.lanes import WIDTH, load, store, where
+from mmw_gym.core.rate_models import Curve
 from mmw_gym.support.jit import inner_kernel
 
 
@@ -21,6 +22,7 @@ class Network(NamedTuple):
     Attributes:
         snr: `[AP, UE, beam]`, the same values as `power` `[AP, beam, UE]`.
         root: The domains of all links that can earn anything. Idling is as good as any other.
+        curve: The `proof_curve`.
     """
 
     weights: np.ndarray
@@ -28,6 +30,7 @@ class Network(NamedTuple):
     power: np.ndarray
     root: np.ndarray
     ceiling: float
+    curve: Curve
 
     @classmethod
     def of(cls, links: LinkTables) -> "Network":
@@ -38,7 +41,9 @@ class Network(NamedTuple):
         is_live[:, :-1][:, links.weights == 0] = False
         is_live[:, -1, 0] = True
         root = np.packbits(is_live, bitorder="little").reshape(num_aps, num_ues + 1, -1)
-        return cls(links.weights, snr, lanes.padded(links.power), root, links.ceiling)
+        return cls(
+            links.weights, snr, lanes.padded(links.power), root, links.ceiling, links.proof_curve
+        )
 
 
 class Summary(NamedTuple):

@@ -12,9 +12,9 @@ import numpy as np
 from mmw_agents.solvers.optimal.exact import lanes
 from mmw_agents.solvers.optimal.exact.domains import Network, Summary
 from mmw_agents.solvers.optimal.exact.lanes import WIDTH, Lanes, load, store, where
+from mmw_gym.core.rate_models import JUMP, LN_2, MIN_SINR, SHARE, Curve, piece_of
 from mmw_gym.support.jit import inlined_kernel, inner_kernel
 
-_LN_2 = math.log(2.0)
 _LIVE, _LOUD = range(2)
 _ESCAPES = 3
 """A victim's UEs at which harm is worked out. All others count as unharmed."""
@@ -64,13 +64,40 @@ def log1p_at_least(x: Lanes) -> Lanes:
     whole = x + 1.0
     t = lanes.minimum(lanes.mantissa(whole) - 1.0, x)  # the sum may have rounded up
     # (ln(1 + t) - t + t^2 / 2) / t^3 falls on [0, 1], so its value at 1 gives a cubic below.
-    return lanes.exponent(whole) * _LN_2 + t + t * t * (t * (_LN_2 - 0.5) - 0.5)
+    return lanes.exponent(whole) * LN_2 + t + t * t * (t * (LN_2 - 0.5) - 0.5)
 
 
 @inlined_kernel
-def _loss_at_least(signal: float, before: float, added: Lanes) -> Lanes:
-    """A lower bound on `link_tables.loss`."""
-    return log1p_at_least(added * signal / ((added + (signal + before)) * before))
+def _fall_at_least(curve: np.ndarray, high: float, low: Lanes) -> Lanes:
+    """A lower bound on how far the rate falls from SINR `high` to `low`, piece by piece."""
+    fall = lanes.fill(0.0)
+    for piece in range(piece_of(curve, high), 0, -1):
+        start = curve[MIN_SINR, piece]
+        if curve[SHARE, piece]:
+            end = lanes.minimum(lanes.maximum(low, start), high)
+            within = log1p_at_least((lanes.fill(high) - end) / (end + 1.0))
+            fall = fall + within * curve[SHARE, piece]
+        are_under = lanes.below(low, start)
+        if not are_under:
+            break
+        fall, high = fall + where(are_under, lanes.fill(curve[JUMP, piece] * LN_2), 0.0), start
+    return fall
+
+
+@inlined_kernel
+def _loss_at_least(curve: Curve, signal: float, before: float, added: Lanes) -> Lanes:
+    """A lower bound on `rate_lost`."""
+    if curve is None:
+        return log1p_at_least(added * signal / ((added + (signal + before)) * before))
+    return _fall_at_least(curve, signal / before, lanes.fill(signal) / (added + before))
+
+
+@inlined_kernel
+def _shortfall_at_least(curve: Curve, top: float, signal: Lanes, certain: float) -> Lanes:
+    """A lower bound on the rate lost by a `signal` that is weaker than `top`."""
+    if curve is None:
+        return log1p_at_least((lanes.fill(top) - signal) / (signal + certain))
+    return _fall_at_least(curve, top / certain, signal / certain)
 
 
 @inner_kernel
@@ -78,9 +105,9 @@ def weigh_shortfalls(network: Network, summary: Summary, shortfall: np.ndarray) 
     for ap in range(len(shortfall)):
         for cell in range(summary.num_cells[ap]):
             u, block = summary.cells[ap, cell, 0], summary.cells[ap, cell, 1]
+            top, certain = summary.top_signal[ap, u], summary.noise_plus_interference[ap, u]
             signal = load(network.snr, (ap, u, block))
-            missing = lanes.fill(summary.top_signal[ap, u]) - signal
-            lost = log1p_at_least(missing / (signal + summary.noise_plus_interference[ap, u]))
+            lost = _shortfall_at_least(network.curve, top, signal, certain)
             store(shortfall, (ap, cell), lost * network.weights[u])
 
 
@@ -158,6 +185,7 @@ def weigh_harm(
             for rank in range(num_escapes):
                 u = losses.escape_ue[rank]
                 lost = _loss_at_least(
+                    network.curve,
                     summary.top_signal[victim, u],
                     summary.noise_plus_interference[victim, u],
                     load(network.snr, (ap, u, block)) - summary.min_power[ap, u],
@@ -183,7 +211,8 @@ def _max_excess(snr: np.ndarray, summary: Summary, victim: int, u: int) -> float
 def share_out(network: Network, summary: Summary, losses: Losses, gap: float) -> bool:
     """Fill `share` and `slope`, given that no AP can lose `gap`; return whether any is above 0.
 
-    The shortfalls of the APs that have a slope change to match.
+    The shortfalls of the APs that have a slope change to match. Only Shannon's rate has shares,
+    since a rate with a cap or a step is not convex in the interference.
     """
     snr, share, has_shares = network.snr, losses.share, False
     num_aps, num_blocks = summary.beams.shape
@@ -191,6 +220,8 @@ def share_out(network: Network, summary: Summary, losses: Losses, gap: float) ->
         losses.slope[ap] = 0.0
         for block in range(num_blocks):
             store(share, (ap, block), lanes.fill(0.0))
+    if network.curve is not None:
+        return False
     for victim in range(num_aps):
         u = summary.sure_ue[victim]
         if u < 0:
@@ -202,7 +233,7 @@ def share_out(network: Network, summary: Summary, losses: Losses, gap: float) ->
         if not most > 0.0:
             continue
         # Loss is concave in the excess, so its chord lies below it, and a chord is additive.
-        slope = weight * lanes.least(_loss_at_least(top, certain, lanes.fill(most))) / most
+        slope = weight * lanes.least(_loss_at_least(None, top, certain, lanes.fill(most))) / most
         losses.slope[victim], has_shares = slope, True
         for ap in range(num_aps):
             for block in range(num_blocks if ap != victim else 0):

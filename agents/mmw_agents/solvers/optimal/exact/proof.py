@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from mmw_agents.solvers.common import clock
+from mmw_agents.solvers.common.link_tables import objective_of
 from mmw_agents.solvers.optimal.exact.domains import Network
 from mmw_agents.solvers.optimal.exact.tree import Best, Tree
 from mmw_agents.solvers.optimal.search.descent import BEST
@@ -45,8 +46,8 @@ class Proof:
         self.search, self.network = search, Network.of(search.links)
         self.max_nodes, self.max_turn_nodes = max_nodes, max_turn_nodes
         self.max_kicks, self.deadline_s, self.map_jobs = max_kicks, deadline_s, map_jobs
-        walk = search.walk
-        self.best = Best(walk.ue[BEST].copy(), walk.beam[BEST].copy(), walk.objective[[BEST]])
+        ue, beam, objective = self._found_by_search()
+        self.best = Best(ue.copy(), beam.copy(), np.array([objective]))
         self.walkers = [Tree(self.network)]
         self.side_tree: Tree | None = None
         self.side_bound = np.inf
@@ -109,11 +110,19 @@ class Proof:
 
     def _kick(self, total: int) -> None:
         """Bring the kicks up to `total`, a few at a time to stay responsive."""
-        total, walk = min(total, self.max_kicks), self.search.walk
+        total = min(total, self.max_kicks)
         while self.kicks < total and clock.now_s() < self.deadline_s:
             stop = min(self.kicks + _KICKS_PER_CALL, total)
             self.kicks, _ = self.search.advance(self.kicks, stop)
-            self._offer(walk.ue[BEST], walk.beam[BEST], walk.objective[BEST])
+            self._offer(*self._found_by_search())
+
+    def _found_by_search(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """Its best schedule, valued without the slope by which it breaks ties."""
+        links, walk = self.search.links, self.search.walk
+        ue, beam = walk.ue[BEST], walk.beam[BEST]
+        if links.curve is None:
+            return ue, beam, walk.objective[BEST]
+        return ue, beam, objective_of(links._replace(curve=links.proof_curve), ue, beam)
 
     def _offer(self, ue: np.ndarray, beam: np.ndarray, objective: float) -> None:
         if objective > self.best.objective[0]:

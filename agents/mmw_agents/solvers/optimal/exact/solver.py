@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.common import clock
 from mmw_agents.solvers.common.budget import Budget
+from mmw_agents.solvers.optimal.claims import claim
 from mmw_agents.solvers.optimal.exact.lanes import WIDTH
 from mmw_agents.solvers.optimal.exact.proof import MAX_JOBS, Map, Proof
 from mmw_agents.solvers.optimal.search.solver import KICKS_PER_AP, SearchRun
@@ -67,14 +68,9 @@ class Exact:
             map_jobs=map_jobs,
         )
         visited, history = self.budget.run(proof.advance, proof.max_nodes, began_s)
-        return Solution.of(
-            problem,
-            Schedule(proof.best.ue, proof.best.beam),
-            upper_bound_bps=proof.bound * proof.search.links.unit_bps,
-            is_optimal=proof.is_done,
-            iterations=visited,
-            history=history,
-        )
+        schedule = Schedule(proof.best.ue, proof.best.beam)
+        bound_bps = proof.bound * proof.search.links.unit_bps
+        return claim(problem, schedule, bound_bps, proof.is_done, visited, history)
 
 
 def _node_work(num_aps: int, num_ues: int, num_beams: int) -> int:

@@ -4,9 +4,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables, objective_of
 from mmw_agents.solvers.common.schedules import MIN_GAIN
+from mmw_gym.core.rate_models import rate_lost, rate_nats
 from mmw_gym.support import streams
 from mmw_gym.support.jit import in_place_kernel, inner_kernel
 
@@ -24,6 +24,8 @@ _JAMMING_SHARE = 0.1
 """A kick idles all APs that jam its UE with this share of the signal. Singly, none would yield."""
 _WAKING_SHARE = 0.1
 """A move wakes an AP that could serve a UE involved at this share of the mean rate per AP."""
+_ROUGH_NATS = 0.03
+"""The many losses smaller than this are worked out without a logarithm."""
 _TEMPERATURE = 0.05
 """The mean fall in the objective that the walk accepts, as a share of the mean rate per AP."""
 
@@ -90,9 +92,9 @@ def _harm(links: LinkTables, walk: Walk, ap: int, b: int) -> float:
             if other != ap and u >= 0:
                 signal = links.signal[other, u, walk.beam[TRIAL, other]]
                 before, added = walk.noise_plus_interference[u], links.power[ap, b, u]
-                t = signal * added / (before * (before + added + signal))
-                # This is `loss`, with the logarithm spared for the many small ones.
-                total += links.weights[u] * (log1p(t) if t > 0.03 else t / (1 + 0.5 * t))
+                total += links.weights[u] * rate_lost(
+                    links.curve, signal, before, added, _ROUGH_NATS
+                )
         walk.harm[b] = total
     return walk.harm[b]
 
@@ -106,7 +108,9 @@ def _best_response(links: LinkTables, walk: Walk, ap: int) -> tuple[int, int]:
     best_ue, best_beam, best = walk.ue[TRIAL, ap], walk.beam[TRIAL, ap], 0.0
     if best_ue >= 0:
         sinr = links.signal[ap, best_ue, best_beam] / walk.noise_plus_interference[best_ue]
-        best = links.weights[best_ue] * log1p(sinr) - _harm(links, walk, ap, best_beam)
+        best = links.weights[best_ue] * rate_nats(links.curve, sinr) - _harm(
+            links, walk, ap, best_beam
+        )
         best *= 1.0 + MIN_GAIN
     if best <= 0.0:
         best_ue, best_beam, best = -1, -1, 0.0
@@ -114,14 +118,16 @@ def _best_response(links: LinkTables, walk: Walk, ap: int) -> tuple[int, int]:
         if links.potential[ap, u] <= best or walk.is_taken[u]:
             continue
         weight, noise_plus_interference = links.weights[u], walk.noise_plus_interference[u]
-        top = weight * log1p(links.peak[ap, u] / noise_plus_interference)
+        top = weight * rate_nats(links.curve, links.peak[ap, u] / noise_plus_interference)
         if top <= best:
             continue
-        needed = noise_plus_interference * np.expm1(best / weight)
+        needed = noise_plus_interference * np.expm1(best / weight)  # no rate exceeds Shannon's
         for b in range(len(walk.harm)):
             signal = links.signal[ap, u, b]
             if signal > needed and top - _harm(links, walk, ap, b) > best:
-                gain = weight * log1p(signal / noise_plus_interference) - walk.harm[b]
+                gain = (
+                    weight * rate_nats(links.curve, signal / noise_plus_interference) - walk.harm[b]
+                )
                 if gain > best:
                     best_ue, best_beam, best = u, b, gain
     return best_ue, best_beam

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.common.fast_math import log1p
 from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_gym import Problem
+from mmw_gym.core.rate_models import Curve, rate_nats
 from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel
 
 
@@ -27,6 +27,7 @@ class Game(NamedTuple):
     reaches: np.ndarray  # [AP, UE]: the AP has a player that is a neighbour of the UE, or serves it
     are_independent: np.ndarray  # [AP, AP]: no strategy bears on payoffs at both
     max_combinations: int
+    curve: Curve
 
 
 class Profile(NamedTuple):
@@ -69,6 +70,7 @@ def new_game(
         reaches,
         depends_on @ depends_on.T == 0,
         max_combinations,
+        links.curve,
     )
 
 
@@ -133,7 +135,7 @@ def fill_payoffs(game: Game, profile: Profile, ap: int, ue: int, payoffs: np.nda
     for index in range(combinations):
         attenuation = 1.0 / profile.levels[index]
         for beam in range(num_beams):
-            payoffs[beam] += share * log1p(game.signal[ap, ue, beam] * attenuation)
+            payoffs[beam] += share * rate_nats(game.curve, game.signal[ap, ue, beam] * attenuation)
     for beam in range(num_beams):
         payoffs[beam] += if_on if game.signal[ap, ue, beam] > 0.0 else -np.inf
 
@@ -156,10 +158,10 @@ def _add_utility(
     for index in range(combinations):
         level = profile.levels[index]
         if not is_heard:
-            rate_if_unheard += share * log1p(signal / level)
+            rate_if_unheard += share * rate_nats(game.curve, signal / level)
         for turn in range(turns if is_heard or victim_ap != ap else 0):
             leak = _leak(game, profile, ap, turn, victim)
-            during_others += share * log1p(signal / (level + leak))
+            during_others += share * rate_nats(game.curve, signal / (level + leak))
     payoffs[-1] += during_others / turns if is_heard else rate_if_unheard
     if victim_ap == ap:
         return rate_if_unheard * turns / (turns + 1)
@@ -170,7 +172,8 @@ def _add_utility(
     for index in range(combinations if victim != ue else 0):
         level = profile.levels[index]
         for beam in range(len(payoffs) - 1):
-            payoffs[beam] += share * log1p(signal / (level + game.snr[ap, victim, beam]))
+            sinr = signal / (level + game.snr[ap, victim, beam])
+            payoffs[beam] += share * rate_nats(game.curve, sinr)
     return during_others / (turns + 1)
 
 
