@@ -36,7 +36,7 @@ class Record(dict[str, Any]):
 
     @property
     def problem(self) -> Problem:
-        """The instance, with the noise, bandwidth and threshold that it was labelled under."""
+        """The instance, with the radio settings that it was labelled under."""
         return Problem(self["rss_dbm"], self["weights"], **self.radio)
 
     @property
@@ -66,7 +66,7 @@ class Dataset(Sequence[Record]):
     Attributes:
         path: The folder.
         manifest: The fields of `manifest.json`, as attributes.
-        radio: `noise_dbm`, `bandwidth_hz` and `rss_threshold_dbm`, as `Problem` takes them.
+        radio: `noise_dbm`, `bandwidth_hz`, `rss_threshold_dbm` and any `rate_model`, for `Problem`.
     """
 
     def __init__(self, path: Path, manifest: Manifest, checksums: bool) -> None:

@@ -37,7 +37,8 @@ class Shortlist:
         self._problem, self._aps = problem, np.arange(problem.num_aps)
         beam = problem.strongest_beam
         links = self._aps[:, None], np.arange(problem.num_ues), beam
-        gain = problem.weights * np.log1p(problem.snr[links]) * problem.usable[links]
+        nats = problem.radio.rates.planning_nats(problem.snr[links])
+        gain = problem.weights * nats * problem.usable[links]
         rf_chains = count_chains(problem.rss_dbm, problem.allowed)
         padding = (0, 0), (0, (NUM_LINKS + 1) * rf_chains)
         gain = np.pad(gain, padding)

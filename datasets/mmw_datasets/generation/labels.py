@@ -115,5 +115,6 @@ def interference_free_bps(problem: Problem) -> float:
 
     strongest_dbm = problem.rss_dbm.max(axis=2)
     snr = 10 ** ((strongest_dbm - problem.noise_dbm) / 10) * problem.radio.usable(strongest_dbm)
-    gain_bps = problem.weights * problem.bandwidth_hz * np.log1p(snr) / np.log(2)
+    nats = problem.radio.rates.planning_nats(snr)
+    gain_bps = problem.weights * problem.bandwidth_hz * nats / np.log(2)
     return float(gain_bps[linear_sum_assignment(gain_bps, maximize=True)].sum())

@@ -15,7 +15,7 @@ from mmw_gym.env.config import SettledConfig
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError
 
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 MANIFEST_NAME = "manifest.json"
 _MAX_MANIFEST_BYTES = 200_000_000
 
@@ -51,7 +51,9 @@ class Manifest:
 
     @property
     def format_version(self) -> int:
-        """The lowest that can describe the rows: version 2 adds the columns of measured RSS."""
+        """The lowest that can describe the rows: 2 adds measured RSS, and 3 the rate model."""
+        if "rate_model" in self.radio:
+            return 3
         return 2 if "observed_rss_dbm" in self.columns else 1
 
     @property

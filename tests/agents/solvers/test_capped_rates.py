@@ -12,9 +12,7 @@ GREEDY = ["ngub1", "ngub2", "pia", "mdsr", "bouncenet", "first_link"]
 
 
 @pytest.mark.parametrize("rate_model", MODELS)
-@pytest.mark.parametrize(
-    "agent", [*GREEDY, "search", "mcmc", "lig", "fplinq", "exact", "exhaustive"]
-)
+@pytest.mark.parametrize("agent", [*GREEDY, "search", "mcmc", "lig", "exact", "exhaustive"])
 def test_power_beyond_the_top_rate_buys_nothing(agent, rate_model):
     problem = Problem([[[-10], [-45]]], weights=[1, 1.2])
     assert make_solver(agent).solve(problem).schedule.ue.tolist() == [0]

@@ -22,7 +22,7 @@ _MEAN_BEST_GAIN = 4.0
 
 
 class Links(NamedTuple):
-    """A batch of instances of one shape.
+    """A batch of instances of one shape. Its gains are Shannon's under any rate model.
 
     Attributes:
         snr: Linear, `[N, AP, UE, beam]`.

@@ -15,6 +15,7 @@ from mmw_agents.learning.networks.features import UNUSABLE, Links
 from mmw_agents.learning.networks.selector import Choice, Selector, link_chances
 from mmw_agents.policy import refuse_normalized
 from mmw_gym import IDLE, EnvConfig, Radio
+from mmw_gym.core.rate_models import RateChoice
 from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.views import View
 from mmw_gym.support.errors import InputError
@@ -30,8 +31,8 @@ class SelectorPolicy(ActorCriticPolicy):
     action is the selector's conflict-free decoding.
 
     Args:
-        noise_dbm, bandwidth_hz, rss_threshold_dbm: The env's, which the observation does not show.
-            Pass them in `policy_kwargs` unless they are the defaults.
+        noise_dbm, bandwidth_hz, rss_threshold_dbm, rate_model: The env's, which the observation
+            does not show. Pass them in `policy_kwargs` unless they are the defaults.
         sizes: The arguments of `Selector`.
 
     Attributes:
@@ -47,10 +48,12 @@ class SelectorPolicy(ActorCriticPolicy):
         bandwidth_hz: float = _DEFAULTS.bandwidth_hz,
         rss_threshold_dbm: float | None = _DEFAULTS.rss_threshold_dbm,
         sizes: dict[str, int] | None = None,
+        rate_model: RateChoice = _DEFAULTS.rate_model,
         **arguments: Any,
     ) -> None:
         _check_spaces(observation_space, action_space)
-        self.radio, self.sizes = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm), sizes or {}
+        self.radio = Radio(noise_dbm, bandwidth_hz, rss_threshold_dbm, rate_model)
+        self.sizes = sizes or {}
         arguments["features_extractor_class"] = CombinedExtractor  # unused, but it takes a Dict
         super().__init__(observation_space, action_space, lr_schedule, **arguments)
 
