@@ -36,7 +36,8 @@ class MmwSelParallelEnv(ParallelEnv):
         scope: "local" shows an AP its own links, and all weights and queues; "full" adds all links.
         observation: "raw" (`rss` in dBm), "scaled" or "compact", as the wrappers of those names.
         action: One `Discrete` per AP: "joint" for `ue * num_beams + beam`, or "ue" for a UE on
-            its strongest beam. The last choice idles.
+            its strongest beam. The last choice idles. With `link_adaptation="agent"` it is a
+            `MultiDiscrete` of that choice and an MCS, and the mask is a tuple of their two.
         reward: One of the env's rewards, or a `credit` under the task's reward.
         credit: "shared" pays every AP the whole reward. "own" pays it the terms of its UEs: of the
             weighted sum rate its link's, and otherwise those of the UEs whose serving AP it is.
@@ -76,10 +77,10 @@ class MmwSelParallelEnv(ParallelEnv):
             agent: view.observation_space(ap_axis=not self._is_local)
             for agent in self.possible_agents
         }
-        self.action_spaces = {
-            agent: spaces.Discrete(num_choices)
-            for agent, num_choices in self._by_agent(view.action_space().nvec).items()
-        }
+        self.action_spaces = self._by_agent(
+            spaces.MultiDiscrete(heads) if view.num_mcs else spaces.Discrete(heads[0])
+            for heads in view.action_space().nvec.reshape(len(self.possible_agents), -1)
+        )
         self.state_space = spaces.flatten_space(view.observation_space())
 
     def observation_space(self, agent: str) -> spaces.Space:
@@ -103,8 +104,11 @@ class MmwSelParallelEnv(ParallelEnv):
                 f"step needs one action for each of {self.agents[0]} to {self.agents[-1]}, "
                 f"got {list(actions)}"
             )
-        choices = np.array([actions[agent] for agent in self.agents])
-        action = self._view.to_env_action(choices, self._raw["rss"])
+        choices = [actions[agent] for agent in self.agents]
+        if self._view.num_mcs and any(np.shape(choice) != (2,) for choice in choices):
+            raise InputError(f"each agent's action is its choice and an MCS, got {actions}")
+        joined = np.concatenate(choices) if self._view.num_mcs else np.array(choices)
+        action = self._view.to_env_action(joined, self._raw["rss"])
         before = self._raw
         self._raw, reward, _, truncated, info = self.env.step(action)
         rewards = np.full(len(choices), reward) if self._is_shared else self._own(before, info)
@@ -147,8 +151,11 @@ class MmwSelParallelEnv(ParallelEnv):
 
     def _infos(self, info: dict[str, Any]) -> dict[str, dict[str, Any]]:
         masks = self._view.action_masks(self._raw["rss"], self._raw.get("interruption_slots"))
-        masks = masks.reshape(len(self.possible_agents), -1)
-        return self._by_agent({**info, "action_mask": mask} for mask in masks.astype(np.int8))
+        masks, num_mcs = masks.reshape(len(self.possible_agents), -1), self._view.num_mcs
+        return self._by_agent(
+            {**info, "action_mask": (mask[:-num_mcs], mask[-num_mcs:]) if num_mcs else mask}
+            for mask in masks.astype(np.int8)
+        )
 
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))

@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 
 from mmw_gym.channels.protocols import Batch, Batchable
 from mmw_gym.core.problem import Problem
-from mmw_gym.env.actions import INFO_KEYS, check_actions
+from mmw_gym.env.actions import check_actions
 from mmw_gym.env.single import MmwSelEnv, Observation, check_step_limit
 from mmw_gym.support.checks import check_choice, check_int, check_size
 from mmw_gym.support.errors import InputError
@@ -186,7 +186,9 @@ class MmwSelVectorEnv(VectorEnv):
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
         infos: dict[str, Any] = {}
-        for name in INFO_KEYS:  # column by column, which is much faster than `_add_info`
+        for name in self.envs[
+            0
+        ].info_keys:  # column by column, which is much faster than `_add_info`
             infos[name] = np.array([getattr(env.outcome, name) for env in self.envs])
             infos[name][~mask], infos[f"_{name}"] = 0, mask.copy()
         for row in np.flatnonzero(mask).tolist() if self.envs[0].informing else ():

@@ -1,6 +1,7 @@
 """Observations and actions that suit learning.
 
-Those that change only one of the two stack in any order, and masks go outermost.
+Those that change only one of the two stack in any order, and masks go outermost. With
+`link_adaptation="agent"`, `UeActions` and `JointActions` take an MCS after each AP's choice.
 """
 
 from typing import Any, ClassVar
@@ -9,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
+from mmw_gym.core.problem import IDLE, Schedule
 from mmw_gym.env.actions import BPS_PER_GBPS
 from mmw_gym.env.shortlist import IDLING, Shortlist, shortlist_spaces
 from mmw_gym.env.single import MmwSelEnv, Observation
@@ -133,7 +135,7 @@ class UeActions(_ActionView):
     def action(self, action: Any) -> np.ndarray:
         ue, rss_dbm = np.asarray(action), self.observed_rss_dbm
         # The view's NumPy, which serves batches too, costs as much as a step.
-        if ue.shape == rss_dbm.shape[:-2] and ue.dtype.kind in "iu":
+        if ue.shape == rss_dbm.shape[:-2] and ue.dtype.kind in "iu" and not self._view.num_mcs:
             env_action = ue.astype(np.int64).repeat(2)
             if _aim_beams(env_action, rss_dbm):
                 return env_action
@@ -192,11 +194,14 @@ class BestLinks(gym.Wrapper, RecordConstructorArgs):
     Reward:
         The weighted sum rate over that of the first links, so above 1 where the choice beats them.
         Other rewards pass unchanged.
+
+    Args:
+        backoff_db: With `link_adaptation="agent"`, each MCS fits the observed SINR less this.
     """
 
-    def __init__(self, env: gym.Env) -> None:
-        self._base = base_env(env)
-        RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env, backoff_db: float = 0.0) -> None:
+        self._base, self._backoff_db = base_env(env), backoff_db
+        RecordConstructorArgs.__init__(self, backoff_db=backoff_db)
         super().__init__(env)
         check_unchanged(self)
         self.observation_space, self.action_space = shortlist_spaces(self._base.config.num_rows)
@@ -210,7 +215,12 @@ class BestLinks(gym.Wrapper, RecordConstructorArgs):
         if self._shortlist is None:
             raise gym.error.ResetNeeded("call reset() before the first action")
         choice = check_choices(action, (self._base.config.num_rows,), IDLING)
-        _, reward, *rest = self.env.step(self._shortlist.action(choice))
+        action = self._shortlist.action(choice)
+        if self._base.config.num_mcs or self._backoff_db:
+            ue, beam = action.reshape(-1, 2).T
+            schedule = Schedule(np.where(ue == self._base.config.num_ues, IDLE, ue), beam)
+            action = self._base.encode(schedule, self._backoff_db)
+        _, reward, *rest = self.env.step(action)
         if self._base.config.pays_rates:
             reward = float(reward) / (self._shortlist.first.value_bps / BPS_PER_GBPS or 1.0)
         return self._observe(), reward, *rest

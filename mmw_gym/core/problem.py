@@ -81,6 +81,8 @@ class Problem:
         allowed: Bool `[AP, UE]`. A pair that is false may not serve, but still interferes.
             Default: None, which allows all.
         rate_model: "shannon", "truncated", "nr", or a staircase as rows of `[sinr_db, bit/s/Hz]`.
+        ack: `[UE]`, as an env with `link_adaptation="agent"` observes it. With it, solvers name
+            an MCS for each link.
 
     Attributes:
         radio: The noise, the bandwidth, the threshold and the rate model, as a `Radio`.
@@ -93,6 +95,7 @@ class Problem:
     rss_threshold_dbm: float | None
     allowed: np.ndarray | None
     rate_model: RateChoice = SHANNON
+    ack: np.ndarray | None = None
 
     _is_threshold_binding = True
 
@@ -105,6 +108,7 @@ class Problem:
         rss_threshold_dbm: float | None = None,
         allowed: ArrayLike | None = None,
         rate_model: RateChoice = SHANNON,
+        ack: ArrayLike | None = None,
     ) -> None:
         rss = check_real_array("rss_dbm", rss_dbm)
         if rss.ndim != 3 or rss.size == 0:
@@ -128,6 +132,9 @@ class Problem:
             radio=radio,
             **radio.to_dict(),
         )
+        if ack is not None:
+            radio.rates.staircase("ack")
+            vars(self)["ack"] = _frozen(_check_ack(ack, num_ues))
 
     @property
     def num_aps(self) -> int:
@@ -177,6 +184,11 @@ class Problem:
         """Linear SINR `[UE]`; 0 for a UE that is not served."""
         self.check(schedule)
         return rates.link_sinr(self.rss_dbm, schedule.ue, schedule.beam, self.noise_dbm)
+
+    def link_sinr_db(self, schedule: Schedule) -> np.ndarray:
+        """The SINR `[AP]` that each AP's link can expect; `-inf` for an AP that sends no data."""
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(self.sinr(schedule)[schedule.ue] * schedule.active)
 
     def rates_bps(self, schedule: Schedule) -> np.ndarray:
         """Rate `[UE]` in bit/s; 0 for a UE that is not served."""
@@ -259,6 +271,14 @@ def check_weights(weights: ArrayLike, num_ues: int) -> np.ndarray:
         raise InputError(f"weights must have shape [{num_ues}], one per UE, got {array.shape}")
     is_valid = (array >= 0) & (array < math.inf)
     check_all("weights", array, is_valid, "a weight must be finite and not negative")
+    return array
+
+
+def _check_ack(ack: ArrayLike, num_ues: int) -> np.ndarray:
+    array = np.array(check_real_array("ack", ack), dtype=np.float32)
+    if array.shape != (num_ues,):
+        raise InputError(f"ack must have shape [{num_ues}], one per UE, got {array.shape}")
+    check_all("ack", array, array == np.sign(array), "an ack is 1, -1 or 0")
     return array
 
 

@@ -91,8 +91,9 @@ class RateModel:
     def num_mcs(self) -> int:
         return len(self.mcs_table)
 
-    def best_mcs(self, sinr: ArrayLike) -> np.ndarray:
-        """The highest MCS whose threshold each linear SINR reaches, or 0 if it reaches none."""
+    def best_mcs(self, sinr_db: ArrayLike) -> np.ndarray:
+        """The highest MCS whose threshold each SINR reaches, or 0 if it reaches none."""
+        sinr = 10 ** (np.asarray(sinr_db, np.float64) / 10)
         return np.searchsorted(self.staircase("an MCS")[MIN_SINR, 2:], sinr, side="right")
 
     def staircase(self, needed_by: str) -> np.ndarray:

@@ -29,7 +29,7 @@ def link_rates_bps(
     if mcs is None:
         fill_rates_bps(rss_dbm, ue, beam, *band, radio.rates.curve, rates_bps)
     else:
-        _fill_mcs_rates_bps(rss_dbm, ue, beam, mcs, *band, radio.rates.staircase("mcs"), rates_bps)
+        fill_mcs_rates_bps(rss_dbm, ue, beam, mcs, *band, radio.rates.staircase("mcs"), rates_bps)
     return rates_bps
 
 
@@ -71,7 +71,7 @@ def fill_rates_bps(
 
 
 @in_place_kernel
-def _fill_mcs_rates_bps(
+def fill_mcs_rates_bps(
     rss_dbm: np.ndarray,
     ue: np.ndarray,
     beam: np.ndarray,

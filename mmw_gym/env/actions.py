@@ -1,59 +1,82 @@
-"""The flat action `ue_0, beam_0, ue_1, ...`, and what becomes of it. `ue == num_ues` is idle."""
+"""The flat action `ue_0, beam_0, ue_1, ...`, and what becomes of it. `ue == num_ues` is idle.
 
+Where the agent adapts its links, each AP has a third number: its modulation and coding scheme.
+"""
+
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_gym.core.problem import IDLE, Schedule
+from mmw_gym.core.problem import IDLE, Problem, Schedule
 from mmw_gym.core.radio import Radio
 from mmw_gym.core.rate_models import Curve
-from mmw_gym.core.rates import fill_rates_bps, weighted_sum
+from mmw_gym.core.rates import fill_mcs_rates_bps, fill_rates_bps, weighted_sum
 from mmw_gym.env.config import SettledConfig, describe_size
+from mmw_gym.support.checks import check_float
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import in_place_kernel
 
 BPS_PER_GBPS = 1e9
-INFO_KEYS = ("rates_bps", "num_below_threshold", "num_conflicts")
+MAX_BACKOFF_DB = 100.0
+_UE, _BEAM, _MCS = range(3)
+_INFO_KEYS = ("rates_bps", "num_below_threshold", "num_conflicts")
+
+
+def info_keys(config: SettledConfig) -> tuple[str, ...]:
+    """The attributes of an `Outcome` that `info` shows."""
+    return (*_INFO_KEYS, "num_failed") if config.num_mcs else _INFO_KEYS
 
 
 def encode(schedule: Schedule, config: SettledConfig) -> np.ndarray:
-    """The action, int64 `[2 AP]`, that asks for `schedule`."""
+    """The action, int64 `[2 AP]` or `[3 AP]`, that asks for `schedule`."""
     if not isinstance(schedule, Schedule):
         raise InputError(f"encode takes a Schedule, such as solution.schedule; got {schedule!r}")
     if len(schedule.ue) != config.num_rows or schedule.ue.max() >= config.num_ues:
         raise InputError(f"{schedule} does not fit {describe_size(config.to_dict())}")
-    action = np.empty(2 * config.num_rows, np.int64)
-    action[0::2] = np.where(schedule.active, schedule.ue, config.num_ues)
-    action[1::2] = np.where(schedule.active, schedule.beam, 0)
-    return check_actions(action, config)
+    if schedule.mcs is not None and not config.num_mcs:
+        raise InputError("a schedule's mcs has no effect unless link_adaptation is 'agent'")
+    return check_actions(action_of(schedule, config.num_ues), config)
+
+
+def action_of(schedule: Schedule, num_ues: int) -> np.ndarray:
+    """Unchecked, and with an MCS if `schedule` has one."""
+    width, active = 2 if schedule.mcs is None else 3, schedule.active
+    action = np.empty(width * len(active), np.int64)
+    action[_UE::width] = np.where(active, schedule.ue, num_ues)
+    action[_BEAM::width] = np.where(active, schedule.beam, 0)
+    if schedule.mcs is not None:
+        action[_MCS::width] = np.where(active, schedule.mcs, 0)
+    return action
 
 
 def idle_action(config: SettledConfig) -> np.ndarray:
     """The action with which no AP transmits."""
-    return np.tile([config.num_ues, 0], config.num_rows)
+    return np.tile([config.num_ues, 0, 0][: 3 if config.num_mcs else 2], config.num_rows)
 
 
 def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = ()) -> np.ndarray:
-    """Return `action` as int64 `[*batch, 2 AP]`, or say how it leaves the space."""
+    """Return `action` as int64 `[*batch, 2 AP]` or `[*batch, 3 AP]`, or say what is wrong."""
     if isinstance(action, tuple) and len(action) == 2 and np.ndim(action[0]) > len(batch):
         raise InputError("predict gives an action and a state; write action, _ = predict(...)")
-    array = np.asarray(action)
-    shape = (*batch, 2 * config.num_rows)
+    array, width = np.asarray(action), 3 if config.num_mcs else 2
+    shape = (*batch, width * config.num_rows)
     if array.shape != shape or array.dtype.kind not in "iu":
-        pairs = " with a pair for each RF chain" if config.rf_chains > 1 else ""
+        mcs, group = (" mcs_0,", "triple") if config.num_mcs else ("", "pair")
+        chains = f" with a {group} for each RF chain" if config.rf_chains > 1 else ""
         raise InputError(
-            f"an action is integers of shape {shape}, ordered ue_0, beam_0, ue_1, ...{pairs}; got "
-            f"{array.dtype} of shape {array.shape}. env.unwrapped.encode(schedule) makes one"
+            f"an action is integers of shape {shape}, ordered ue_0, beam_0,{mcs} ue_1, ...{chains};"
+            f" got {array.dtype} of shape {array.shape}. env.unwrapped.encode(schedule) makes one"
         )
     array = array.astype(np.int64, order="C")
-    index = _first_outside(array.reshape(-1), config.num_ues, config.num_beams)
+    index = _first_outside(array.reshape(-1), config.num_ues, config.num_beams, config.num_mcs)
     if index >= 0:
-        row, is_beam = divmod(index % shape[-1], 2)
-        if is_beam:
-            fault = f"beam {array.flat[index]}; beams are 0 to {config.num_beams - 1}"
-        else:
-            last = config.num_ues - 1
-            fault = f"UE {array.flat[index]}; UEs are 0 to {last}, and {last + 1} is idle"
+        row, place = divmod(index % shape[-1], width)
+        fault = (
+            f"UE {{}}; UEs are 0 to {config.num_ues - 1}, and {config.num_ues} is idle",
+            f"beam {{}}; beams are 0 to {config.num_beams - 1}",
+            f"MCS {{}}; an MCS is 0 to {config.num_mcs - 1}",
+        )[place].format(array.flat[index])
         ap, chain = divmod(row, config.rf_chains)
         sender = f"AP {ap}" if config.rf_chains == 1 else f"chain {chain} of AP {ap}"
         raise InputError(f"the action gives {sender} {fault}")
@@ -69,6 +92,8 @@ class Outcome(NamedTuple):
         value_bps: The weighted sum of those rates.
         num_below_threshold: APs that stayed silent because their link may not serve.
         num_conflicts: APs that stayed silent because another AP won their UE.
+        mcs, ack: `[AP]` and float32 `[UE]`, where the action names an MCS. An `ack` is 1 for a link
+            that was decoded, and -1 for one too weak for its MCS or for the RSS threshold.
     """
 
     ue: np.ndarray
@@ -77,24 +102,79 @@ class Outcome(NamedTuple):
     value_bps: float = 0.0
     num_below_threshold: int = 0
     num_conflicts: int = 0
+    mcs: np.ndarray | None = None
+    ack: np.ndarray | None = None
 
     @classmethod
-    def idle(cls, num_aps: int, num_ues: int) -> "Outcome":
+    def idle(cls, num_aps: int, num_ues: int, has_mcs: bool = False) -> "Outcome":
         """The outcome before the first action."""
-        return cls(np.full(num_aps, IDLE), np.full(num_aps, IDLE), np.zeros(num_ues))
+        idle = cls(np.full(num_aps, IDLE), np.full(num_aps, IDLE), np.zeros(num_ues))
+        return idle._replace(mcs=idle.ue, ack=np.zeros(num_ues, np.float32)) if has_mcs else idle
 
     @property
     def schedule(self) -> Schedule:
-        return Schedule(self.ue, self.beam)
+        return Schedule(self.ue, self.beam, self.mcs)
+
+    @property
+    def num_failed(self) -> int:
+        return 0 if self.ack is None else int(np.count_nonzero(self.ack < 0))
+
+    def silenced(
+        self, rows: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: Radio
+    ) -> "Outcome":
+        """As it would have been without the links of `rows`, a bool `[AP]` of active APs."""
+        rest = Schedule(np.where(rows, IDLE, self.ue), self.beam, self.mcs)
+        played = play(action_of(rest, len(weights)), rss_dbm, weights, radio)
+        if self.ack is not None and played.ack is not None:
+            was_too_weak = self.ack < 0
+            was_too_weak[self.ue[self.ue != IDLE]] = False
+            played.ack[was_too_weak] = -1
+        return played._replace(
+            num_below_threshold=self.num_below_threshold, num_conflicts=self.num_conflicts
+        )
 
 
-def play(action: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: Radio) -> Outcome:
-    """Silence the APs of a checked `action` that may not transmit, and score the rest."""
+def play(
+    action: np.ndarray,
+    rss_dbm: np.ndarray,
+    weights: np.ndarray,
+    radio: Radio,
+    shown_dbm: np.ndarray | None = None,
+) -> Outcome:
+    """Silence the APs of a checked `action` that may not transmit, and score the rest.
+
+    For an action that names an MCS, `shown_dbm` settles clashes in place of the true `rss_dbm`.
+    """
     num_aps, num_ues, _ = rss_dbm.shape
     # NumPy allocates faster than numba hands an array over.
     arrays = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64), np.empty(num_ues)
     settings = radio.min_usable_dbm, radio.noise_dbm, radio.bandwidth_hz, radio.rates.curve
-    return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
+    if len(action) == 2 * num_aps:
+        return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
+    mcs, ack = np.empty(num_aps, np.int64), np.zeros(num_ues, np.float32)
+    rss = rss_dbm, rss_dbm if shown_dbm is None else shown_dbm
+    numbers = _play_with_mcs(action, *rss, weights, *settings, *arrays, mcs, ack)
+    return Outcome(*arrays, *numbers, mcs, ack)
+
+
+def asked_schedule(action: np.ndarray, problem: Problem) -> Schedule:
+    """What a checked `action` asks for, as far as `problem` can tell.
+
+    Readings settle which of two APs gets a UE, but only the truth can silence a weak link.
+    """
+    action = without_barred(action, problem.allowed)
+    rss_dbm, radio = problem.rss_dbm, problem.radio
+    if not problem._is_threshold_binding:  # the floor would count as no signal
+        rss_dbm, radio = rss_dbm + 1, replace(radio, rss_threshold_dbm=None)
+    return play(action, rss_dbm, problem.weights, radio).schedule
+
+
+def with_fitting_mcs(action: np.ndarray, problem: Problem, backoff_db: float) -> np.ndarray:
+    """Triples for the links of a checked `action`: each MCS fits its SINR less `backoff_db`."""
+    backoff_db = check_float("backoff_db", backoff_db, -MAX_BACKOFF_DB, MAX_BACKOFF_DB)
+    pairs = action.reshape(problem.num_aps, -1)[:, :_MCS]
+    sinr_db = problem.link_sinr_db(asked_schedule(pairs.flatten(), problem))
+    return np.column_stack([pairs, problem.radio.rates.best_mcs(sinr_db - backoff_db)]).ravel()
 
 
 def without_barred(action: np.ndarray, allowed: np.ndarray | None) -> np.ndarray:
@@ -103,7 +183,7 @@ def without_barred(action: np.ndarray, allowed: np.ndarray | None) -> np.ndarray
         return action
     num_aps, num_ues = allowed.shape
     action = action.copy()
-    ue = action[0::2]
+    ue = action[_UE :: len(action) // num_aps]
     ue[~allowed[np.arange(num_aps), ue % num_ues]] = num_ues
     return action
 
@@ -147,8 +227,50 @@ def _play(
 
 
 @in_place_kernel
-def _first_outside(actions: np.ndarray, num_ues: int, num_beams: int) -> int:
-    for index in range(len(actions)):
-        if not 0 <= actions[index] < (num_beams if index % 2 else num_ues + 1):
-            return index
+def _play_with_mcs(
+    action: np.ndarray,
+    rss_dbm: np.ndarray,
+    shown_dbm: np.ndarray,
+    weights: np.ndarray,
+    min_usable_dbm: float,
+    noise_dbm: float,
+    bandwidth_hz: float,
+    staircase: Any,
+    ue: np.ndarray,
+    beam: np.ndarray,
+    rates_bps: np.ndarray,
+    mcs: np.ndarray,
+    ack: np.ndarray,
+) -> tuple[float, int, int]:
+    """As `_play`, but clashes are settled first, so that the truth has no say in who wins."""
+    num_aps, num_ues, _ = rss_dbm.shape
+    num_below_threshold = num_conflicts = 0
+    for ap in range(num_aps):
+        wanted, beam[ap], mcs[ap] = action[3 * ap], action[3 * ap + _BEAM], action[3 * ap + _MCS]
+        ue[ap] = IDLE if wanted == num_ues else wanted
+        for rival in range(ap):
+            if ue[rival] == wanted:
+                num_conflicts += 1
+                has_won = shown_dbm[ap, wanted, beam[ap]] > shown_dbm[rival, wanted, beam[rival]]
+                ue[rival if has_won else ap] = IDLE
+    for ap in range(num_aps):
+        if ue[ap] != IDLE and rss_dbm[ap, ue[ap], beam[ap]] < min_usable_dbm:
+            num_below_threshold += 1
+            ack[ue[ap]], ue[ap] = -1, IDLE
+        if ue[ap] == IDLE:
+            beam[ap] = mcs[ap] = IDLE
+    fill_mcs_rates_bps(rss_dbm, ue, beam, mcs, noise_dbm, bandwidth_hz, staircase, rates_bps)
+    for ap in range(num_aps):
+        if ue[ap] != IDLE:
+            ack[ue[ap]] = 1 if rates_bps[ue[ap]] > 0 else -1
+    return weighted_sum(weights, rates_bps), num_below_threshold, num_conflicts
+
+
+@in_place_kernel
+def _first_outside(actions: np.ndarray, num_ues: int, num_beams: int, num_mcs: int) -> int:
+    counts, width = (num_ues + 1, num_beams, num_mcs), 3 if num_mcs else 2
+    for first in range(0, len(actions), width):
+        for place in range(width):
+            if not 0 <= actions[first + place] < counts[place]:
+                return first + place
     return -1

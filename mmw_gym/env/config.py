@@ -30,6 +30,7 @@ Check = Callable[[str, Any], Any]
 """From an argument's name and value to the value in its one canonical form."""
 BY_SCENARIO = "by scenario"
 REWARDS = ("weighted_sum_rate", "delay", "log_utility")
+LINK_ADAPTATIONS = ("ideal", "agent")
 MAX_HANDOVER_SLOTS = 1000
 
 
@@ -197,6 +198,9 @@ class EnvConfig:
         "radio", _check_rate_model,
         f"{', '.join(RATE_MODELS)}, or rows of SINR in dB and bit/s/Hz, as in '[[0,0.5],[9,2]]'.",
         SHANNON)
+    link_adaptation: str = _argument(
+        "radio", partial(check_choice, choices=LINK_ADAPTATIONS),
+        "ideal pays the rate of the true SINR; with agent, the action names an MCS.", "ideal")
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -204,6 +208,8 @@ class EnvConfig:
             value = getattr(self, name)
             if value is not None or (getattr(EnvConfig, name) is not None and name not in NULLABLE):
                 object.__setattr__(self, name, argument.check(name, value))
+        if self.link_adaptation == "agent":
+            RateModel.of(self.rate_model).staircase("link_adaptation='agent'")
 
     @classmethod
     def from_arguments(cls, arguments: Mapping[str, Any]) -> "EnvConfig":
@@ -227,6 +233,11 @@ class EnvConfig:
         parts = {ARGUMENTS[name].part for name in self.to_dict()}
         return self.sensor is not None or "measurement" in parts
 
+    @cached_property
+    def num_mcs(self) -> int:
+        """Among how many modulation and coding schemes an action chooses; 0 if it names none."""
+        return self.radio.rates.num_mcs if self.link_adaptation == "agent" else 0
+
     @property
     def has_handovers(self) -> bool:
         """Whether each UE has a serving AP."""
@@ -249,7 +260,7 @@ class EnvConfig:
 
     @property
     def num_rows(self) -> int:
-        """Rows of the RSS and pairs of the action, one for each RF chain. A built env knows it."""
+        """Rows of the RSS and links of the action, one for each RF chain. A built env knows it."""
         if self.num_aps is None:
             raise InputError("num_aps is still open; ask env.unwrapped.config")
         return self.num_aps * self.rf_chains
@@ -276,7 +287,7 @@ class EnvConfig:
 ARGUMENTS: dict[str, Argument] = {f.name: f.metadata["argument"] for f in fields(EnvConfig)}
 NULLABLE = {"rss_threshold_dbm"}
 """The arguments for which None is a value of its own."""
-_OMITTED_AT_DEFAULT = ("rf_chains", "rate_model")
+_OMITTED_AT_DEFAULT = ("rf_chains", "rate_model", "link_adaptation")
 """By `to_dict()`, so that it equals a stored configuration that has no such keys."""
 
 if TYPE_CHECKING:

@@ -6,7 +6,6 @@ import numpy as np
 
 from mmw_gym.core.problem import IDLE
 from mmw_gym.core.radio import Radio
-from mmw_gym.env import actions
 from mmw_gym.env.actions import Outcome
 
 
@@ -46,11 +45,7 @@ class Handovers:
             self._serving_ap[asked.ue[is_taking]] = ap[is_taking]
             self._steps_left[asked.ue[is_taking]] = self._steps
         if self._count and self._steps:
-            ue = np.where(is_taking | (asked.ue == IDLE), len(weights), asked.ue)
-            action = np.stack([ue, asked.beam], axis=1).reshape(-1)
-            self._played = actions.play(action, rss_dbm, weights, radio)._replace(
-                num_below_threshold=asked.num_below_threshold, num_conflicts=asked.num_conflicts
-            )
+            self._played = asked.silenced(is_taking, rss_dbm, weights, radio)
         self._steps_left -= self._steps_left > 0
         return self._played
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmw_gym.channels.protocols import Channel
-from mmw_gym.core.problem import Problem, Schedule
+from mmw_gym.core.problem import IDLE, Problem, Schedule
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.checks import check_int
@@ -57,17 +57,22 @@ class TrafficProblem(Problem):
         backlog_bits, serving_ap, interruption_slots: Read-only `[UE]`, as in the observation.
             Each is None where the observation lacks it.
         rf_chains: Row `r` of the RSS is a chain of the AP that `serving_ap` calls `r // rf_chains`.
+        handover_slots: The env's. Above 0, a row that takes a UE over sends nothing in that step.
     """
 
     backlog_bits: np.ndarray | None
     serving_ap: np.ndarray | None
     interruption_slots: np.ndarray | None
     rf_chains: int
+    handover_slots: int
 
-    def __init__(self, *arguments: Any, rf_chains: int = 1, **keywords: Any) -> None:
+    def __init__(
+        self, *arguments: Any, rf_chains: int = 1, handover_slots: int = 0, **keywords: Any
+    ) -> None:
         state = {name: keywords.pop(name, None) for name in TRAFFIC_KEYS}
         super().__init__(*arguments, **keywords)
         vars(self)["rf_chains"] = check_int("rf_chains", rf_chains)
+        vars(self)["handover_slots"] = check_int("handover_slots", handover_slots, low=0)
         if self.num_aps % self.rf_chains:
             raise InputError(f"rf_chains is {rf_chains}, but rss_dbm has {self.num_aps} rows")
         for name, values in state.items():
@@ -82,6 +87,13 @@ class TrafficProblem(Problem):
             allowed = np.broadcast_to(own & (self.interruption_slots == 0), self.rss_dbm.shape[:2])
             vars(self)["allowed"] = allowed
 
+    def link_sinr_db(self, schedule: Schedule) -> np.ndarray:
+        if self.handover_slots and self.serving_ap is not None:
+            self.check(schedule)
+            is_own = self.serving_ap[schedule.ue] == np.arange(self.num_aps) // self.rf_chains
+            schedule = Schedule(np.where(is_own, schedule.ue, IDLE), schedule.beam)
+        return super().link_sinr_db(schedule)
+
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class _ObservedTrafficProblem(TrafficProblem, ObservedProblem):
@@ -93,11 +105,13 @@ def problem_of(observation: Mapping[str, np.ndarray], config: SettledConfig) -> 
     extras: dict[str, Any] = {key: observation[key] for key in TRAFFIC_KEYS if key in observation}
     kind: type[Problem] = Problem
     if extras:
-        kind, extras["rf_chains"] = TrafficProblem, config.rf_chains
+        kind = TrafficProblem
+        extras |= {"rf_chains": config.rf_chains, "handover_slots": config.handover_slots or 0}
     if "rss_age" in observation:
         kind = _ObservedTrafficProblem if extras else ObservedProblem
         extras["rss_age"] = observation["rss_age"]
-    return kind(observation["rss"], observation["weights"], **extras, **config.radio.to_dict())
+    extras |= config.radio.to_dict()
+    return kind(observation["rss"], observation["weights"], ack=observation.get("ack"), **extras)
 
 
 class LiveEnv(Protocol):
@@ -137,8 +151,22 @@ class AgentView:
     def problem(self) -> Problem:
         return self._env.observed_problem
 
-    def encode(self, schedule: Schedule) -> np.ndarray:
-        return actions.encode(schedule, self.config)
+    def encode(self, schedule: Schedule, backoff_db: float = 0.0) -> np.ndarray:
+        return encode_for(self, schedule, backoff_db)
+
+
+def encode_for(env: LiveEnv, schedule: Schedule, backoff_db: float = 0.0) -> np.ndarray:
+    """The env's action for `schedule`. A missing MCS follows from what the env shows."""
+    config = env.config
+    if config.num_mcs and isinstance(schedule, Schedule) and schedule.mcs is None:
+        action = actions.encode(Schedule(schedule.ue, schedule.beam, 0 * schedule.ue), config)
+        return actions.with_fitting_mcs(action, env.observed_problem, backoff_db)
+    if backoff_db:
+        raise InputError(
+            "backoff_db has no effect unless link_adaptation is 'agent' and the schedule has no "
+            "mcs; a solver takes it as an option, as in make_solver('search', backoff_db=3)"
+        )
+    return actions.encode(schedule, config)
 
 
 def shown_to_agents(env: LiveEnv) -> LiveEnv:

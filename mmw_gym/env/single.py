@@ -13,7 +13,7 @@ from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
 from mmw_gym.env import actions, assembly, tasks
 from mmw_gym.env.actions import Outcome
 from mmw_gym.env.config import EnvConfig
-from mmw_gym.env.knowledge import problem_of
+from mmw_gym.env.knowledge import encode_for, problem_of
 from mmw_gym.env.render import Renderer, Scene
 from mmw_gym.env.views import View
 from mmw_gym.env.weights import Informing, Queues, check_env_weights
@@ -32,13 +32,17 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         With measurement `rss` holds readings, and `rss_age` `[AP, beam]` their age in slots.
         Handovers add `serving_ap` and `interruption_slots`, and with queues `backlog_bits`, `[UE]`.
         With `rf_chains`, the AP axis has a row for each chain, and the action a pair, AP by AP.
+        With `link_adaptation="agent"`, `ack` `[UE]` is 1 if the last link was decoded, -1 if it
+        failed, and 0 if there was none.
     Action:
         `ue_0, beam_0, ue_1, ...`, where `ue == num_ues` idles. Every action is legal: a link below
         the threshold stays silent, and of APs that name one UE only the strongest transmits.
+        With `link_adaptation="agent"` it is `ue_0, beam_0, mcs_0, ue_1, ...`.
     Reward:
         By default the weighted sum rate in Gbit/s. It always comes from the true channel.
     Info:
-        `rates_bps` `[UE]`, `num_below_threshold`, `num_conflicts`, and what the parts add.
+        `rates_bps` `[UE]`, `num_below_threshold`, `num_conflicts`, with `ack` `num_failed`, and
+        what the parts add.
     End:
         `truncated` after `num_slots * schedules_per_slot` steps; never `terminated`.
 
@@ -68,7 +72,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
             check_step_limit(caller.f_locals.get("max_episode_steps"), config)
         self._reward = assembly.build_reward(config, self._weight_rule)
         self._handovers = assembly.build_handovers(config)
-        self._has_traffic = config.shows_backlog or config.has_handovers
+        self._has_extras = config.shows_backlog or config.has_handovers or config.num_mcs > 0
+        self.info_keys = actions.info_keys(config)
         self.observation_space: gym.Space[Any] = View.of(config).observation_space()
         self.action_space = View.of(config).action_space()
 
@@ -88,7 +93,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self.step_index < 0:
             raise RuntimeError("there is no problem before the first reset(); call it first")
         if self._problem is None:
-            truth = {"rss": self._rss_dbm, "weights": self._weights, **self._traffic()}
+            truth = {"rss": self._rss_dbm, "weights": self._weights, **self._extras()}
             self._problem = problem_of(truth, self.config)
         return self._problem
 
@@ -99,9 +104,13 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
             return self.problem
         return problem_of(self.observe(copy=False), self.config)
 
-    def encode(self, schedule: Schedule) -> np.ndarray:
-        """The action that asks for `schedule`."""
-        return actions.encode(schedule, self.config)
+    def encode(self, schedule: Schedule, backoff_db: float = 0.0) -> np.ndarray:
+        """The action that asks for `schedule`.
+
+        Where it needs an MCS and `schedule` has none, each link gets the one that fits its SINR in
+        `observed_problem`, less `backoff_db`.
+        """
+        return encode_for(self, schedule, backoff_db)
 
     def decode(self, action: np.ndarray) -> Schedule:
         """The feasible schedule that `action` would lead to now, with its handovers as links."""
@@ -121,7 +130,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._drop()
         self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
         self.step_index = 0
-        self._note(Outcome.idle(self.config.num_rows, self.config.num_ues))
+        self._note(Outcome.idle(self.config.num_rows, self.config.num_ues, self.config.num_mcs > 0))
         self._reward.reset(self.config.num_ues)
         if self._handovers:
             self._handovers.reset(self.outcome)
@@ -163,8 +172,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self.step_index < 0:
             raise gym.error.ResetNeeded("there is no observation before the first reset()")
         views = {**self._readings, "weights": self._weights}
-        if self._has_traffic:
-            views |= self._traffic()
+        if self._has_extras:
+            views |= self._extras()
         return {key: view.copy() for key, view in views.items()} if copy else views
 
     def parts_info(self) -> dict[str, Any]:
@@ -189,13 +198,18 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self._handovers:
             allowed = np.broadcast_to(self._handovers.is_reachable, self._rss_dbm.shape[:2])
             action = actions.without_barred(action, allowed)
-        return actions.play(action, self._rss_dbm, self._weights, self.config.radio)
+        shown_dbm = self._readings["rss"]
+        return actions.play(action, self._rss_dbm, self._weights, self.config.radio, shown_dbm)
 
-    def _traffic(self) -> Observation:
+    def _extras(self) -> Observation:
         views = {}
         if isinstance(self._weight_rule, Queues) and self.config.shows_backlog:
             views["backlog_bits"] = self._weight_rule.backlog_bits.astype(np.float32)
-        return views | self._handovers.observe() if self._handovers else views
+        if self._handovers:
+            views |= self._handovers.observe()
+        if self.outcome.ack is not None:
+            views["ack"] = self.outcome.ack
+        return views
 
     def _note(self, outcome: Outcome) -> None:
         self.outcome, self._problem = outcome, None
@@ -206,7 +220,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
             self.render()
 
     def _info(self) -> dict[str, Any]:
-        return {key: getattr(self.outcome, key) for key in actions.INFO_KEYS} | self.parts_info()
+        return {key: getattr(self.outcome, key) for key in self.info_keys} | self.parts_info()
 
     def _drop(self) -> None:
         self._set_rss(self._floored(self.channel.reset(self._channel_rng)))

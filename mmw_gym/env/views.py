@@ -47,6 +47,8 @@ class View:
         has_handovers: It has `serving_ap` and `interruption_slots` `[UE]` too. The other views have
             `is_serving` `[AP, UE]`, and `interruption` in units of 10 slots, clipped to 1.
         rf_chains: How many rows in turn belong to one AP, and so share its `is_serving`.
+        num_mcs: Above 0, every observation has `ack` `[UE]`, and in every action each AP's choice
+            ends with one of that many modulation and coding schemes.
     """
 
     shape: Shape
@@ -57,6 +59,7 @@ class View:
     shows_backlog: bool = False
     has_handovers: bool = False
     rf_chains: int = 1
+    num_mcs: int = 0
 
     def __post_init__(self) -> None:
         for name, views in (("observation", OBSERVATION_VIEWS), ("action", ACTION_VIEWS)):
@@ -66,7 +69,9 @@ class View:
     def of(cls, config: SettledConfig, observation: str = "raw", action: str = "raw") -> "View":
         shape = config.num_rows, config.num_ues, config.num_beams
         extras = config.is_measured, config.shows_backlog, config.has_handovers
-        return cls(shape, config.radio, observation, action, *extras, config.rf_chains)
+        return cls(
+            shape, config.radio, observation, action, *extras, config.rf_chains, config.num_mcs
+        )
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""
@@ -91,6 +96,8 @@ class View:
         elif self.has_handovers:
             parts["is_serving"] = spaces.Box(0.0, 1.0, (*aps, num_ues))
             parts["interruption"] = spaces.Box(0.0, 1.0, (num_ues,))
+        if self.num_mcs:
+            parts["ack"] = spaces.Box(-1.0, 1.0, (num_ues,))
         return spaces.Dict(list(parts.items()))
 
     def action_space(self) -> spaces.MultiDiscrete:
@@ -100,7 +107,8 @@ class View:
             "ue": [num_ues + 1],
             "joint": [num_ues * num_beams + 1],
         }
-        return spaces.MultiDiscrete(heads[self.action] * num_aps)
+        mcs = [self.num_mcs] if self.num_mcs else []
+        return spaces.MultiDiscrete((heads[self.action] + mcs) * num_aps)
 
     def observe(self, raw: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """This view of the env's own observation."""
@@ -124,13 +132,18 @@ class View:
             is_serving = raw["serving_ap"][..., None, :] == ap
             seen["is_serving"] = is_serving.astype(np.float32)
             seen["interruption"] = np.minimum(raw["interruption_slots"] / _AGE_UNIT_SLOTS, 1)
+        if self.num_mcs:
+            seen["ack"] = raw["ack"]
         return seen
 
     def to_env_action(self, action: np.ndarray, rss_dbm: np.ndarray) -> np.ndarray:
-        """The env's own action `[..., 2 AP]` for this view's, given RSS `[..., AP, UE, beam]`."""
+        """The env's own action for this view's, given RSS `[..., AP, UE, beam]`."""
         if self.action == "raw":
             return action
         _, num_ues, num_beams = self.shape
+        mcs = []
+        if self.num_mcs:
+            action, *mcs = self._split_off_mcs(action, rss_dbm.shape[:-3])
         if self.action == "joint":
             choice = check_choices(action, rss_dbm.shape[:-2], num_ues * num_beams)
             ue, beam = np.divmod(choice, num_beams)
@@ -138,7 +151,7 @@ class View:
             ue = check_choices(action, rss_dbm.shape[:-2], num_ues)
             row = np.minimum(ue, num_ues - 1)[..., None, None]
             beam = np.take_along_axis(rss_dbm, row, axis=-2)[..., 0, :].argmax(axis=-1)
-        return np.stack([ue, beam], axis=-1).reshape(*ue.shape[:-1], -1)
+        return np.stack([ue, beam, *mcs], axis=-1).reshape(*ue.shape[:-1], -1)
 
     def action_masks(
         self, rss_dbm: np.ndarray, interruption_slots: np.ndarray | None = None
@@ -157,7 +170,18 @@ class View:
         if self.action == "raw":
             beams = usable.any(axis=-2)
             heads.append(beams | ~beams.any(axis=-1, keepdims=True))
+        heads.append(idle.repeat(self.num_mcs, axis=-1))
         return np.concatenate(heads, axis=-1).reshape(*usable.shape[:-3], -1)
+
+    def _split_off_mcs(self, action: np.ndarray, batch: tuple[int, ...]) -> list[np.ndarray]:
+        """The choices and the MCS, each `[..., AP]`. The env checks the range of an MCS."""
+        array, shape = np.asarray(action), (*batch, 2 * self.shape[0])
+        if array.shape != shape or array.dtype.kind not in "iu":
+            raise InputError(
+                f"an action is integers of shape {shape}, a choice and an MCS for each AP or RF "
+                f"chain; got {array.dtype} of shape {array.shape}"
+            )
+        return [array[..., 0::2], array[..., 1::2].astype(np.int64)]
 
 
 def check_choices(action: np.ndarray, shape: tuple[int, ...], idle: int) -> np.ndarray:

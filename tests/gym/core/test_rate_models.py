@@ -66,7 +66,14 @@ def test_every_form_of_the_rate_agrees(choice):
 
 def test_an_mcs_delivers_its_own_rate_or_nothing():
     assert [bits_at(sinr_db, TABLE, mcs=1) for sinr_db in (9.99, 10, 50)] == [0, 2, 2]
-    assert RateModel.of(TABLE).best_mcs([0, 0.9, 1, 9.9, 10, 1e9]).tolist() == [0, 0, 0, 0, 1, 2]
+    assert RateModel.of(TABLE).best_mcs([-np.inf, -1, 0, 9.9, 10, 90]).tolist() == [
+        0,
+        0,
+        0,
+        0,
+        1,
+        2,
+    ]
 
 
 def test_a_schedule_keeps_its_mcs():
