@@ -69,9 +69,8 @@ class View:
     def of(cls, config: SettledConfig, observation: str = "raw", action: str = "raw") -> "View":
         shape = config.num_rows, config.num_ues, config.num_beams
         extras = config.is_measured, config.shows_backlog, config.has_handovers
-        return cls(
-            shape, config.radio, observation, action, *extras, config.rf_chains, config.num_mcs
-        )
+        counts = config.rf_chains, config.num_mcs
+        return cls(shape, config.radio, observation, action, *extras, *counts)
 
     def observation_space(self, ap_axis: bool = True) -> spaces.Dict:
         """Without `ap_axis`, the space of one AP's part of the observation."""

@@ -133,6 +133,7 @@ def test_best_links_backs_off():
         assert env.unwrapped.outcome.ack == ack
 
 
+@pytest.mark.filterwarnings("ignore:reset ignores options")
 @pytest.mark.parametrize("mix", MIXES)
 def test_each_pettingzoo_agent_names_its_mcs(mix):
     parallel_api_test = pytest.importorskip("pettingzoo.test").parallel_api_test
