@@ -186,9 +186,7 @@ class MmwSelVectorEnv(VectorEnv):
 
     def _infos(self, mask: np.ndarray) -> dict[str, Any]:
         infos: dict[str, Any] = {}
-        for name in self.envs[
-            0
-        ].info_keys:  # column by column, which is much faster than `_add_info`
+        for name in self.envs[0].info_keys:  # by column, which is much faster than `_add_info`
             infos[name] = np.array([getattr(env.outcome, name) for env in self.envs])
             infos[name][~mask], infos[f"_{name}"] = 0, mask.copy()
         for row in np.flatnonzero(mask).tolist() if self.envs[0].informing else ():

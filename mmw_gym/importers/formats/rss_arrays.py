@@ -12,6 +12,7 @@ import numpy as np
 from mmw_gym.channels.traces.storage import FIELDS, check_version
 from mmw_gym.importers.formats.columns import UE_BEAM, parse_axes
 from mmw_gym.importers.options import Options
+from mmw_gym.importers.plausibility import WARNING
 from mmw_gym.importers.power import fill_no_signal, to_dbm
 from mmw_gym.importers.reading import SETTINGS, Reading
 from mmw_gym.importers.unread import refuse_unread_array
@@ -58,6 +59,8 @@ def read_file(path: Path, options: Options) -> Reading:
     arrays = file.read([name, *settings, *beside])
     if skipped := _list_skipped(file, but=beside):
         options.report(f"Skipped: {skipped}")
+    if "rate_model" in file.shapes.keys() | file.skipped.keys():
+        options.report(f"{WARNING}the file's rate_model is not read; --rate-model sets it")
     stored: dict[str, Any] = {
         settings.get(key, key): array for key, array in arrays.items() if key != name
     }
