@@ -13,7 +13,7 @@ from gymnasium import spaces
 from stable_baselines3 import PPO
 from stable_baselines3.common.utils import LinearSchedule
 
-from mmw_agents.learning.sb3.shared_env import SharedVecEnv
+from mmw_agents.learning.sb3.teams import SharedVecEnv
 from mmw_gym.multi_agent import parallel_env
 
 PACKET_BITS = 1e8

@@ -34,32 +34,34 @@ def reproduce(
     from mmw_agents.evaluation.report.tables import write_csv
     from mmw_agents.evaluation.studies.paper import choose_figures
     from mmw_gym.io.atomic import check_writable
+    from mmw_gym.io.folders import claim_folder
 
     check_width(width_in)
     names = choose_figures(split_list(figures))
-    for name in names:
-        for suffix in ("csv", "png", "pdf"):
-            check_writable(out / f"{name}.{suffix}", overwrite)
-    with progress_bar("episodes") as report:
-        results = evaluation.reproduce(
-            names,
-            preset,
-            runs=runs,
-            slots=slots,
-            weights=weights,
-            strict=strict,
-            cache=out / "episodes",
-            workers=workers,
-            client=scheduler,
-            progress=report,
-            log=remark,
-        )
-    for name, rows in results.items():
-        _print_figure(name, rows)
-        write_csv(rows, out / f"{name}.csv", overwrite)
-        figure = evaluation.plot_paper_figure(name, rows, width_in=width_in)
-        for suffix in ("png", "pdf"):
-            save_figure(figure, out / f"{name}.{suffix}", overwrite)
+    with claim_folder(out):
+        for name in names:
+            for suffix in ("csv", "png", "pdf"):
+                check_writable(out / f"{name}.{suffix}", overwrite)
+        with progress_bar("episodes") as report:
+            results = evaluation.reproduce(
+                names,
+                preset,
+                runs=runs,
+                slots=slots,
+                weights=weights,
+                strict=strict,
+                cache=out / "episodes",
+                workers=workers,
+                client=scheduler,
+                progress=report,
+                log=remark,
+            )
+        for name, rows in results.items():
+            _print_figure(name, rows)
+            write_csv(rows, out / f"{name}.csv", overwrite)
+            figure = evaluation.plot_paper_figure(name, rows, width_in=width_in)
+            for suffix in ("png", "pdf"):
+                save_figure(figure, out / f"{name}.{suffix}", overwrite)
     remark(f"Wrote a plot and a CSV of each figure to {out}")
 
 

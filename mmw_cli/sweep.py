@@ -56,20 +56,23 @@ def sweep(
     The same command resumes. Episodes last 200 slots unless --num-slots or the task says otherwise.
     """
     from mmw_agents import evaluation
-    from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+    from mmw_agents.evaluation.pipeline.agents import name_agents
+    from mmw_agents.evaluation.report.metrics import METRICS, check_metrics, main_metrics
     from mmw_agents.evaluation.report.tables import keys_of
-    from mmw_agents.evaluation.sweep_files import check_folder
+    from mmw_agents.evaluation.studies.grid import make_points
+    from mmw_agents.evaluation.sweep_files import open_folder, write_sweep
     from mmw_gym.support.checks import check_choice
 
-    out = check_folder(out, suffix, width_in, overwrite)
     chosen = [check_choice("metric", name, METRICS) for name in split_list(metrics)]
     if reference is None and (instances is not None or "share" in chosen):
         raise mistake("a share needs a solver to compare with; add --reference exact")
-    named = label_agents(agents, labels, env)
-    with progress_bar("episodes") as report:
+    named, varied = label_agents(agents, labels, env), _read_vary(vary or [])
+    if chosen:
+        check_metrics(chosen, [p.config for p in make_points(name_agents(named), varied, env)])
+    with open_folder(out, suffix, width_in, overwrite) as out, progress_bar("episodes") as report:
         result = evaluation.sweep(
             named,
-            _read_vary(vary or []),
+            varied,
             env,
             runs=runs,
             baseline=baseline,
@@ -82,10 +85,8 @@ def sweep(
             progress=report,
             log=remark,
         )
+        paths = write_sweep(result, out, chosen, suffix, width_in)
     rows = result.rows
-    paths = evaluation.save_sweep(
-        result, out, metrics=chosen, suffix=suffix, width_in=width_in, overwrite=overwrite
-    )
     print_rows(rows, keys_of(rows), chosen or main_metrics(rows[0]))
     print_intervals(rows, "runs")
     remark(f"Wrote to {out}: {', '.join(path.name for path in paths)}")

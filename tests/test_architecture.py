@@ -11,7 +11,7 @@ LAYERS = {
     "mmw_gym": "importers multi_agent plots vector wrappers > env > channels > codebooks > io"
     " > core > support",
     "mmw_gym.channels": "nyu traces > statistical > protocols > antennas layout mobility scenarios",
-    "mmw_gym.io": "arrays tables > atomic messages",
+    "mmw_gym.io": "arrays tables > atomic folders messages",
     "mmw_agents": "learning > wrappers > evaluation > parallel policy > registry > solvers"
     " > solution",
     "mmw_agents.evaluation": "sweep_files trained_rows > plots > studies > pipeline > report",

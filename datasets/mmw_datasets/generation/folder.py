@@ -4,16 +4,15 @@ Shards are only ever added, and a shard counts once the manifest lists it. So wh
 the manifest describes whole shards, and anything else can be written again.
 """
 
-import errno
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import filelock
 import numpy as np
 from rich.filesize import decimal
 
@@ -24,10 +23,13 @@ from mmw_datasets.storage.manifest import MANIFEST_NAME, Manifest, read_manifest
 from mmw_datasets.storage.shards import Columns, find_damage, write_shard
 from mmw_gym import Schedule
 from mmw_gym.env.actions import idle_action
+from mmw_gym.io.folders import claim_folder
 from mmw_gym.support.errors import InputError
 
 _SPARE_BYTES = 10_000_000
 _REPLAYED_STEPS = 1000
+_LISTING_BYTES_PER_SHARD = 200
+_LIST_EVERY_S = 1.0
 
 
 class Folder:
@@ -36,11 +38,13 @@ class Folder:
     Attributes:
         manifest: The job's description, with the shards stored so far.
         damaged: What is wrong with stored shards, by index.
+        unlisted_bytes: Of the stored shards that the manifest on disk does not list yet.
     """
 
     def __init__(self, path: Path, job: Job) -> None:
         self.path, self.manifest = path, job.manifest
         self.damaged: dict[int, str] = {}
+        self.unlisted_bytes, self._listed_at_s = 0, time.monotonic()
         stored = read_manifest(path) if (path / MANIFEST_NAME).exists() else None
         if stored is not None and stored.shards:
             self._adopt(stored, job)
@@ -71,15 +75,21 @@ class Folder:
             )
 
     def save_manifest(self) -> None:
-        with self._explain_full_disk():
-            write_manifest(self.path, self.manifest)
+        write_manifest(self.path, self.manifest)
+        self.unlisted_bytes, self._listed_at_s = 0, time.monotonic()
 
     def store(self, index: int, columns: Columns) -> None:
         """Add shard `index`, or replace it if it is damaged."""
-        with self._explain_full_disk():
-            shard = write_shard(self.path, index, columns, self.manifest)
-        self.manifest = self.manifest.with_shard(index, shard, this_build())
-        self.save_manifest()
+        shard = write_shard(self.path, index, columns, self.manifest)
+        self.manifest = manifest = self.manifest.with_shard(index, shard, this_build())
+        self.unlisted_bytes += shard.bytes
+        # Listing each tiny shard by itself would take time quadratic in their number.
+        if (
+            self.unlisted_bytes > _LISTING_BYTES_PER_SHARD * len(manifest.shards)
+            or time.monotonic() > self._listed_at_s + _LIST_EVERY_S
+            or manifest.stored_rows == manifest.samples
+        ):
+            self.save_manifest()
 
     def _adopt(self, stored: Manifest, job: Job) -> None:
         optional = {name: job.manifest.sources[name] for name in sorted(job.optional_checksums)}
@@ -123,36 +133,20 @@ class Folder:
                     "the codebook's downtilt; they still load, but new rows need another folder"
                 )
 
-    @contextmanager
-    def _explain_full_disk(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-                raise
-            raise OSError(
-                f"cannot write to {self.path}: {error.strerror}; the stored rows are safe, so make "
-                "room and run the same command to resume"
-            ) from error
-
 
 @contextmanager
 def open_folder(path: Path, job: Job) -> Iterator[Folder]:
     """Create or reopen the dataset at `path`, and keep other runs out of it meanwhile."""
-    if path.exists() and not path.is_dir():
-        raise NotADirectoryError(f"{path} is a file; a dataset needs a folder")
     if any(path.glob("[!.]*")) and not (path / MANIFEST_NAME).exists():
         raise FileExistsError(f"{path} holds files but no dataset; choose a new or empty folder")
-    path.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(path / ".lock")
-    try:
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise BlockingIOError(f"another run is writing to {path}; wait for it or stop it") from None
-    try:
-        yield Folder(path, job)
-    finally:
-        lock.release()
+    with claim_folder(path):
+        folder = Folder(path, job)
+        try:
+            yield folder
+        finally:
+            if folder.unlisted_bytes:  # only after an error, which a second one must not hide
+                with suppress(OSError):
+                    folder.save_manifest()
 
 
 def _differences(stored: Manifest, wanted: Manifest) -> list[str]:

@@ -11,8 +11,7 @@ from typer.testing import CliRunner
 from mmw_agents import make_solver
 from mmw_agents.evaluation import run_episode
 from mmw_agents.learning import train_rl
-from mmw_agents.learning.sb3.shared_env import SharedVecEnv
-from mmw_agents.learning.sb3.teams import UeTeam
+from mmw_agents.learning.sb3.teams import SharedVecEnv, UeTeam
 from mmw_agents.wrappers import Associations
 from mmw_cli.main import app
 from mmw_gym import InputError, MmwSelEnv

@@ -1,9 +1,12 @@
+import errno
 import json
 import shlex
 import sys
 
+import numpy as np
 import pytest
 import torch
+from stable_baselines3 import A2C
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import mmw_agents
@@ -12,6 +15,7 @@ from mmw_agents import make_solver
 from mmw_agents.evaluation import plot_training
 from mmw_agents.learning import train_rl, train_supervised
 from mmw_agents.learning.networks.storage import read_tensors, write_tensors
+from mmw_agents.learning.training import run as runs
 from mmw_gym import InputError, MmwSelEnv
 
 SMALL = {"num_aps": 3, "num_ues": 6, "num_beams": 12}
@@ -171,7 +175,7 @@ def test_without_the_extra_the_command_to_install_it_is_named(mmw, monkeypatch, 
     monkeypatch.delattr(mmw_agents, "learning")
     monkeypatch.delitem(sys.modules, "mmw_agents.learning")
     monkeypatch.setitem(sys.modules, missing, None)
-    assert 'pip install -e ".[rl]"' in mmw("train", "ppo", fails=True).err
+    assert 'pip install "mmw-gym[rl]"' in mmw("train", "ppo", fails=True).err
 
 
 def test_a_run_of_one_update_changes_the_weights(tmp_path):
@@ -214,3 +218,82 @@ def test_scoring_a_run_on_its_training_rows_gets_a_warning(datasets, tmp_path):
         mmw_datasets.score(again, {"mine": tmp_path / "run"}, workers=1)
     for fresh in test, mmw_datasets.generate(tmp_path / "fresh", 20, seed=1, **options):
         mmw_datasets.score(fresh, [tmp_path / "run"], workers=1)
+
+
+def test_two_runs_cannot_share_a_folder(datasets, tmp_path):
+    refused = []
+
+    def meddle(done, total):
+        with pytest.raises(BlockingIOError, match="another run is writing") as caught:
+            train_supervised(tmp_path, datasets[0], datasets[0], resume=True, **BRIEF)
+        refused.append(caught)
+
+    train_rl(tmp_path, "a2c", SMALL, steps=1, eval_instances=1, progress=meddle)
+    assert refused
+
+
+def test_a_full_disk_names_the_folder_and_the_run_resumes(datasets, tmp_path, monkeypatch):
+    def fail(*_, **__):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    def fill_the_disk(done, total):
+        if done == 5:
+            monkeypatch.setattr(runs, "write_tensors", fail)
+
+    arguments = tmp_path / "run", datasets[0], datasets[0]
+    with pytest.raises(OSError, match=r"cannot write to .*run: No space.*--resume"):
+        train_supervised(*arguments, progress=fill_the_disk, **BRIEF)
+    monkeypatch.undo()
+    assert train_supervised(*arguments, resume=True, **BRIEF).steps == 20
+
+
+@pytest.mark.parametrize("name", ["trace", "codebook"])
+def test_a_run_does_not_resume_on_another_file(tmp_path, name):
+    path = tmp_path / ("city.npy" if name == "trace" else "beams.csv")
+
+    def write(seed):
+        if name == "trace":
+            np.save(path, np.random.default_rng(seed).uniform(-85, -45, (2, 9, 4)))
+        else:
+            path.write_text(f"azimuth_deg,beam_0,beam_1\n-90,{15 - 9 * seed},0\n0,-3,9\n90,0,15")
+
+    def resume(steps):
+        env = {name: str(path), "num_aps": 2, "num_ues": 4}
+        return train_rl(tmp_path / "run", "a2c", env, steps=steps, eval_instances=9, resume=True)
+
+    write(0)
+    first = resume(64)
+    write(1)
+    with pytest.raises(InputError, match=f"has another {name}"):
+        resume(128)
+
+    checkpoint = tmp_path / "run/checkpoint.safetensors"
+    tensors, header = read_tensors(checkpoint)
+    del header["report"]["settings"]["checksums"], header["report"]["planned_steps"]
+    write_tensors(checkpoint, tensors, header, overwrite=True)  # as a release stored it
+    with pytest.warns(UserWarning, match="the env or a solver has changed"):
+        assert resume(128).scores["ngub1"] != first.scores["ngub1"]
+
+
+def test_the_learning_rate_falls_evenly_and_no_update_has_none(tmp_path, monkeypatch):
+    rates, train = [], A2C.train
+
+    def spy(model):
+        train(model)
+        rates.append(model.policy.optimizer.param_groups[0]["lr"])
+
+    monkeypatch.setattr(A2C, "train", spy)
+    for steps in 256, 300:
+        train_rl(tmp_path, "a2c", SMALL, steps=steps, eval_instances=1, resume=True)
+    assert rates == pytest.approx(5e-4 * np.array([1, 0.75, 0.5, 0.25, 64 / 300]))
+
+
+@pytest.mark.parametrize("trace", ["city.npy", "traces/city.npy"])
+def test_the_hint_after_training_on_a_trace_works(mmw, tmp_path, trace):
+    (tmp_path / "traces").mkdir()
+    np.save(trace, np.random.default_rng(0).uniform(-85, -45, (2, 9, 4)))
+    env = {"trace": trace, "num_ues": 3}
+    mmw_datasets.generate("rows", 20, env=env, labeler="ngub1", workers=1)
+    hint = mmw("train", "supervised", "rows", "--steps", 1).err.split("Next: mmw")[1]
+    brief = ["--num-slots", 1] if trace == "city.npy" else []
+    assert "| runs/supervised " in mmw(*shlex.split(hint), *brief, "--workers", 1).out

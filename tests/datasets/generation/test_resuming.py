@@ -51,7 +51,7 @@ def test_a_disk_that_fills_at_any_write_loses_nothing(
         patch.setattr(os, "fsync", fsync)
         with pytest.raises(OSError, match=r"No space left.*same command"):
             make("a", 10, shard_rows=4)
-    with pytest.raises((ValueError, FileNotFoundError), match=r"unfinished|holds no manifest"):
+    with pytest.raises((ValueError, FileNotFoundError), match=r"unfinished|is not a folder"):
         load(tmp_path / "a")
     assert_same_rows(make("a", 10, shard_rows=3), make("plain", 10))
     assert not list((tmp_path / "a").glob(".partial*"))

@@ -1,7 +1,9 @@
 """How each metric and each varied setting is named and scaled in tables and plots."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
+
+from mmw_gym import EnvConfig, InputError
 
 
 class Metric(NamedTuple):
@@ -40,6 +42,14 @@ METRICS = {
     "lost_db": Metric("Lost against the best beam", "dB", "dB lost", 1, 2),
     "decision_s": Metric("Time per decision", "ms", "ms/decision", 1e3, 2),
 }
+_QUEUES = "queue weights", lambda config: config.weights == "queue"
+_READINGS = "measured RSS", lambda config: config.is_measured
+_NEEDS: dict[str, tuple[str, Callable[[EnvConfig], bool]]] = {
+    **dict.fromkeys(("backlog_bits", "wait_s", "delay_s", "delay_p95_s", "dropped_share"), _QUEUES),
+    **dict.fromkeys(("top1_accuracy", "lost_db"), _READINGS),
+    "handovers_per_ue_s": ("handover_slots", lambda config: config.has_handovers),
+    "return": ("a task that needs planning", lambda config: config.needs_planning),
+}
 _MAIN = ("share", "wait_s", "throughput_bps", "throughput_p5_bps", "sum_log_mbps")
 _SETTINGS = {"num_aps": "Number of APs", "num_ues": "Number of UEs", "num_beams": "Beams per AP"}
 _SETTINGS["rf_chains"] = "RF chains per AP"
@@ -50,6 +60,13 @@ _UNITS |= {unit: unit for unit in ("m", "s", "deg", "bits")}
 def main_metrics(row: Mapping[str, object]) -> list[str]:
     """Those that a paper would show first, of the metrics that `row` has."""
     return [name for name in _MAIN if name in row]
+
+
+def check_metrics(names: Iterable[str], configs: Sequence[EnvConfig]) -> None:
+    """Refuse a metric that none of these envs would give. Call it before long work."""
+    for name in names:
+        if name in _NEEDS and not any(map(_NEEDS[name][1], configs)):
+            raise InputError(f"the metric {name} needs {_NEEDS[name][0]}; choose another")
 
 
 def setting_label(name: str) -> str:

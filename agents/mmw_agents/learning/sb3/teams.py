@@ -1,8 +1,12 @@
-"""The UEs of one network as a team that shares a policy for handovers."""
+"""Teams of agents that share one policy, such as a network's UEs, as one SB3 `VecEnv`."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
+from gymnasium.spaces import Box, Discrete
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from mmw_agents.solvers.traffic.choices import ue_spaces
 from mmw_agents.wrappers.associations import Associations
@@ -13,6 +17,67 @@ from mmw_gym.env.views import BACKLOG_UNIT_BITS
 _MAX_CHARGE = 8.0
 """In 1e8 bits. Uncapped, the price of a drop or the queue of a lost UE would drown its batch."""
 _CREDIT_PER_UNIT = -0.1
+
+
+class Team(Protocol):
+    """One network whose members each observe, choose and earn by themselves."""
+
+    size: int
+    observation_space: Box
+    action_space: Discrete
+
+    def reset(self, seed: int | None) -> np.ndarray:
+        """The observations `[member, ...]`."""
+
+    def step(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The observations, the credits `[member]`, and whether time is up."""
+
+
+class SharedVecEnv(VecEnv):
+    """To SB3 each member of each team is an env, so one step of a team is `size` samples."""
+
+    def __init__(self, teams: Sequence[Team]) -> None:
+        self._teams, self._size = teams, teams[0].size
+        spaces = teams[0].observation_space, teams[0].action_space
+        super().__init__(len(teams) * self._size, *spaces)
+
+    def reset(self) -> np.ndarray:
+        seeds = self._seeds[: len(self._teams)]
+        self._reset_seeds()
+        return np.concatenate([team.reset(s) for team, s in zip(self._teams, seeds, strict=True)])
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._choices = actions.reshape(len(self._teams), self._size)
+
+    def step_wait(self) -> VecEnvStepReturn:
+        rows, infos = [], list[dict[str, Any]]()
+        for team, choices in zip(self._teams, self._choices, strict=True):
+            seen, credits, has_ended = team.step(choices)
+            if has_ended:
+                infos += [{"TimeLimit.truncated": True, "terminal_observation": s} for s in seen]
+                seen = team.reset(None)
+            else:
+                infos += [{}] * self._size
+            rows.append((seen, credits.astype(np.float32), np.full(self._size, has_ended)))
+        seen, credits, ends = map(np.concatenate, zip(*rows, strict=True))
+        return seen, credits, ends, infos
+
+    def close(self) -> None:
+        """The teams hold nothing that needs closing."""
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        if attr_name != "render_mode":
+            raise AttributeError(f"a member of a team has no {attr_name!r}")
+        return [None for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"a member of a team has no {attr_name!r}")
+
+    def env_method(self, method_name: str, *arguments: Any, **keywords: Any) -> list[Any]:
+        raise AttributeError(f"a member of a team has no {method_name!r}")
+
+    def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
 
 
 class UeTeam:

@@ -4,7 +4,8 @@ import numbers
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from sb3_contrib import MaskablePPO
@@ -12,7 +13,7 @@ from stable_baselines3 import A2C, PPO
 from stable_baselines3.common.callbacks import BaseCallback
 from stable_baselines3.common.logger import KVWriter, Logger
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
-from stable_baselines3.common.utils import ConstantSchedule, LinearSchedule
+from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from mmw_agents.evaluation.pipeline.decisions import EnvArguments
@@ -20,11 +21,11 @@ from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.held_out import HeldOut, HeldOutEpisodes
 from mmw_agents.learning.loading import ZIP_FILE
 from mmw_agents.learning.sb3.policy import SelectorPolicy
-from mmw_agents.learning.sb3.shared_env import SharedVecEnv
 from mmw_agents.learning.sb3.solver import StockSolver, save_stock, save_wrapped, solver_of
-from mmw_agents.learning.sb3.teams import UeTeam
+from mmw_agents.learning.sb3.teams import SharedVecEnv, UeTeam
 from mmw_agents.learning.sb3.vec_env import MmwSelVecEnv
-from mmw_agents.learning.training.run import Learner, Run
+from mmw_agents.learning.training.run import Learner, Run, open_run
+from mmw_agents.parallel import sources
 from mmw_agents.parallel.pool import Progress
 from mmw_agents.registry import Agent, make_solver
 from mmw_gym import EnvConfig, MmwSelEnv
@@ -36,28 +37,71 @@ from mmw_gym.support.checks import check_bool, check_choice, check_float, check_
 from mmw_gym.support.errors import InputError
 from mmw_gym.wrappers import BestLinks
 
-_NUM_ENVS = 16
+_NUM_ENVS, _NUM_TEAMS = 16, 8
 _QUEUE_GAMMA = 0.9
 _RULES_WITH_MEMORY = ("proportional_fair", "queue")
+_STAYING_LOGIT = 4.0
+"""At first a UE keeps its AP in 19 steps of 20. Choosing evenly, it would hardly ever be served."""
+
+
+def _native_envs(view: View, arguments: dict[str, Any]) -> VecEnv:
+    return MmwSelVecEnv(_NUM_ENVS, view.observation, view.action, num_threads=1, **arguments)
+
+
+class _Policy(NamedTuple):
+    """How a policy is trained.
+
+    Attributes:
+        tuning: By algorithm, what differs from SB3's defaults. A `learning_rate` here falls to 0.
+        save: Given the policy and the view, then a path.
+        per_ue: Each UE is a sample of its own, and at first tends to keep its AP.
+    """
+
+    network: str | type[SelectorPolicy]
+    tuning: dict[str, dict[str, Any]]
+    make_envs: Callable[[View, dict[str, Any]], VecEnv]
+    save: Callable[[Any, View, Path], None]
+    baselines: tuple[str, ...] = ("ngub1",)
+    gamma: float | None = None
+    per_ue: bool = False
+    keeps_reward: bool = True
+
+
 # The critic's error is in Gbit/s, and at full weight it would use up the clipped gradient norm.
 _SELECTOR = {"learning_rate": 5e-4, "ent_coef": 0.02, "vf_coef": 0.001}
 _ASSOCIATIONS = {"learning_rate": 2e-3, "gae_lambda": 0.8}
-_NUM_TEAMS = 8
-_HANDOVER_GAMMA = 0.95
-_STAYING_LOGIT = 4.0
-"""At first a UE keeps its AP in 19 steps of 20. Choosing evenly, it would hardly ever be served."""
-_SETTINGS: dict[tuple[str, str], dict[str, Any]] = {
-    ("ppo", "selector"): {**_SELECTOR, "n_steps": 16, "batch_size": 64, "n_epochs": 1},
-    ("a2c", "selector"): {**_SELECTOR, "n_steps": 4, "normalize_advantage": True},
-    # SB3's defaults; 128 steps of 16 envs are its rollout of 2,048.
-    ("ppo", "mlp"): {"n_steps": 128},
-    ("a2c", "mlp"): {},
-    ("ppo", "best_links"): {"n_steps": 128},
-    ("a2c", "best_links"): {},
-    ("ppo", "associations"): {**_ASSOCIATIONS, "n_steps": 32, "n_epochs": 3},
-    ("a2c", "associations"): {**_ASSOCIATIONS, "n_steps": 8, "normalize_advantage": True},
+_STOCK: dict[str, dict[str, Any]] = {"ppo": {"n_steps": 2048 // _NUM_ENVS}, "a2c": {}}
+_POLICIES = {
+    "selector": _Policy(
+        SelectorPolicy,
+        {
+            "ppo": {**_SELECTOR, "n_steps": 16, "batch_size": 64, "n_epochs": 1},
+            "a2c": {**_SELECTOR, "n_steps": 4, "normalize_advantage": True},
+        },
+        _native_envs,
+        lambda policy, view, path: policy.selector.save(path, overwrite=True),
+    ),
+    "mlp": _Policy("MultiInputPolicy", _STOCK, _native_envs, save_stock),
+    "associations": _Policy(
+        "MlpPolicy",
+        {
+            "ppo": {**_ASSOCIATIONS, "n_steps": 32, "n_epochs": 3},
+            "a2c": {**_ASSOCIATIONS, "n_steps": 8, "normalize_advantage": True},
+        },
+        lambda view, arguments: SharedVecEnv([UeTeam(arguments) for _ in range(_NUM_TEAMS)]),
+        lambda policy, view, path: save_wrapped(policy, "associations", view.shape[0], path),
+        gamma=0.95,
+        per_ue=True,
+    ),
+    "best_links": _Policy(
+        "MlpPolicy",
+        _STOCK,
+        lambda view, given: DummyVecEnv([lambda: BestLinks(MmwSelEnv(**given))] * _NUM_ENVS),
+        lambda policy, view, path: save_wrapped(policy, "best_links", view.shape[0], path),
+        baselines=("ngub1", "first_link"),
+        keeps_reward=False,
+    ),
 }
-_POLICIES = ("selector", "mlp", "associations", "best_links")
 
 
 def train_rl(
@@ -111,8 +155,9 @@ def train_rl(
         policy = "associations" if is_planned else "best_links" if is_starter else "selector"
     policy = check_choice("policy", policy, _POLICIES)
     _check_combination(algorithm, policy, config, view, check_bool("masks", masks))
-    tuning = _tuning(algorithm, policy, config, gamma, learning_rate)
-    usual_count, usual_reference, baselines = _scoring(config, policy)
+    chosen = _POLICIES[policy]
+    tuning = _tuning(algorithm, chosen, config, gamma, learning_rate)
+    usual_count, usual_reference, baselines = _scoring(config, chosen)
     count = usual_count if eval_instances is None else eval_instances
     reference = usual_reference if reference is None else reference
     settings = {
@@ -126,28 +171,36 @@ def train_rl(
         "eval_instances": check_int("eval_instances", count),
         "reference": reference,
         "env": config.to_dict(),
+        "checksums": sources.describe(config.to_dict())[1],
     }
     if config.needs_planning:
         settings["metric"] = "wait" if config.reward == "delay" else "return"
-    run = Run(out, settings, steps, resume, progress)
-    held_out = _held_out(arguments, count, reference)
-    with closing(_make_envs(policy, view, arguments)) as envs:
-        kind = MaskablePPO if masks else PPO if algorithm == "ppo" else A2C
+    with (
+        open_run(out, settings, steps, resume, progress) as run,
+        closing(chosen.make_envs(view, arguments)) as envs,
+    ):
+        held_out = _held_out(arguments, count, reference)
         rng = np.random.default_rng([seed, run.step])
-        model = _make_model(kind, policy, envs, config, tuning, rng)
-        run.begin(_learner(model, policy, view), held_out, baselines)
-        with closing(run):
-            _learn(model, run, policy, config)
+        options: dict[str, Any] = tuning | {"seed": int(rng.integers(2**31)), "device": "cpu"}
+        if chosen.network is SelectorPolicy:
+            options["policy_kwargs"] = config.radio.to_dict()
+        kind: Any = MaskablePPO if masks else PPO if algorithm == "ppo" else A2C
+        model = kind(chosen.network, envs, **options)
+        if chosen.per_ue:
+            model.policy.state_dict()["action_net.bias"][0] = _STAYING_LOGIT
+        envs.seed(int(rng.integers(2**32, 2**62)))  # far from the seeds of any evaluation
+        solver = solver_of(StockSolver(model.policy))
+        save = partial(chosen.save, model.policy, view)
+        run.begin(Learner(model.policy, model.policy.optimizer, solver, save), held_out, baselines)
+        _learn(model, run, chosen, config, falls="learning_rate" in chosen.tuning[algorithm])
     return run.report()
 
 
-def _scoring(config: EnvConfig, policy: str) -> tuple[int, str, list[str]]:
+def _scoring(config: EnvConfig, policy: _Policy) -> tuple[int, str, tuple[str, ...]]:
     """The usual number of held-out instances, the reference, and the baselines."""
     if config.handover_slots:
-        return 4, "hysteresis", ["hysteresis", "balance"]
-    if config.needs_planning:
-        return 4, "search", ["ngub1"]
-    return 100, "exact", ["ngub1", "first_link"] if policy == "best_links" else ["ngub1"]
+        return 4, "hysteresis", ("hysteresis", "balance")
+    return (4, "search", ("ngub1",)) if config.needs_planning else (100, "exact", policy.baselines)
 
 
 def _with_training_defaults(env: EnvArguments) -> dict[str, Any]:
@@ -174,13 +227,13 @@ def _check_combination(
 
 
 def _tuning(
-    algorithm: str, policy: str, config: SettledConfig, gamma: float | None, rate: float | None
+    algorithm: str, policy: _Policy, config: SettledConfig, gamma: float | None, rate: float | None
 ) -> dict[str, Any]:
     if gamma is None:
-        gamma = _QUEUE_GAMMA if config.weights == "queue" or config.needs_planning else 0.0
-        gamma = _HANDOVER_GAMMA if policy == "associations" else gamma
-    tuning = {**_SETTINGS[algorithm, policy], "gamma": check_float("gamma", gamma, 0, 1)}
-    if (algorithm, policy) == ("ppo", "associations"):
+        has_future = config.weights == "queue" or config.needs_planning
+        gamma = policy.gamma or (_QUEUE_GAMMA if has_future else 0.0)
+    tuning = {**policy.tuning[algorithm], "gamma": check_float("gamma", gamma, 0, 1)}
+    if algorithm == "ppo" and policy.per_ue:
         tuning["batch_size"] = tuning["n_steps"] * config.num_ues  # one team's rollout
     if rate is not None:
         tuning["learning_rate"] = check_float("learning_rate", rate, positive=True)
@@ -198,57 +251,20 @@ def _held_out(arguments: dict[str, Any], count: int, reference: Agent) -> HeldOu
     return HeldOut.of_env(MmwSelEnv(**arguments), count, make_solver(reference))
 
 
-def _make_envs(policy: str, view: View, arguments: dict[str, Any]) -> VecEnv:
-    if policy == "associations":
-        return SharedVecEnv([UeTeam(arguments) for _ in range(_NUM_TEAMS)])
-    if policy == "best_links":
-        return DummyVecEnv([lambda: BestLinks(MmwSelEnv(**arguments))] * _NUM_ENVS)
-    return MmwSelVecEnv(_NUM_ENVS, view.observation, view.action, num_threads=1, **arguments)
-
-
-def _make_model(
-    kind: Callable[..., OnPolicyAlgorithm],
-    policy: str,
-    envs: VecEnv,
-    config: EnvConfig,
-    tuning: dict[str, Any],
-    rng: np.random.Generator,
-) -> OnPolicyAlgorithm:
-    options = tuning | {"seed": int(rng.integers(2**31)), "device": "cpu"}
-    if policy in ("selector", "associations"):
-        options["learning_rate"] = LinearSchedule(tuning["learning_rate"], 0.0, 1.0)
-    if policy == "selector":
-        model = kind(SelectorPolicy, envs, policy_kwargs=config.radio.to_dict(), **options)
-    else:
-        model = kind("MultiInputPolicy" if policy == "mlp" else "MlpPolicy", envs, **options)
-    if policy == "associations":
-        model.policy.state_dict()["action_net.bias"][0] = _STAYING_LOGIT
-    envs.seed(int(rng.integers(2**32, 2**62)))  # far from the seeds of any evaluation
-    return model
-
-
-def _learner(model: OnPolicyAlgorithm, policy: str, view: View) -> Learner:
-    if isinstance(model.policy, SelectorPolicy):
-        save_model = partial(model.policy.selector.save, overwrite=True)
-    elif policy == "mlp":
-        save_model = partial(save_stock, model.policy, view)
-    else:
-        save_model = partial(save_wrapped, model.policy, policy, view.shape[0])
-    return Learner(
-        model.policy, model.policy.optimizer, solver_of(StockSolver(model.policy)), save_model
-    )
-
-
-def _learn(model: OnPolicyAlgorithm, run: Run, policy: str, config: SettledConfig) -> None:
-    samples_per_step = config.num_ues if policy == "associations" else 1  # SB3 counts samples
-    is_in_gbps = config.pays_rates and policy != "best_links"
+def _learn(
+    model: OnPolicyAlgorithm, run: Run, policy: _Policy, config: SettledConfig, falls: bool
+) -> None:
+    samples_per_step = config.num_ues if policy.per_ue else 1  # SB3 counts samples
+    is_in_gbps = config.pays_rates and policy.keeps_reward
     model.num_timesteps = run.step * samples_per_step
     if run.step < run.steps:
         link = _RunLink(run, samples_per_step, f"rollout/reward{'_gbps' if is_in_gbps else ''}")
         model.set_logger(Logger(None, [link]))
         samples, rollout = (run.steps - run.step) * samples_per_step, model.n_steps * model.n_envs
-        if samples <= rollout:  # SB3 takes the rate after a rollout, when it has fallen to 0
-            model.lr_schedule = ConstantSchedule(model.lr_schedule(1 - run.step / run.steps))
+        if falls:
+            # SB3 asks after a rollout, so without the lag the last update would have a rate of 0.
+            peak, lag = model.lr_schedule(1), min(rollout / (run.steps * samples_per_step), 1)
+            model.lr_schedule = LinearSchedule(peak * (1 + lag), peak * lag, 1.0)
         model.learn(samples, link, max(1, 1024 // rollout), reset_num_timesteps=False)
     with atomic_write(run.folder / ZIP_FILE, overwrite=True) as scratch:
         model.save(scratch)

@@ -1,8 +1,10 @@
 """The folder of a training run: checkpoints, logs and held-out evaluation."""
 
 import json
+import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
@@ -19,12 +21,14 @@ from mmw_agents.parallel.pool import Progress
 from mmw_agents.registry import make_solver
 from mmw_agents.solution import Solver
 from mmw_gym.io.atomic import PathLike, atomic_write
+from mmw_gym.io.folders import claim_folder
 from mmw_gym.support.checks import check_int
-from mmw_gym.support.errors import InputError
+from mmw_gym.support.errors import InputError, doubt
 from mmw_gym.support.machine import require
 
 _NUM_EVALUATIONS = 10
 _CHECKPOINT_EVERY_S = 60.0
+_ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Learner:
 
 
 class Run:
-    """Claims the folder on creation, so that a mistake is told before any long work.
+    """A run in its locked folder, from `open_run`.
 
     Attributes:
         step: Steps done, by this part of the run and by those before it.
@@ -46,14 +50,14 @@ class Run:
 
     def __init__(
         self,
-        folder: PathLike,
+        folder: Path,
         settings: dict[str, Any],
         steps: int,
         resume: bool,
         progress: Progress | None,
     ) -> None:
-        require("tensorboard", "rl")
-        self.folder, self.steps = Path(folder).expanduser(), check_int("steps", steps)
+        self.folder, self.steps = folder, check_int("steps", steps)
+        self._writer: Any = None
         self._settings = json.loads(json.dumps(settings, default=_describe))
         self._progress = progress
         self._checkpoint = self.folder / CHECKPOINT_FILE
@@ -65,8 +69,6 @@ class Run:
             self._read_checkpoint()
         elif self._checkpoint.exists():
             raise FileExistsError(f"{folder} holds a run; pass --resume, or choose another folder")
-        elif self.folder.exists() and (self.folder.is_file() or any(self.folder.iterdir())):
-            raise FileExistsError(f"{folder} exists and holds no run; choose another folder")
 
     def begin(
         self,
@@ -78,12 +80,13 @@ class Run:
         from torch.utils.tensorboard import SummaryWriter
 
         self._learner, self._held_out = learner, held_out
+        scores = {name: held_out.score(make_solver(name)) for name in baselines}
         if self._tensors:
             self._restore()
+            self._update_baselines(scores)
         else:
             untrained = held_out.score(learner.solver)
-            self._scores = {"trained": untrained, "untrained": untrained}
-            self._scores |= {name: held_out.score(make_solver(name)) for name in baselines}
+            self._scores = {"trained": untrained, "untrained": untrained, **scores}
             self._history = [(0, untrained.share)]
         self._save()
         if self.step == 0:
@@ -114,7 +117,8 @@ class Run:
             self._progress(min(step, self.steps), self.steps)
 
     def close(self) -> None:
-        self._writer.close()
+        if self._writer:
+            self._writer.close()
 
     def report(self) -> Report:
         cpu_s = time.process_time() - self._cpu_origin_s
@@ -142,10 +146,24 @@ class Run:
         if "report" not in header:
             raise InputError(f"{self._checkpoint} is not a checkpoint")
         report = Report.of(header["report"])
+        if "checksums" not in report.settings:  # a release that stored none began the run
+            self._settings.pop("checksums", None)
         if difference := _first_difference(report.settings, self._settings):
             raise InputError(f"the run in {self.folder} has {difference}; resume it as it began")
         self.step, self._history, self._scores = report.steps, report.history, report.scores
         self._cpu_origin_s -= report.cpu_s
+
+    def _update_baselines(self, scores: dict[str, Score]) -> None:
+        """Notices changes that no setting shows, such as to a channel of the user's own."""
+        for name, score in scores.items():
+            old = self._scores.get(name, score).share
+            if not math.isclose(old, score.share, rel_tol=_ROUNDING):
+                doubt(
+                    f"{name} scored {old:.2%} when the run began and scores {score.share:.2%} now, "
+                    "so the env or a solver has changed; do not compare with `untrained` or with "
+                    f"the scores up to step {self.step:,}"
+                )
+        self._scores |= scores
 
     def _restore(self) -> None:
         weights, states = {}, dict[int, dict[str, torch.Tensor]]()
@@ -160,10 +178,28 @@ class Run:
         optimizer.load_state_dict(optimizer.state_dict() | {"state": states})
 
 
+@contextmanager
+def open_run(
+    out: PathLike, settings: dict[str, Any], steps: int, resume: bool, progress: Progress | None
+) -> Iterator[Run]:
+    """Claim the folder, so that a mistake is told before any long work."""
+    require("tensorboard", "rl")
+    folder = Path(out).expanduser()
+    if any(folder.glob("[!.]*")) and not (folder / CHECKPOINT_FILE).exists():
+        raise FileExistsError(f"{out} exists and holds no run; choose another folder")
+    with (
+        claim_folder(folder, "add --resume to the same command"),
+        closing(Run(folder, settings, steps, resume, progress)) as run,
+    ):
+        yield run
+
+
 def _first_difference(stored: dict[str, Any], given: dict[str, Any]) -> str | None:
     for name in (*given, *stored):
         old, new = stored.get(name), given.get(name)
         if old != new:
+            if name == "checksums" and old is not None and new is not None:
+                return f"another {next(k for k in old | new if old.get(k) != new.get(k))}"
             if isinstance(old, dict) and isinstance(new, dict):
                 return _first_difference(old, new)
             return f"other {name}" if isinstance(old, list) else f"{name} {old}, not {new}"

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Sequence
-from contextlib import closing
 from functools import partial
 from typing import Any
 
@@ -14,7 +13,7 @@ from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.evaluation.trained_rows import note_trained_rows
 from mmw_agents.learning.training.lessons import Examples, PredictorLesson, Rows, SelectorLesson
-from mmw_agents.learning.training.run import Learner, Run
+from mmw_agents.learning.training.run import Learner, open_run
 from mmw_agents.parallel.pool import Progress
 from mmw_gym import Radio
 from mmw_gym.io.atomic import PathLike
@@ -77,11 +76,10 @@ def train_supervised(
         "training data": [_fingerprint(source) for source in sources],
         "held-out data": [_fingerprint(source) for source in held_out_sources],
     }
-    run = Run(out, settings, steps, resume, progress)
     optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), fused=True)
     learner = Learner(network, optimizer, lesson.solver, partial(network.save, overwrite=True))
-    run.begin(learner, _instances(held_out_sources, eval_instances))
-    with closing(run):
+    with open_run(out, settings, steps, resume, progress) as run:
+        run.begin(learner, _instances(held_out_sources, eval_instances))
         note_trained_rows(run.folder, sources)
         for step in range(run.step, steps):
             rate = learning_rate * min((step + 1) / _WARM_UP_STEPS, 1 - step / steps)
