@@ -87,7 +87,7 @@ def generate(
     if "samples" not in options:
         raise mistake("say how many rows to write, as in --samples 1000")
     options["client"] = options.pop("scheduler", None)
-    with _stop_gently(), progress_bar("rows") as report:
+    with _stop_gently("Run the same command to resume."), progress_bar("rows") as report:
         mmw_datasets.generate(out, env=file_env | env, progress=report, log=remark, **options)
     print_table(["Dataset", str(out)], _summary_rows(mmw_datasets.info(out)))
 
@@ -179,23 +179,25 @@ def export(
         parts = dataset.split()._asdict()
         dataset = parts[check_choice("split", split, parts)]
     if minari is not None:
-        mmw_datasets.export_minari(dataset, minari, **files)
+        with _stop_gently("Nothing was written."):
+            mmw_datasets.export_minari(dataset, minari, **files)
         print(f"Wrote {len(dataset):,} steps; open them with minari.load_dataset({minari!r}).")
     elif out is not None:
-        mmw_datasets.export(dataset, out, overwrite=overwrite)
+        with _stop_gently("Nothing was written."):
+            mmw_datasets.export(dataset, out, overwrite=overwrite)
         base, idle = (1, 0) if out.suffix.lower() == ".mat" else (0, -1)
         print(f"Wrote {len(dataset):,} rows to {out}. Indices start at {base}; {idle} is idle.")
 
 
 @contextmanager
-def _stop_gently() -> Iterator[None]:
-    """Treat a batch system's SIGTERM like Ctrl-C, which stores the finished rows first."""
+def _stop_gently(outcome: str) -> Iterator[None]:
+    """Treat a batch system's SIGTERM like Ctrl-C, which stores finished rows and cleans up."""
     can_trap = threading.current_thread() is threading.main_thread()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler) if can_trap else None
     try:
         yield
     except KeyboardInterrupt:
-        remark("Stopped. Run the same command to resume.")
+        remark(f"Stopped. {outcome}")
         raise
     finally:
         if previous is not None:

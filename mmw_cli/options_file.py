@@ -24,10 +24,13 @@ def read_options(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     nested = [key for key, v in table.items() if key.lower() == "env" and isinstance(v, dict)]
     entries = [entry for key in nested for entry in table.pop(key).items()]
     for key, value in [*table.items(), *entries]:
-        names = [*_OPTIONS, *EnvConfig.__dataclass_fields__]
+        names = [*_OPTIONS, "env", "task", *EnvConfig.__dataclass_fields__]
         name = check_choice(f"option in {path}:", key.replace("-", "_"), names)
+        name = "task" if name == "env" else name  # the flag is --env
         if name in options or name in env:
             raise InputError(f"{path} sets {name} twice; keep one")
+        if isinstance(value, float) and value.is_integer() and abs(value) < 2**53:
+            value = int(value)  # to TOML, 1e6 is no integer
         # TOML has no null.
         is_none = isinstance(value, str) and value.lower() in ("none", "null")
         (options if name in _OPTIONS else env)[name] = None if is_none else value

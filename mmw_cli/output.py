@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -9,6 +10,10 @@ from typing import Any
 
 # With delays and a return the table would be too wide for these. JSON and CSV still have them.
 _LESS_TELLING = ("throughput_p5_bps", "jain_index", "active_aps", "backlog_bits")
+# Only where they would act, so that names such as max_rss or sizes=[8,4] stay as they were typed.
+_MARKUP = re.compile(
+    r"[|<*`]|\[(?=.*\][(\[])|&(?=#?\w+;)|\\(?=[\W_])|(?<![^\W_])_|~(?=.*~)|\$(?=.*\$)"
+)
 _LOG_EVERY_S = 15.0
 # Compiling slows the first tasks, so the time left is told only after this long, or half the work.
 _SETTLED_S = 120.0
@@ -39,16 +44,11 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
     Those and the first metric show their 95 % intervals.
     """
     from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
-    from mmw_agents.evaluation.report.tables import by_agent, column, show
+    from mmw_agents.evaluation.report.tables import by_agent, format_metric, show
 
-    def cells(key: str, has_interval: bool) -> list[str]:
-        numbers = [
-            metric.scale * column(rows, key + end) for end in ["", "_ci95"][: 1 + has_interval]
-        ]
-        return [
-            " +- ".join(f"{n:.{metric.decimals}f}" for n in pair if not math.isnan(n)) or "-"
-            for pair in zip(*numbers, strict=True)
-        ]
+    def cells(name: str, has_interval: bool, paired: bool = False) -> list[str]:
+        plus_minus = " +- " if has_interval else None
+        return [cell or "-" for cell in format_metric(rows, name, plus_minus, paired)]
 
     table = [(key, [show(row[key]) for row in rows]) for key in (*keys, "agent")]
     foremost = (metrics or main_metrics(rows[0]))[:2]
@@ -57,7 +57,7 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
         metric = METRICS[name]
         table.append((metric.header, cells(name, name == foremost[0])))
         if name in foremost and len(by_agent(rows)) > 1:
-            pairs = zip(rows, cells(f"{name}_diff", True), strict=True)
+            pairs = zip(rows, cells(name, True, paired=True), strict=True)
             table.append(
                 ("over baseline", ["-" if r["agent"] == r["baseline"] else c for r, c in pairs])
             )
@@ -115,8 +115,8 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def _cell(text: str) -> str:
-    """A user's text cannot end its cell or steer the terminal."""
-    return "".join(char if char.isprintable() else " " for char in text).replace("|", "\\|")
+    """A user's text cannot end its cell, act as Markdown or HTML, or steer the terminal."""
+    return _MARKUP.sub(r"\\\g<0>", "".join(char if char.isprintable() else " " for char in text))
 
 
 def _finite(value: Any) -> Any:

@@ -16,6 +16,7 @@ from mmw_cli.output import print_json, print_table, progress_bar, remark
 
 if TYPE_CHECKING:
     from mmw_agents.evaluation.report.training_report import Report
+    from mmw_datasets.storage.manifest import Manifest
 
 app = typer.Typer(help="Train an agent by reinforcement or on a dataset.", no_args_is_help=True)
 
@@ -78,7 +79,7 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
                 resume=resume,
                 progress=progress,
             )
-        _print(report, out, report.settings["reference"], as_json, env)
+        _print(report, out, report.settings["reference"], as_json, _bench(env))
         _plot(report, out, plot, overwrite)
 
     return command
@@ -120,14 +121,10 @@ def supervised(
 ) -> None:
     """A network, on each dataset's train split; it is scored on their validation splits."""
     import mmw_datasets
-    from mmw_gym import MmwSelEnv
 
     _check_plot(plot, overwrite)
     train_supervised = _learning(threads).train_supervised
     splits = [mmw_datasets.load(path).split() for path in datasets]
-    # The hint names the first dataset's env: on exact RSS a predictor would only search.
-    usual, config = MmwSelEnv().config.to_dict(), splits[0].train.manifest.config
-    env = {k: v for k, v in config.items() if v != usual.get(k) and k != "num_slots"}
     sizes = {"width": width, "num_rounds": num_rounds, "num_candidates": num_candidates}
     with progress_bar("steps") as progress:
         report = train_supervised(
@@ -144,7 +141,7 @@ def supervised(
             resume=resume,
             progress=progress,
         )
-    _print(report, out, "the labels", as_json, env)
+    _print(report, out, "the labels", as_json, _next_command(datasets[0], splits[0].train.manifest))
     _plot(report, out, plot, overwrite)
 
 
@@ -173,7 +170,7 @@ def _plot(report: "Report", out: Path, path: Path | None, overwrite: bool) -> No
         remark(f"Wrote {path}")
 
 
-def _print(report: "Report", out: Path, reference: str, as_json: bool, env: dict[str, Any]) -> None:
+def _print(report: "Report", out: Path, reference: str, as_json: bool, hint: list[str]) -> None:
     if as_json:
         print_json({"folder": str(out), **asdict(report)})
     else:
@@ -187,8 +184,26 @@ def _print(report: "Report", out: Path, reference: str, as_json: bool, env: dict
         )
         print_table(["held out", header, "standard error"], rows)
     agents = ",".join([str(out), *sorted(report.scores.keys() - {"trained", "untrained"})])
-    bench = shlex.join(["mmw", "bench", "--agents", agents, *map(_flag, env, env.values())])
-    remark(f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: {bench}")
+    command = shlex.join(["mmw", *hint, "--agents", agents])
+    remark(f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: {command}")
+
+
+def _bench(env: dict[str, Any]) -> list[str]:
+    return ["bench", *map(_flag, env, env.values())]
+
+
+def _next_command(dataset: Path, manifest: "Manifest") -> list[str]:
+    """A bench in the dataset's env, since on exact RSS a predictor would only search."""
+    from mmw_agents.parallel.sources import restore
+    from mmw_gym import InputError, MmwSelEnv
+
+    try:
+        restore(manifest.config, manifest.sources)
+    except InputError:  # a dataset does not know where its trace or codebook lies
+        return ["dataset", "score", str(dataset)]
+    usual = MmwSelEnv().config.to_dict()
+    changed = {name: v for name, v in manifest.config.items() if v != usual.get(name)}
+    return _bench({name: value for name, value in changed.items() if name != "num_slots"})
 
 
 def _flag(name: str, value: object) -> str:

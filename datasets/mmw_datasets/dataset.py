@@ -1,6 +1,7 @@
 """Reading a dataset lazily."""
 
 import copy
+import os
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from mmw_datasets.storage.manifest import Manifest, read_manifest
 from mmw_datasets.storage.reader import Reader
 from mmw_datasets.storage.shards import REPAIR_HINT, Columns, find_damage
 from mmw_gym import Problem, Schedule
+from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.env.config import describe_size
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
@@ -149,12 +151,17 @@ class Dataset(Sequence[Record]):
 
         `arguments` replace stored ones. A `trace` or `codebook` from a file, and objects of your
         own, are not stored: pass them again. Files are checked against their stored checksums.
+        A codebook given by its path alone keeps its stored options.
         """
         config, division = dict(self.manifest.config), self.manifest.split_points
         if division is not None:
             episodes = self._locate(slice(None)) // self.manifest.rows_per_episode
             if len(np.unique(splits.split_of(episodes, division["fractions"]))) == 1:
                 config["trace_points"] = splits.points_of(episodes[0], division)
+        if isinstance(arguments.get("codebook"), str | os.PathLike) and "codebook" in config:
+            spec = parse_spec(arguments["codebook"])
+            if spec.path and not spec.option_text:
+                arguments["codebook"] = f"{spec.path}{parse_spec(config['codebook']).option_text}"
         return gym.make("MmwSel-v0", **sources.restore(config | arguments, self.manifest.sources))
 
     def _shares(self, fractions: Sequence[float] | None) -> Sequence[float]:

@@ -12,7 +12,7 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise ImportError(
             f"this needs {module}, which comes with the '{extra}' extra: "
-            f'run pip install -e ".[{extra}]" in the mmw-gym checkout'
+            f'run pip install "mmw-gym[{extra}]"'
         ) from error
 
 

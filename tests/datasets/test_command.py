@@ -56,6 +56,8 @@ def test_options_come_from_a_file_and_flags_override_them(mmw, tmp_path, encodin
         ("sample = 4", "did you mean samples"),
         ("samples = 4\nnum_aps = 2\n[env]\nnum_aps = 3", "sets num_aps twice"),
         ("samples = 4\nscenario = UMi", "not valid TOML"),
+        ("samples = 4.5", "samples must be a whole number"),
+        ("samples = 4\nenv = 'MmwSel-v0'\ntask = 'MmwSel-v0'", "sets task twice"),
         ("samples = '4'", "samples must be a whole number"),
         ("samples = 4\nlabeler = 3", "3 is not an agent"),
         ("", "--samples 1000"),
@@ -79,3 +81,11 @@ def test_a_wrong_options_file_gets_one_line(mmw, tmp_path, text, message):
 )
 def test_a_mistake_gets_one_line(mmw, arguments, message):
     assert message in mmw("dataset", *arguments.split(), fails=True).err
+
+
+@pytest.mark.parametrize("task", ['env = "{}"', 'Task = "{}"', '[env]\ntask = "{}"'])
+def test_a_file_chooses_a_task_and_writes_counts_as_powers_of_ten(mmw, tmp_path, task):
+    options = 'samples = 1e1\nlabeler = "ngub1"\nworkers = 1\nnum_beams = 4.0\n'
+    (tmp_path / "run.toml").write_text(options + task.format("MmwSel-4x10-v0"))
+    mmw("dataset", "generate", "out", "--config", "run.toml")
+    assert load("out").read()["rss_dbm"].shape == (10, 4, 10, 4)

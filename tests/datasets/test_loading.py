@@ -221,3 +221,13 @@ def test_new_datasets_are_still_written_in_format_version_1(make):
     assert {name: (c["dtype"], len(c["shape"])) for name, c in written.items()} == {
         name: (c["dtype"], len(c["shape"])) for name, c in stored.columns.items()
     }
+
+
+def test_a_moved_codebook_keeps_its_stored_options(make, patterns, tmp_path):
+    dataset = make("a", 1, {"codebook": f"{patterns}:peak_dbi=35", "num_aps": 2, "num_ues": 3})
+    (tmp_path / "elsewhere").mkdir()
+    moved = patterns.rename(tmp_path / "elsewhere" / patterns.name)
+    for given, gain_db in (moved, 0), (str(moved), 0), (f"{moved}:peak_dbi=40", 5):
+        env = dataset.make_env(codebook=given).unwrapped
+        env.reset(seed=int(dataset[0].env_seed))
+        assert env.problem.rss_dbm == pytest.approx(dataset[0].rss_dbm + gain_db, abs=1e-3)

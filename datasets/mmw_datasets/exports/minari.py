@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import uuid
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -32,23 +33,26 @@ def export_minari(dataset: Dataset | PathLike, dataset_id: str, **env_arguments:
     episodes = _split_episodes(dataset)
     env = _recoverable_env(dataset, env_arguments)
     folder = _free_folder(dataset_id)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "`.*` is set to None")  # authors are not ours to name
+        minari.create_dataset_from_buffers(
+            dataset_id,
+            [],
+            env=env,
+            algorithm_name=", ".join(dataset.manifest.labelers),
+            description=f"Rollouts labelled by a solver, from seed {dataset.manifest.seed}.",
+            requirements=["mmw-gym"],
+            data_format="hdf5",
+        )
+    # Minari fixes an id at creation. Hidden while it fills, not even a kill leaves a part in view.
+    scratch = folder.rename(folder.with_name(f".partial-{uuid.uuid4().hex}"))
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "`.*` is set to None")  # authors are not ours to name
-            created = minari.create_dataset_from_buffers(
-                dataset_id,
-                [],
-                env=env,
-                algorithm_name=", ".join(dataset.manifest.labelers),
-                description=f"Rollouts labelled by a solver, from seed {dataset.manifest.seed}.",
-                requirements=["mmw-gym"],
-                data_format="hdf5",
-            )
+        created = minari.MinariDataset(scratch / "data")
         for episode in episodes:
             created.update_dataset_from_buffer([_replay(episode, env_arguments)])
-    except BaseException:
-        shutil.rmtree(folder, ignore_errors=True)  # a part must not pass for the whole
-        raise
+        scratch.rename(_free_folder(dataset_id))
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _split_episodes(dataset: Dataset) -> Iterator[Dataset]:

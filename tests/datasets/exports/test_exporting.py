@@ -1,4 +1,5 @@
 import json
+import signal
 
 import numpy as np
 import pytest
@@ -6,6 +7,7 @@ import scipy.io
 
 from mmw_datasets import export, export_minari
 from mmw_datasets.exports import files as exports
+from mmw_datasets.exports import minari as minari_export
 from mmw_gym import InputError
 
 ROLLOUTS = {"stride": 1, "env": {"num_slots": 4}}
@@ -105,3 +107,26 @@ def test_minari_refuses_what_is_not_a_rollout_and_leaves_nothing_behind(make, mi
         with pytest.raises(InputError, match=message):
             export_minari(dataset, dataset_id, **arguments)
     assert minari.list_local_datasets() == {}
+
+
+def test_a_half_written_export_never_opens_under_its_id(make, minari, monkeypatch, capsys):
+    from mmw_cli.main import main
+
+    dataset, replay, ids = make("a", 12, **ROLLOUTS), minari_export._replay, []
+
+    def stop_at_the_third(episode, arguments):
+        ids.append(list(minari.list_local_datasets()))
+        if len(ids) == 3:
+            assert signal.getsignal(signal.SIGTERM) != signal.SIG_DFL
+            signal.raise_signal(signal.SIGTERM)
+        return replay(episode, arguments)
+
+    monkeypatch.setattr(minari_export, "_replay", stop_at_the_third)
+    command = ["dataset", "export", str(dataset.path), "--minari", "mmw/x-v0"]
+    assert main(command) == 130
+    assert "Nothing was written" in capsys.readouterr().err
+    assert minari.list_local_datasets() == {}
+    assert main(command) == 0
+    assert not any("mmw/x-v0" in listed for listed in ids)
+    assert list(minari.list_local_datasets()) == ["mmw/x-v0"]
+    assert minari.load_dataset("mmw/x-v0").id == "mmw/x-v0"

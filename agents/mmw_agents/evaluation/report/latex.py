@@ -1,11 +1,18 @@
 """Rows of results as a LaTeX table."""
 
-import math
 from collections.abc import Sequence
 from itertools import groupby
 
 from mmw_agents.evaluation.report.metrics import METRICS, main_metrics, setting_label
-from mmw_agents.evaluation.report.tables import Cell, Row, check_metric, column, keys_of, show
+from mmw_agents.evaluation.report.tables import (
+    Cell,
+    Row,
+    check_metric,
+    format_metric,
+    keys_of,
+    show,
+)
+from mmw_gym.support.errors import doubt
 
 _ESCAPES = str.maketrans(
     {char: f"\\{char}" for char in "&%$#_{}"}
@@ -36,7 +43,7 @@ def latex_table(rows: Sequence[Row], metrics: Sequence[str] | None = None) -> st
         if name == first and f"{name}_diff" in rows[0]:
             unit = metric.unit and f"({metric.difference_unit})"
             heads.append((f"Over {rows[0]['baseline']}", unit))
-            cells = zip(rows, _numbers(rows, name, "_diff"), strict=True)
+            cells = zip(rows, _numbers(rows, name, paired=True), strict=True)
             columns.append(["--" if r["agent"] == r["baseline"] else cell for r, cell in cells])
 
     lines = [
@@ -47,17 +54,18 @@ def latex_table(rows: Sequence[Row], metrics: Sequence[str] | None = None) -> st
     ]
     for _, group in groupby(zip(*columns, strict=True), lambda cells: cells[: len(keys)]):
         lines += [r"\midrule", *map(_line, group)]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    table = "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    if foreign := "".join(dict.fromkeys(char for char in table if not char.isascii())):
+        doubt(
+            f"the LaTeX table holds {foreign}, which pdfLaTeX may refuse; give the agents labels "
+            "in ASCII, or compile with XeLaTeX and a font that has them"
+        )
+    return table
 
 
-def _numbers(rows: Sequence[Row], name: str, suffix: str = "") -> list[str]:
-    metric, cells = METRICS[name], []
-    values, halves = (metric.scale * column(rows, name + suffix + end) for end in ("", "_ci95"))
-    for value, half in zip(values, halves, strict=True):
-        interval = "" if math.isnan(half) else rf" \pm {half:.{metric.decimals}f}"
-        number = f"{value:{'+' if suffix else ''}.{metric.decimals}f}"
-        cells.append("--" if math.isnan(value) else f"${number}{interval}$")
-    return cells
+def _numbers(rows: Sequence[Row], name: str, paired: bool = False) -> list[str]:
+    cells = format_metric(rows, name, r" \pm ", paired, sign="+" if paired else "")
+    return [f"${cell}$" if cell else "--" for cell in cells]
 
 
 def _escape(value: Cell) -> str:

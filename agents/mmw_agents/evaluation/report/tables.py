@@ -1,6 +1,7 @@
 """Rows of results: reading them, and writing them as CSV."""
 
 import csv
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,9 @@ from mmw_gym.support.checks import check_choice
 Cell = str | float | None
 Row = dict[str, Cell]
 """One line of a table of results, by the names of its columns."""
+_MAX_EXTRA_DECIMALS = 6
+_NEGLIGIBLE = 1e-4
+"""An interval below this share of its mean may show as 0."""
 
 
 def keys_of(rows: Sequence[Row]) -> list[str]:
@@ -41,6 +45,31 @@ def show(cell: Cell) -> str:
 def column(rows: Sequence[Row], name: str) -> np.ndarray:
     """The numbers `[row]` under one name; NaN where a row lacks it."""
     return np.array([row.get(name) for row in rows], float)
+
+
+def format_metric(
+    rows: Sequence[Row], name: str, plus_minus: str | None, paired: bool = False, sign: str = ""
+) -> list[str]:
+    """Each row's mean or paired difference in the metric's unit, or "" where it has none.
+
+    `plus_minus` joins it to half its interval, and None leaves that out. There are enough decimals
+    for two digits of the largest mean and one of each mean's interval.
+    """
+    metric = METRICS[name]
+
+    def scaled(key: str) -> list[np.ndarray]:
+        return [metric.scale * column(rows, key + end) for end in ("", "_ci95")]
+
+    means, halves = scaled(name)
+    telling = halves[halves > _NEGLIGIBLE * abs(means)] if plus_minus else []
+    sizes = [np.fmax.reduce(abs(means)) / 10, *telling]
+    needed = [math.ceil(-math.log10(size)) for size in sizes if 0 < size < math.inf]
+    decimals = min(max([metric.decimals, *needed]), metric.decimals + _MAX_EXTRA_DECIMALS)
+    cells = []
+    for value, half in zip(*scaled(f"{name}_diff" if paired else name), strict=True):
+        interval = f"{plus_minus}{half:.{decimals}f}" if plus_minus and not np.isnan(half) else ""
+        cells.append("" if np.isnan(value) else f"{value:{sign}.{decimals}f}{interval}")
+    return cells
 
 
 def by_agent(rows: Sequence[Row]) -> dict[str, list[Row]]:
