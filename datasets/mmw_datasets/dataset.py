@@ -49,7 +49,7 @@ class Record(dict[str, Any]):
     @property
     def schedule(self) -> Schedule:
         """The label."""
-        return Schedule(self["ue"], self["beam"])
+        return Schedule(self["ue"], self["beam"], self.get("mcs"))
 
 
 class Splits(NamedTuple):

@@ -86,8 +86,9 @@ def _check_label(record: Record, rival: Solver) -> None:
     problem, schedule = record.problem, record.schedule
     stored_bps, bound_bps = record.value_bps, record.upper_bound_bps
     value_bps = problem.weighted_sum_rate(schedule)
-    if not np.array_equal(schedule.beam, record.beam):
-        raise InputError("an idle AP has a beam other than -1")
+    for name, words in {"beam": "a beam", "mcs": "an MCS"}.items():
+        if name in record and not np.array_equal(getattr(schedule, name), record[name]):
+            raise InputError(f"an idle AP has {words} other than -1")
     if not abs(stored_bps - value_bps) <= _VALUE_TOLERANCE * value_bps:
         raise InputError(f"value_bps is {stored_bps}, but the schedule is worth {value_bps}")
     if record.is_optimal and bound_bps != stored_bps:

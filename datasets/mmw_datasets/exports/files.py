@@ -16,7 +16,7 @@ from mmw_gym.support.errors import InputError
 
 _MAX_MAT_BYTES = 2**31 - 1024
 """MATLAB reads no larger variable from a version 5 file."""
-_INDEX_COLUMNS = ("ue", "beam", "labeler", "points")
+_INDEX_COLUMNS = ("ue", "beam", "mcs", "labeler", "points")
 
 
 def export(dataset: Dataset | PathLike, path: PathLike, *, overwrite: bool = False) -> None:

@@ -62,8 +62,10 @@ class Folder:
         gaps = starts[[*self.damaged, -1]].tolist()
         rows = np.array([row for gap in gaps for row in range(gap - gap % length, gap)], int)
         rows = rows[~np.isin(starts.searchsorted(rows, "right") - 1, list(self.damaged))]
-        stored = Dataset(self.path, self.manifest, checksums=False).read(rows, ["ue", "beam"])
-        return dict(zip(rows.tolist(), map(Schedule, stored["ue"], stored["beam"]), strict=True))
+        names = [name for name in ("ue", "beam", "mcs") if name in self.manifest.columns]
+        stored = Dataset(self.path, self.manifest, checksums=False).read(rows, names)
+        labels = map(Schedule, *(stored[name] for name in names))
+        return dict(zip(rows.tolist(), labels, strict=True))
 
     def check_room(self) -> None:
         needed = self.missing_rows() * self.manifest.row_bytes + _SPARE_BYTES
@@ -163,7 +165,7 @@ def _settings(manifest: Manifest) -> dict[str, Any]:
     names = ("seed", "labelers", "stride", "driver", "split_points")
     return (
         {name: getattr(manifest, name) for name in names}
-        | {"rf_chains": 1}  # which a stored configuration leaves out
+        | {"rf_chains": 1, "rate_model": "shannon", "link_adaptation": "ideal"}  # never stored
         | {name: v for name, v in manifest.config.items() if name != "trace"}
         | {f"the checksum of {name}": digest for name, digest in manifest.sources.items()}
     )

@@ -170,6 +170,7 @@ def _answer(label: Solution, winner: int) -> Row:
     return {
         "ue": label.schedule.ue,
         "beam": label.schedule.beam,
+        "mcs": label.schedule.mcs,
         "value_bps": label.value_bps,
         "upper_bound_bps": label.upper_bound_bps,
         "is_optimal": label.is_optimal,

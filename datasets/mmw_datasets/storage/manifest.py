@@ -110,6 +110,8 @@ def describe_columns(config: SettledConfig, has_history: bool) -> dict[str, dict
         "step": ("int64", [], "steps since the reset"),
         "env_seed": ("int64", [], "seed of the episode's reset"),
     }
+    if config.num_mcs:
+        columns["mcs"] = ("int64", [num_rows], "index from 0; -1 is idle")
     if config.is_measured:
         columns["observed_rss_dbm"] = ("float32", list(shape), "dBm; -200 is no report")
         columns["rss_age"] = ("float32", [num_rows, num_beams], "slots")

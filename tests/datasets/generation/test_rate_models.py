@@ -1,0 +1,67 @@
+"""Datasets under other rates than Shannon's."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import brute_force_bps
+
+from mmw_datasets import load, verify
+from mmw_datasets.storage import manifest
+from mmw_gym import InputError
+
+TABLE = [[0.0, 0.5], [10.0, 2.0], [20.0, 5.0]]
+TINY = {"num_aps": 2, "num_ues": 3, "num_beams": 3}
+ADAPTIVE = TINY | {"rate_model": "nr", "link_adaptation": "agent", "measurement_noise_db": 4}
+
+
+@pytest.mark.parametrize("rate_model", ["truncated", "nr", TABLE])
+def test_labels_are_optimal_and_verify_under_the_stored_model(make, rate_model):
+    make("a", 2, TINY | {"rate_model": rate_model}, labeler="exact")
+    dataset = load(make("a", 4, TINY | {"rate_model": rate_model}, labeler="exact").path)
+    assert verify(dataset.path)
+    assert dataset.radio["rate_model"] == dataset.make_env().unwrapped.config.rate_model
+    for record in dataset:
+        assert record.problem.rate_model == rate_model
+        assert record.value_bps == pytest.approx(brute_force_bps(record.problem))
+
+
+def test_an_unproven_label_has_a_bound_under_the_cap(make):
+    dataset = make("a", 4, TINY | {"rate_model": [[-5, 0.25]], "weights": "uniform"}, labeler="pia")
+    assert verify(dataset.path)
+    assert max(record.upper_bound_bps for record in dataset) == pytest.approx(2 * 0.25 * 800e6)
+
+
+def test_labels_of_another_model_fail_verification(make):
+    dataset = make("a", 2, TINY | {"rate_model": "nr"})
+    radio = dataset.radio | {"rate_model": "truncated"}
+    manifest.write_manifest(dataset.path, replace(dataset.manifest, radio=radio))
+    with pytest.raises(InputError, match="but the schedule is worth"):
+        verify(dataset.path)
+
+
+def test_a_release_that_knows_no_rate_model_refuses_only_those_that_have_one(make, monkeypatch):
+    plain, capped = make("a", 1, {"rate_model": "shannon"}), make("b", 1, {"rate_model": "nr"})
+    monkeypatch.setattr(manifest, "FORMAT_VERSIONS", (1, 2))
+    assert "rate_model" not in load(plain.path).radio
+    with pytest.raises(InputError, match="format version 3"):
+        load(capped.path)
+
+
+def test_a_dataset_keeps_its_model(make):
+    make("a", 1)
+    with pytest.raises(InputError, match="rate_model is shannon, not nr"):
+        make("a", 2, {"rate_model": "nr"})
+
+
+def test_a_label_names_the_mcs_of_the_truth_and_a_rollout_plays_it(make):
+    arguments = ADAPTIVE | {"weights": "proportional_fair", "num_slots": 6}
+    make("a", 3, arguments, labeler="exact", stride=1)
+    dataset = make("a", 6, arguments, labeler="exact", stride=1)
+    assert verify(dataset.path)
+    env = dataset.make_env().unwrapped
+    env.reset(seed=int(dataset[0].env_seed))
+    for record in dataset:
+        assert np.array_equal(record.weights, env.problem.weights)
+        assert record.value_bps == pytest.approx(brute_force_bps(record.problem))
+        assert env.step(env.encode(record.schedule))[1] == pytest.approx(record.value_bps / 1e9)
