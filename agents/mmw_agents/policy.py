@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Protocol, cast, runtime_checkable
 
 import gymnasium as gym
@@ -14,7 +14,7 @@ from mmw_agents.solution import Attachable, Seed, Solution, Solver, check_seed
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio, Schedule
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
-from mmw_gym.env.knowledge import LiveEnv, ObservedProblem, problem_of
+from mmw_gym.env.knowledge import LiveEnv, problem_of
 from mmw_gym.env.views import View
 from mmw_gym.support.checks import check_all
 
@@ -56,7 +56,7 @@ class SolverPolicy:
         deterministic: bool = False,
         action_masks: np.ndarray | None = None,
     ) -> tuple[np.ndarray, Any]:
-        """Actions `[(N,) 2 AP]` for `rss` `[(N,) AP, UE, beam]` and `weights` `[(N,) UE]`.
+        """The env's actions for `rss` `[(N,) AP, UE, beam]` and `weights` `[(N,) UE]`.
 
         `state` is passed through. `deterministic` and `action_masks` change nothing: the seed fixes
         the choices, and a solver keeps to usable links by itself.
@@ -132,19 +132,12 @@ def repair(problem: Problem, ue: ArrayLike, beam: ArrayLike) -> Schedule:
     beams = np.where(ues == problem.num_ues, 0, raw.beam)
     is_beam = (beams >= 0) & (beams < problem.num_beams)
     check_all("beam", beams, is_beam, f"there are {problem.num_beams} beams")
-    return solution_of(np.column_stack([ues, beams]).ravel(), problem).schedule
+    return actions.asked_schedule(np.column_stack([ues, beams]).ravel(), problem)
 
 
 def solution_of(action: np.ndarray, problem: Problem) -> Solution:
-    """What the env's own `action` asks for, as far as `problem` can tell.
-
-    Readings settle which of two APs gets a UE, but only the truth can silence a weak link.
-    """
-    action = actions.without_barred(action, problem.allowed)
-    rss_dbm, radio = problem.rss_dbm, problem.radio
-    if isinstance(problem, ObservedProblem):  # the floor would count as no signal
-        rss_dbm, radio = rss_dbm + 1, replace(radio, rss_threshold_dbm=None)
-    return Solution.of(problem, actions.play(action, rss_dbm, problem.weights, radio).schedule)
+    """What the env's own `action` asks for, as far as `problem` can tell."""
+    return Solution.of(problem, actions.asked_schedule(action, problem))
 
 
 def refuse_normalized(rss_dbm: Any, weights: Any, radio: Radio) -> None:

@@ -2,19 +2,21 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import wraps
 from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 from gymnasium import Space
+from numpy.typing import ArrayLike
 
 from mmw_gym import InputError, Problem, Schedule
 from mmw_gym.env.knowledge import LiveEnv
-from mmw_gym.support.checks import check_int
+from mmw_gym.support.checks import check_all, check_int, check_real_array
 
 BOUND_TOLERANCE = 1e-6
 """The relative slack that a solver's bound gets for its own rounding."""
+_UNDER_THRESHOLD_DB = 1e-9
 
 Seed = int | np.random.Generator | None
 """An int restarts the random stream at every solve; a Generator carries on from solve to solve."""
@@ -37,6 +39,8 @@ class Solution:
         is_optimal: True only with a proof.
         iterations: Effort spent, in the solver's own unit (steps, kicks, nodes).
         history: With `record=True`, rows of (iteration, best value so far in bit/s), `[K, 2]`.
+        sinr_db: With `link_adaptation="agent"`, the SINR `[AP]` that the solver expects of each
+            link. The MCS follows from it.
     """
 
     schedule: Schedule
@@ -45,6 +49,7 @@ class Solution:
     is_optimal: bool = False
     iterations: int = 0
     history: np.ndarray | None = field(default=None, compare=False, repr=False)
+    sinr_db: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(
@@ -56,15 +61,58 @@ class Solution:
         is_optimal: bool = False,
         iterations: int = 0,
         history: np.ndarray | None = None,
+        sinr_db: ArrayLike | None = None,
     ) -> "Solution":
-        """Check and score `schedule` with `problem`. A proven optimum is its own bound."""
+        """Check and score `schedule` with `problem`. A proven optimum is its own bound.
+
+        If the problem has an `ack` and the schedule no MCS, each link gets the highest that
+        `sinr_db` reaches. That is by default its SINR in `problem`.
+        """
         value_bps = problem.weighted_sum_rate(schedule)
         if not upper_bound_bps >= value_bps * (1 - BOUND_TOLERANCE):
             raise InputError(
                 f"upper_bound_bps is {upper_bound_bps:.7g}, but a schedule is worth {value_bps:.7g}"
             )
         bound_bps = value_bps if is_optimal else max(float(upper_bound_bps), value_bps)
-        return cls(schedule, value_bps, bound_bps, bool(is_optimal), int(iterations), history)
+        figures = value_bps, bound_bps, bool(is_optimal), int(iterations), history
+        if problem.ack is None:
+            return cls(schedule, *figures)
+        sinr_db = _expected_sinr_db(problem, schedule, sinr_db)
+        solution = cls(schedule, *figures, sinr_db)
+        if schedule.mcs is None:
+            return solution.with_mcs(problem, problem.radio.rates.best_mcs(sinr_db))
+        return solution
+
+    def with_mcs(self, problem: Problem, mcs: ArrayLike) -> "Solution":
+        """The same links with another MCS `[AP]`, scored again."""
+        schedule = Schedule(self.schedule.ue, self.schedule.beam, mcs)
+        value_bps = problem.weighted_sum_rate(schedule)
+        bound_bps = max(self.upper_bound_bps, value_bps)
+        is_optimal = self.is_optimal and value_bps == self.value_bps
+        return replace(
+            self,
+            schedule=schedule,
+            value_bps=value_bps,
+            upper_bound_bps=bound_bps,
+            is_optimal=is_optimal,
+        )
+
+
+def _expected_sinr_db(problem: Problem, schedule: Schedule, given: ArrayLike | None) -> np.ndarray:
+    """As given, or else the SINR nearest to that in `problem` which fits any MCS that is named."""
+    if given is not None:
+        sinr_db = np.array(check_real_array("sinr_db", given), np.float64)
+        if sinr_db.shape != schedule.ue.shape:
+            raise InputError(f"sinr_db must have shape [{problem.num_aps}], got {sinr_db.shape}")
+        sinr_db[~schedule.active] = -np.inf
+        check_all("sinr_db", sinr_db, ~np.isnan(sinr_db), "a link's SINR is a number or -inf")
+        return sinr_db
+    sinr_db = problem.link_sinr_db(schedule)
+    if schedule.mcs is None:
+        return sinr_db
+    edges_db = np.r_[-np.inf, problem.radio.rates.mcs_table[1:, 0], np.inf]
+    mcs = schedule.mcs.clip(min=0)
+    return sinr_db.clip(edges_db[mcs], edges_db[mcs + 1] - _UNDER_THRESHOLD_DB)
 
 
 def takes_problem(solve: _Solve) -> _Solve:

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import Any
 
@@ -94,8 +94,8 @@ class Problem:
     bandwidth_hz: float
     rss_threshold_dbm: float | None
     allowed: np.ndarray | None
-    rate_model: RateChoice = SHANNON
-    ack: np.ndarray | None = None
+    rate_model: RateChoice = field(default=SHANNON, kw_only=True)
+    ack: np.ndarray | None = field(default=None, kw_only=True)
 
     _is_threshold_binding = True
 

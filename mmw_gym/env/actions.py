@@ -18,7 +18,6 @@ from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import in_place_kernel
 
 BPS_PER_GBPS = 1e9
-MAX_BACKOFF_DB = 100.0
 _UE, _BEAM, _MCS = range(3)
 _INFO_KEYS = ("rates_bps", "num_below_threshold", "num_conflicts")
 
@@ -152,8 +151,8 @@ def play(
     if len(action) == 2 * num_aps:
         return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
     mcs, ack = np.empty(num_aps, np.int64), np.zeros(num_ues, np.float32)
-    rss = rss_dbm, rss_dbm if shown_dbm is None else shown_dbm
-    numbers = _play_with_mcs(action, *rss, weights, *settings, *arrays, mcs, ack)
+    shown_dbm = rss_dbm if shown_dbm is None else shown_dbm
+    numbers = _play_with_mcs(action, rss_dbm, shown_dbm, weights, *settings, *arrays, mcs, ack)
     return Outcome(*arrays, *numbers, mcs, ack)
 
 
@@ -169,9 +168,13 @@ def asked_schedule(action: np.ndarray, problem: Problem) -> Schedule:
     return play(action, rss_dbm, problem.weights, radio).schedule
 
 
+def check_backoff_db(backoff_db: float) -> float:
+    return check_float("backoff_db", backoff_db, -100, 100)
+
+
 def with_fitting_mcs(action: np.ndarray, problem: Problem, backoff_db: float) -> np.ndarray:
     """Triples for the links of a checked `action`: each MCS fits its SINR less `backoff_db`."""
-    backoff_db = check_float("backoff_db", backoff_db, -MAX_BACKOFF_DB, MAX_BACKOFF_DB)
+    backoff_db = check_backoff_db(backoff_db)
     pairs = action.reshape(problem.num_aps, -1)[:, :_MCS]
     sinr_db = problem.link_sinr_db(asked_schedule(pairs.flatten(), problem))
     return np.column_stack([pairs, problem.radio.rates.best_mcs(sinr_db - backoff_db)]).ravel()

@@ -1,5 +1,6 @@
 """From a name, a file or an object to a solver."""
 
+import copy
 import inspect
 import os
 import pkgutil
@@ -19,12 +20,14 @@ from mmw_agents.registry.user_solvers import (
     naming_faults,
 )
 from mmw_agents.solution import Actor, Attachable, Model, Seed, Solver, check_seed
+from mmw_agents.solvers.mcs_rules import McsRule, WithMcsRule, make_mcs_rule
 from mmw_gym import InputError
 from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import UnknownArgumentError
 
 _LOAD_MODEL, _LOAD_ACTOR = "learning.loading:load_model", "learning.loading:load_actor"
+_MCS_OPTIONS = {"mcs_rule", *inspect.signature(make_mcs_rule).parameters}
 
 Agent = str | os.PathLike[str] | type | Solver | SolveFunction | Model
 """Whatever `make_solver` accepts."""
@@ -44,18 +47,47 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
 
             Options may follow a text, as in `"mcmc:iterations=1000:allow_idle=false"`.
         seed: For solvers that draw random numbers; others ignore it. One in the text replaces it.
-        options: The solver's own arguments.
+        options: The solver's own arguments. For `link_adaptation="agent"`, every agent also takes
+            `backoff_db`, `olla`, `olla_target` and `olla_step_db`, or an `mcs_rule` of your own.
     """
     check_seed(seed)
-    if not isinstance(agent, str | os.PathLike):
-        return _adopt(agent, seed, options)
+    source: Any = agent
+    if isinstance(agent, str | os.PathLike):
+        source = AgentSpec.parse(agent)
+        options = source.options | options
+        if ":" in source.target and not source.model_path:
+            source = import_object(*source.code)
+    rule = _take_mcs_rule(options, source)
+    solver = (_look_up if isinstance(source, AgentSpec) else _adopt)(source, seed, options)
+    return solver if rule is None else WithMcsRule(solver, rule)
 
-    spec = AgentSpec.parse(agent)
-    target, options = spec.target, spec.options | options
+
+def _take_mcs_rule(options: dict[str, Any], source: Any) -> McsRule | None:
+    """Take out of `options` those that choose a rule, unless the user's code names them too."""
+    names = options.keys() & _MCS_OPTIONS
+    if names and callable(source) and not is_model(source):
+        names -= inspect.signature(source).parameters.keys()
+    chosen = {name: options.pop(name) for name in names}
+    if (rule := chosen.pop("mcs_rule", None)) is None:
+        return make_mcs_rule(**chosen) if chosen else None
+    if chosen:
+        raise InputError(f"{min(chosen)} has no effect with an mcs_rule of your own; leave it out")
+    if isinstance(rule, str) and ":" in rule:
+        rule = import_object(*AgentSpec.parse(rule).code)
+    rule = rule() if inspect.isclass(rule) else copy.deepcopy(rule)
+    if not isinstance(rule, McsRule):
+        raise InputError(
+            "mcs_rule is a class or an object with choose(problem, schedule, sinr_db), or names "
+            f"one as my_file.py:name; got {rule!r}"
+        )
+    return rule
+
+
+def _look_up(spec: AgentSpec, seed: Seed, options: dict[str, Any]) -> Solver:
+    """A trained model or a built-in solver."""
+    target = spec.target
     if spec.model_path:
         return _build(_factory(_LOAD_MODEL), target, seed, {"model": spec.model_path, **options})
-    if ":" in target:
-        return _adopt(import_object(*spec.code), seed, options)
     if target.endswith(".py"):
         raise InputError(f"name the function or class in the file, as in {target}:my_solver")
     if Path(target).suffix.lower() in (".pt", ".pth", ".ckpt"):

@@ -57,6 +57,7 @@ class _CheckedSolver:  # stored manifests know it by this name
                 is_optimal=answer.is_optimal,
                 iterations=answer.iterations,
                 history=answer.history,
+                sinr_db=answer.sinr_db,
             )
 
 

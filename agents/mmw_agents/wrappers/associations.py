@@ -26,11 +26,12 @@ class Associations(gym.Wrapper, RecordConstructorArgs):
     Args:
         solver: Anything that `make_solver` accepts and that needs no `attach`. It meets only the
             UEs that have a backlog. Default: the short `search` that `hysteresis` uses.
+        backoff_db: With `link_adaptation="agent"`, each MCS fits the observed SINR less this.
     """
 
-    def __init__(self, env: gym.Env, solver: Agent | None = None) -> None:
-        self._base = base_env(env)
-        RecordConstructorArgs.__init__(self, solver=solver)
+    def __init__(self, env: gym.Env, solver: Agent | None = None, backoff_db: float = 0.0) -> None:
+        self._base, self._backoff_db = base_env(env), backoff_db
+        RecordConstructorArgs.__init__(self, solver=solver, backoff_db=backoff_db)
         super().__init__(env)
         check_unchanged(self)
         if not self._base.config.has_handovers:
@@ -49,7 +50,7 @@ class Associations(gym.Wrapper, RecordConstructorArgs):
         if not self.action_space.contains(choice := np.asarray(action)):
             raise InputError(f"an action is one of 0 to {NUM_CHOICES - 1} per UE, got {action!r}")
         schedule = self._choices.schedule(choice, self._solver)
-        _, *rest = self.env.step(self._base.encode(schedule))
+        _, *rest = self.env.step(self._base.encode(schedule, self._backoff_db))
         return self._observe(), *rest
 
     def _observe(self) -> np.ndarray:

@@ -154,6 +154,11 @@ def _log_chance_of(action: Tensor, links: Links, choice: Choice) -> Tensor:
 
 def _check_spaces(observation_space: spaces.Space, action_space: spaces.Space) -> None:
     if isinstance(observation_space, spaces.Dict) and "rss" in observation_space.spaces:
+        if "ack" in observation_space.spaces:
+            raise InputError(
+                "SelectorPolicy names no MCS; train it with link_adaptation='ideal' and score it "
+                "with a backoff_db, or choose another policy"
+            )
         shape: Any = observation_space["rss"].shape
         extras = (
             key in observation_space.spaces for key in ("rss_age", "backlog_bits", "serving_ap")

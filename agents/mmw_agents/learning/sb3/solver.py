@@ -100,6 +100,10 @@ class StockSolver:
             if state[key] is None:
                 raise InputError(f"this model observes {key}, which the problem does not have")
             raw[key] = np.array(state[key], np.int64 if key == "serving_ap" else np.float32)
+        if view.num_mcs:
+            if problem.ack is None:
+                raise InputError("this model names an MCS, so it needs link_adaptation='agent'")
+            raw["ack"] = problem.ack.copy()
         seen: Any = view.observe(raw)
         if isinstance(self.policy.observation_space, spaces.Box):
             seen = np.concatenate([part.ravel() for part in seen.values()])
@@ -109,9 +113,10 @@ class StockSolver:
     def _find_view(self, plain: View) -> View:
         wanted, acted = self.spaces
         extras = itertools.product((False, True), repeat=3)
-        for flags, seen, action in itertools.product(extras, OBSERVATION_VIEWS, ACTION_VIEWS):
+        forms = OBSERVATION_VIEWS, ACTION_VIEWS, sorted({0, plain.radio.rates.num_mcs})
+        for flags, seen, action, num_mcs in itertools.product(extras, *forms):
             view = View(plain.shape, plain.radio, seen, action, *flags)
-            view = replace(view, rf_chains=plain.rf_chains)
+            view = replace(view, rf_chains=plain.rf_chains, num_mcs=num_mcs)
             offered = view.observation_space()
             is_seen = wanted in (offered, spaces.flatten_space(offered))
             if is_seen and view.action_space() == acted:
@@ -121,8 +126,8 @@ class StockSolver:
         raise InputError(
             "this model does not fit {} APs, {} UEs and {} beams: ".format(*plain.shape)
             + f"it observes {observed}. A stock SB3 policy works only at the size it was trained "
-            "at, where each RF chain counts as an AP. Behind wrappers of your own, give them to "
-            "the evaluation as wrappers="
+            "at, where each RF chain counts as an AP, and one that names an MCS with as many of "
+            "those. Behind wrappers of your own, give them to the evaluation as wrappers="
         )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from mmw_agents.solution import Seed, Solution, takes_problem
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_agents.solvers.optimal.search.solver import SearchRun
-from mmw_gym import ObservedProblem, Problem
+from mmw_gym import ObservedProblem, Problem, Schedule
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_int
@@ -25,6 +25,13 @@ class Estimate(NamedTuple):
 
     signal_dbm: np.ndarray
     interference_dbm: np.ndarray
+
+    def link_sinr_db(self, problem: Problem, schedule: Schedule) -> np.ndarray:
+        """As `Problem.link_sinr_db`, with these powers in place of its own."""
+        ap = np.flatnonzero(schedule.active)
+        links, rss_dbm = (ap, schedule.ue[ap], schedule.beam[ap]), self.interference_dbm.copy()
+        rss_dbm[links] = self.signal_dbm[links]
+        return replace(problem, rss_dbm=rss_dbm).link_sinr_db(schedule)
 
 
 class EstimatingSolver(ABC):
@@ -49,9 +56,9 @@ class EstimatingSolver(ABC):
 
     @takes_problem
     def solve(self, problem: Problem) -> Solution:
-        planned, interference = problem, None
+        planned, interference, estimate = problem, None, None
         if isinstance(problem, ObservedProblem):
-            signal_dbm, interference_dbm = self.observe(problem)
+            signal_dbm, interference_dbm = estimate = self.observe(problem)
             planned = replace(problem, rss_dbm=signal_dbm)
             interference = np.exp(
                 (interference_dbm - problem.noise_dbm) * NEPER_PER_DB, dtype=float
@@ -59,7 +66,10 @@ class EstimatingSolver(ABC):
         run = SearchRun(planned, None, self.seed, interference)
         kicks = _KICKS_PER_AP * problem.num_aps if self.iterations is None else self.iterations
         run.advance(0, kicks)
-        return Solution.of(problem, run.best, iterations=kicks)
+        schedule, sinr_db = run.best, None
+        if estimate is not None and problem.ack is not None:
+            sinr_db = estimate.link_sinr_db(problem, schedule)
+        return Solution.of(problem, schedule, iterations=kicks, sinr_db=sinr_db)
 
     def observe(self, problem: ObservedProblem) -> Estimate:
         """Remember the next observation, and estimate the present channel."""
