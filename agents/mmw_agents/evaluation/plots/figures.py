@@ -1,15 +1,12 @@
 """Plots of the comparisons. Each function returns a Matplotlib figure."""
 
-import math
-import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mmw_agents.evaluation.plots.layout import Panel, finish, new_panels
 from mmw_agents.evaluation.plots.style import (
-    FONT_PT,
-    add_legend,
     agent_color,
     check_width,
     legend_colors,
@@ -45,12 +42,11 @@ def plot_comparison(comparison: Comparison, *, width_in: float | None = None) ->
     """
     rows = comparison.rows
     panels = _panels(rows)
-    down, across = _grid(len(panels), 4, width_in, panel_in=1.7)
-    panel_in = 0.45 + 0.15 * len(rows) if width_in else 0.7 + 0.3 * len(rows)
-    figure = _new_figure(width_in, 1.2 + 2.7 * across, 0.6 + down * panel_in)
+    in_print = width_in is not None
+    panel = Panel(1.7, 0.45 + 0.15 * len(rows)) if in_print else Panel(2.9, 0.7 + 0.3 * len(rows))
+    figure = new_panels(len(panels), panel, 12 if width_in is None else width_in, in_print, True)
     styles = line_styles(by_agent(rows))
-    for index, (key, scale, label) in enumerate(panels):
-        axes = figure.add_subplot(down, across, index + 1)
+    for axes, (key, scale, label) in zip(figure.axes, panels, strict=True):
         values, bars = with_bars(rows, key, scale)
         if key == "decision_s":
             axes.set_xscale("log")
@@ -63,12 +59,10 @@ def plot_comparison(comparison: Comparison, *, width_in: float | None = None) ->
             axes.errorbar(values[place], place, xerr=bars[:, [place]], **style | _POINTS)
         if key == "share":
             _stretch_toward_100(axes.set_xscale, axes.xaxis, values)
-        names = list(map(plain_label, styles)) if index % across == 0 else []
-        axes.set(
-            xlabel=label, ylim=(len(rows) - 0.5, -0.5), yticks=range(len(rows)), yticklabels=names
-        )
+        axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
+        axes.set_yticks(range(len(rows)), map(plain_label, styles))
         axes.grid(color="0.9")
-    return _finish(figure, f"{describe(comparison)}\nBars: 95 % intervals", width_in)
+    return finish(figure, f"{describe(comparison)}\nBars: 95 % intervals", None, in_print)
 
 
 def describe(comparison: Comparison) -> str:
@@ -97,24 +91,21 @@ def plot_suite(result: SuiteResult, *, width_in: float | None = None) -> "Figure
     """Each agent's share on each set, and the suite's other scores. `width_in` is for print."""
     rows = result.rows
     panels = [panel for panel in _panels(rows) if panel[0] != "decision_s"]
-    down, across = _grid(len(panels), 2 if len(panels) > 2 else 1, width_in)
-    figure = _new_figure(width_in, 11, 1 + (2 if width_in else 3) * down)
-    for index, (key, scale, label) in enumerate(panels, 1):
-        axes = figure.add_subplot(down, across, index)
+    figure = _wide_panels(len(panels), width_in, across=2 if len(panels) > 2 else 1)
+    for axes, (key, scale, label) in zip(figure.axes, panels, strict=True):
         points = _grouped_points(axes, rows, "set", key, scale)
         if key == "share":
             _stretch_toward_100(axes.set_yscale, axes.yaxis, 100 * column(rows, key))
         axes.set_ylabel(label)
     title = f"{result.suite}, {result.num_instances} instances a set; bars: 95 % intervals"
-    return _finish(figure, title, width_in, points)
+    return _finish_groups(figure, title, points, width_in)
 
 
 def plot_paper_figure(name: str, rows: Sequence[Row], *, width_in: float | None = None) -> "Figure":
     """A figure of the paper beside ours, from the rows of `reproduce`. `width_in` is for print."""
     paper = PAPER_FIGURES[check_choice("figure", name, PAPER_FIGURES)]
-    down, across = _grid(2, 2, width_in)
-    figure = _new_figure(width_in, 11, 1 + 2.1 * down if width_in else 4)
-    own, both = figure.subplots(down, across)
+    figure = _wide_panels(2, width_in, across=2)
+    own, both = figure.axes
     points = _grouped_points(own, rows, "group", paper.metric)
     if paper.metric == "jain_index":
         labels = "Jain index within a run", "Jain index, pooled over runs"
@@ -127,7 +118,9 @@ def plot_paper_figure(name: str, rows: Sequence[Row], *, width_in: float | None 
     own.set(ylabel=labels[0], title="Ours")
     both.set(ylabel=labels[1], title="Ours (filled) and the paper's (hollow)")
     length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
-    return _finish(figure, f"{paper.title}: {length}; bars: 95 % intervals", width_in, points)
+    return _finish_groups(
+        figure, f"{paper.title}: {length}; bars: 95 % intervals", points, width_in
+    )
 
 
 def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
@@ -160,44 +153,21 @@ def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
     return figure
 
 
-def _grid(count: int, most: int, width_in: float | None, panel_in: float = 3) -> tuple[int, int]:
-    """Panels down and across: at `most` so many across, and in print only as many as fit."""
+def _wide_panels(count: int, width_in: float | None, across: int) -> "Figure":
+    if width_in is None:
+        return new_panels(count, Panel(11 / across, 3.1), 11, in_print=False)
     check_width(width_in)
-    if width_in:
-        most = min(most, max(int(width_in // panel_in), 1))
-    down = math.ceil(count / most)
-    return down, math.ceil(count / down)
+    return new_panels(count, Panel(max(3, width_in / across), 2.1), width_in, in_print=True)
 
 
-def _new_figure(width_in: float | None, on_screen_in: float, height_in: float) -> "Figure":
-    if width_in:
-        return new_figure(width_in, height_in, dpi=300)
-    return new_figure(on_screen_in, height_in)
-
-
-def _finish(
-    figure: "Figure", title: str, width_in: float | None, points: Mapping[str, Any] | None = None
+def _finish_groups(
+    figure: "Figure", title: str, points: Mapping[str, Any], width_in: float | None
 ) -> "Figure":
-    """Add the title and a legend of the agents' `points`. For print, make all text fit."""
-    if not width_in:
-        figure.suptitle(plain_label(title), fontsize=10)
-        if points:
-            labels = map(plain_label, points)
-            figure.legend(points.values(), labels, loc="outside right center", frameon=False)
-        return figure
-    lines = (textwrap.fill(line, int(15 * width_in)) for line in title.splitlines())
-    figure.suptitle(plain_label("\n".join(lines)), fontsize=FONT_PT)
     for axes in figure.axes:
-        axes.tick_params(labelsize=FONT_PT - 1)
-        axes.title.set_fontsize(FONT_PT)
-        for label in axes.xaxis.label, axes.yaxis.label:
-            label.set(text=textwrap.fill(label.get_text(), 22), fontsize=FONT_PT)
-        if points and len(names := axes.get_xticklabels()) > 3:
+        if width_in and len(names := axes.get_xticklabels()) > 3:
             for name in names:
                 name.set(rotation=30, ha="right", rotation_mode="anchor")
-    if points:
-        add_legend(figure, list(points.values()), points, "outside lower center")
-    return figure
+    return finish(figure, title, points, in_print=width_in is not None)
 
 
 def _panels(rows: Sequence[Row]) -> list[tuple[str, float, str]]:

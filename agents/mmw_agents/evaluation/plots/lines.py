@@ -1,23 +1,15 @@
 """Line plots for print: a metric along a sweep, and the distribution of the UEs' throughput."""
 
-import math
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mmw_agents.evaluation.plots.style import (
-    FONT_PT,
-    add_legend,
-    check_width,
-    line_styles,
-    plain_label,
-    with_bars,
-)
+from mmw_agents.evaluation.plots.layout import Panel, finish, new_panels
+from mmw_agents.evaluation.plots.style import line_styles, plain_label, with_bars
 from mmw_agents.evaluation.report.metrics import METRICS, main_metrics, setting_label
 from mmw_agents.evaluation.report.tables import Row, by_agent, check_metric, column, keys_of, show
 from mmw_gym import InputError
-from mmw_gym.plots import new_figure
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -99,31 +91,22 @@ def _groups(rows: Sequence[Row], keys: list[str]) -> dict[str, list[Row]]:
 
 def _new_figure(rows: Sequence[Row], keys: list[str], width_in: float | None) -> "Figure":
     count = len(_groups(rows, keys))
-    check_width(width_in)
     if width_in is None:
         width_in = COLUMN_IN if count == 1 else PAGE_IN
-    across = max(min(count, int(width_in // 2.3)), 1)
-    down = math.ceil(count / across)
-    across = math.ceil(count / down)
-    figure = new_figure(width_in, 0.7 + 1.9 * down, dpi=300)
-    all_axes = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
-    for spare in all_axes[count:]:
-        spare.remove()
-    return figure
+    return new_panels(count, Panel(2.3, 1.9), width_in, in_print=True, share_y=True)
 
 
 def _panels(figure: "Figure", rows: Sequence[Row], keys: list[str]) -> Iterator[tuple["Axes", Any]]:
     for axes, (title, panel) in zip(figure.axes, _groups(rows, keys).items(), strict=True):
-        axes.set_title(plain_label(title), size=FONT_PT)
+        axes.set_title(plain_label(title))
         yield axes, panel
 
 
 def _finish(figure: "Figure", styles: dict[str, Any], x_label: str, y_label: str) -> None:
     for axes in figure.axes:
-        axes.set_xlabel(plain_label(x_label), size=FONT_PT)
-        axes.tick_params(labelsize=FONT_PT - 1)
+        axes.set_xlabel(plain_label(x_label))
         axes.grid(color="0.9")
         if axes.get_subplotspec().is_first_col():  # type: ignore[union-attr]
-            axes.set_ylabel(plain_label(y_label), size=FONT_PT)
+            axes.set_ylabel(plain_label(y_label))
     lines = [line for line in figure.axes[0].lines if line.get_gid() == "agent"]
-    add_legend(figure, lines, styles, "outside upper center")
+    finish(figure, "", dict(zip(styles, lines, strict=False)), in_print=True)

@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 
 _OTHER_COLORS = ("#d55e00", "#009e73", "#cc79a7", "#e7ba52", "#393b79", "#56b4e9", "#843c39")
 FORMATS = (".png", ".pdf", ".svg")
-FONT_PT = 8
-"""The size of text in a figure for print."""
 MARKERS = "os^vD<>Pp*Xh"
 _DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)))
 
@@ -60,22 +58,6 @@ def check_width(width_in: float | None) -> None:
     """Refuse a figure's width that is of no use. Call it before long work."""
     if width_in is not None:
         check_float("width_in", width_in, 2, 30)
-
-
-def add_legend(figure: "Figure", lines: Sequence[Any], agents: Iterable[str], place: Any) -> None:
-    """For print: in as many columns as fit, at a `place` that Matplotlib knows."""
-    labels = list(map(plain_label, agents))
-    entry_in = 0.55 + 0.07 * max(map(len, labels))
-    figure.legend(
-        lines,
-        labels,
-        loc=place,
-        ncols=max(int(figure.get_figwidth() // entry_in), 1),
-        fontsize=FONT_PT,
-        frameon=False,
-        columnspacing=1,
-        handlelength=2.6,
-    )
 
 
 def plain_label(text: str) -> str:

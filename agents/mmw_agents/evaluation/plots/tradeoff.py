@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mmw_agents.evaluation.plots.layout import finish
 from mmw_agents.evaluation.plots.style import MARKERS, legend_colors, plain_label
 from mmw_agents.evaluation.studies.tradeoff import TradeoffPoint
 from mmw_agents.registry.spec import AgentSpec
@@ -43,10 +44,7 @@ def plot_tradeoff(
             )[0]
         _label(axes, title)
     all_axes[0].set_ylabel("Share of the best known value (%), with standard error")
-    figure.legend(
-        lines.values(), map(plain_label, lines), loc="outside right center", frameon=False
-    )
-    return figure
+    return finish(figure, "", lines, in_print=False)
 
 
 def _family(point: TradeoffPoint) -> str:
