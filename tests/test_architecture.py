@@ -10,7 +10,8 @@ LAYERS = {
     "": "mmw_cli > mmw_datasets > mmw_agents > mmw_gym",
     "mmw_gym": "importers multi_agent plots vector wrappers > env > channels > codebooks > io"
     " > core > support",
-    "mmw_gym.channels": "nyu traces > statistical > protocols > antennas layout mobility scenarios",
+    "mmw_gym.channels": "nyu tr38901 traces > statistical > protocols"
+    " > antennas layout mobility scenarios",
     "mmw_gym.io": "arrays tables > atomic folders messages",
     "mmw_agents": "learning > wrappers > evaluation > parallel policy > registry > solvers"
     " > solution",

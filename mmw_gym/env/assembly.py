@@ -18,6 +18,8 @@ from mmw_gym.channels.nyu.pathloss import CARRIER_RANGE_GHZ
 from mmw_gym.channels.nyu.scenarios import model_parameters
 from mmw_gym.channels.protocols import Channel
 from mmw_gym.channels.scenarios import SCENARIOS
+from mmw_gym.channels.tr38901.channel import Tr38901Channel
+from mmw_gym.channels.tr38901.parameters import VERSIONS
 from mmw_gym.channels.traces import Trace, load_trace
 from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.codebooks import make_codebook
@@ -162,15 +164,23 @@ def _build_statistical(settings: Settings) -> Channel:
                 "ue_speed_mps has no effect while independent_drops is on; turn that off, as with "
                 "--no-independent-drops, to let the UEs move"
             )
-    carrier_ghz = check_float("carrier_ghz", settings["carrier_ghz"], *CARRIER_RANGE_GHZ)
-    if settings["scenario"] == "RMa":
-        check_float("ap_height_m in RMa", settings["ap_height_m"], 10, 150)
     antennas, spacing_m = _build_antennas(settings), settings["ap_spacing_m"]
     ap_xy_m = np.array(positions_m) if positions_m else grid_m(settings["num_aps"], spacing_m)
     heights_m = settings["ap_height_m"], settings["ue_height_m"]
     layout = Layout(ap_xy_m, *heights_m, spacing_m / 2, settings["num_ues"])
-    models = model_parameters(settings["scenario"], carrier_ghz, layout.ap_height_m)
-    return NyuChannel(models, layout, antennas, mobility, settings["slot_s"], settings["blockage"])
+    scenario, carrier_ghz = settings["scenario"], settings["carrier_ghz"]
+    parts = layout, antennas, mobility, settings["slot_s"]
+    if version := VERSIONS.get(settings.get("channel_model", "nyu")):
+        settings.refuse("unless channel_model is 'nyu'", "blockage")
+        return Tr38901Channel(
+            version, scenario, carrier_ghz, settings.get("indoor_share", 0), *parts
+        )
+    settings.refuse("unless channel_model is 'tr38901' or 'tr38901-v16'", "indoor_share")
+    check_float("carrier_ghz", carrier_ghz, *CARRIER_RANGE_GHZ)
+    if scenario == "RMa":
+        check_float("ap_height_m in RMa", layout.ap_height_m, 10, 150)
+    models = model_parameters(scenario, carrier_ghz, layout.ap_height_m)
+    return NyuChannel(models, *parts, settings["blockage"])
 
 
 def _build_replay(settings: Settings) -> Channel:

@@ -10,6 +10,7 @@ import numpy as np
 
 from mmw_gym.channels.protocols import Channel, Mobility
 from mmw_gym.channels.scenarios import SCENARIOS
+from mmw_gym.channels.tr38901.parameters import VERSIONS
 from mmw_gym.channels.traces import Trace
 from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.core.radio import Radio
@@ -29,6 +30,7 @@ from mmw_gym.support.errors import InputError, UnknownArgumentError
 Check = Callable[[str, Any], Any]
 """From an argument's name and value to the value in its one canonical form."""
 BY_SCENARIO = "by scenario"
+CHANNEL_MODELS = ("nyu", *VERSIONS)
 REWARDS = ("weighted_sum_rate", "delay", "log_utility")
 LINK_ADAPTATIONS = ("ideal", "agent")
 MAX_HANDOVER_SLOTS = 1000
@@ -126,7 +128,8 @@ class EnvConfig:
     num_ues: int | None = _argument("network", check_int, "Users.", usual=25)
     num_beams: int | None = _argument("network", check_int, "Per AP. The horn has 36.")
 
-    carrier_ghz: float | None = _argument("radio", _positive, "20 to 100.", usual=60.0)
+    carrier_ghz: float | None = _argument(
+        "radio", _positive, "20 (tr38901: 0.5) to 100.", usual=60.0)
     bandwidth_hz: float = _argument("radio", _between(1, 1e12), "Of the band.", 800e6)
     noise_figure_db: float = _argument("radio", _between(0, 100), "Over thermal noise.", 7.0)
     rss_threshold_dbm: float | None = _argument(
@@ -201,6 +204,12 @@ class EnvConfig:
     link_adaptation: str = _argument(
         "radio", partial(check_choice, choices=LINK_ADAPTATIONS),
         "ideal pays the rate of the true SINR; with agent, the action names an MCS.", "ideal")
+
+    channel_model: str = _argument(
+        "layout", partial(check_choice, choices=CHANNEL_MODELS),
+        "nyu, or 3GPP's tr38901 (version 19) or tr38901-v16.", "nyu")
+    indoor_share: float = _argument(
+        "layout", _between(0, 1), "Of the UEs that are in buildings, with tr38901.", 0.0)
     # fmt: on
 
     def __post_init__(self) -> None:
@@ -287,7 +296,13 @@ class EnvConfig:
 ARGUMENTS: dict[str, Argument] = {f.name: f.metadata["argument"] for f in fields(EnvConfig)}
 NULLABLE = {"rss_threshold_dbm"}
 """The arguments for which None is a value of its own."""
-_OMITTED_AT_DEFAULT = ("rf_chains", "rate_model", "link_adaptation")
+_OMITTED_AT_DEFAULT = (
+    "rf_chains",
+    "rate_model",
+    "link_adaptation",
+    "channel_model",
+    "indoor_share",
+)
 """By `to_dict()`, so that it equals a stored configuration that has no such keys."""
 
 if TYPE_CHECKING:
