@@ -39,7 +39,8 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
             str | None,
             optional(
                 "selector (ours, for any size), mlp (SB3's own), associations or best_links. "
-                "Default: associations on Traffic, best_links on Starter, else selector."
+                "Default: associations on Traffic, best_links on Starter or with "
+                "--link-adaptation agent, else selector."
             ),
         ] = None,
         observation: Annotated[str, typer.Option(help="For mlp: raw, scaled or compact.")] = "raw",

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import brute_force_bps
 
-from mmw_datasets import load, verify
+from mmw_datasets import export, export_minari, load, verify
 from mmw_datasets.storage import manifest
 from mmw_gym import InputError
 
@@ -65,3 +65,21 @@ def test_a_label_names_the_mcs_of_the_truth_and_a_rollout_plays_it(make):
         assert np.array_equal(record.weights, env.problem.weights)
         assert record.value_bps == pytest.approx(brute_force_bps(record.problem))
         assert env.step(env.encode(record.schedule))[1] == pytest.approx(record.value_bps / 1e9)
+
+
+def test_exports_keep_the_table_and_the_mcs(make, tmp_path, monkeypatch):
+    from scipy.io import loadmat
+
+    dataset = make("a", 4, ADAPTIVE | {"rate_model": TABLE, "num_slots": 4}, stride=1)
+    rows = dataset.read()
+    export(dataset, tmp_path / "a.mat")
+    exported = loadmat(tmp_path / "a.mat")
+    assert exported["rate_model"].tolist() == TABLE
+    assert np.array_equal(exported["mcs"], rows["mcs"] + 1)
+
+    minari = pytest.importorskip("minari")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "minari"))
+    export_minari(dataset, "mmw/mcs-v0")
+    episode = minari.load_dataset("mmw/mcs-v0")[0]
+    assert np.array_equal(episode.actions[:, 2::3], rows["mcs"].clip(min=0))
+    assert episode.rewards == pytest.approx(rows["value_bps"] / 1e9)

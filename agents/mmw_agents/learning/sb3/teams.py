@@ -102,6 +102,8 @@ class UeTeam:
         ap = self._serving_ap()
         waiting = np.minimum(-BITS_PER_GBIT * info["reward_by_ue"] / BACKLOG_UNIT_BITS, _MAX_CHARGE)
         takes_up_ap = (ap != before) | (info["rates_bps"] > 0)
+        if (ack := self._base.outcome.ack) is not None:
+            takes_up_ap |= ack < 0
         charge = np.where(takes_up_ap, np.bincount(ap, waiting)[ap], waiting)
         return seen, _CREDIT_PER_UNIT * charge, has_ended
 

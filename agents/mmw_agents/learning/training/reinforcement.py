@@ -133,7 +133,8 @@ def train_rl(
         policy: "selector" for `SelectorPolicy`, or "mlp" for SB3's `MultiInputPolicy`. "best_links"
             is SB3's `MlpPolicy` behind `BestLinks`, and "associations" one that all UEs share
             behind `Associations`. Default: the last where handovers take time and the reward is
-            `delay`, "best_links" on the Starter task, and otherwise the selector.
+            `delay`, "best_links" on the Starter task or where the action names an MCS, and
+            otherwise the selector.
         observation, action: For "mlp", the views of `MmwSelVecEnv`.
         masks: For "mlp" and "ppo", use MaskablePPO.
         gamma: Default: 0; 0.9 with queues or a need for planning; 0.95 for "associations".
@@ -152,7 +153,8 @@ def train_rl(
     view, is_starter = View.of(config, observation, action), task_of(env) == STARTER
     if policy is None:
         is_planned = config.handover_slots and config.reward == "delay"
-        policy = "associations" if is_planned else "best_links" if is_starter else "selector"
+        usual = "best_links" if is_starter or config.num_mcs else "selector"
+        policy = "associations" if is_planned else usual
     policy = check_choice("policy", policy, _POLICIES)
     _check_combination(algorithm, policy, config, view, check_bool("masks", masks))
     chosen = _POLICIES[policy]
