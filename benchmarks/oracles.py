@@ -23,7 +23,7 @@ SEARCHES = ["search:iterations=0", "search:iterations=5", "search"]
 def timed(agent: str, problems: list[Problem]) -> list[tuple[Solution, float]]:
     """Each solution with its CPU time in seconds, compiling left out and no table reused."""
     solver, results = make_solver(agent), []
-    solver.solve(Problem(np.zeros((2, 2, 2))))
+    solver.solve(Problem(np.zeros((2, 2, 2)), rate_model=problems[0].rate_model))
     for problem in map(copy.copy, problems):
         began_s = time.process_time()
         results.append((solver.solve(problem), time.process_time() - began_s))
