@@ -26,5 +26,7 @@ def check_ranges(
             raise InputError(
                 f"{name} is {values[name]:g}, but TR 38.901 defines {scenario} for {span}"
             )
+    if indoor_share == 1 and scenario != "InH" and ue_height_m != 1.5:
+        raise InputError("ue_height_m has no effect when all UEs are on floors; leave it out")
     if indoor_share and scenario == "InH":
         raise InputError("indoor_share has no effect in InH, which is one room; leave it out")
