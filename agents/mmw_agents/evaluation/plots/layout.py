@@ -52,7 +52,7 @@ def finish(
             for text in axes.title, axes.xaxis.label, axes.yaxis.label:
                 text.set_fontsize(FONT_PT)
             for text in axes.xaxis.label, axes.yaxis.label:
-                lines = (textwrap.fill(line, 28) for line in text.get_text().splitlines())
+                lines = (textwrap.fill(line, 22) for line in text.get_text().splitlines())
                 text.set_text("\n".join(lines))
         entry_in = 0.55 + 0.07 * max(map(len, labels), default=0)
         legend = {
