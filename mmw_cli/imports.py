@@ -20,7 +20,16 @@ READING_FLAGS: dict[str, dict[str, tuple[type, str]]] = {
         "no_signal": (float, "A number that stands for no signal, such as 0."),
         "average": (bool, "Average repeated readings, in linear power."),
         "aps": (str, "Keep these APs, as in 0,3,5-8. For Q-D: the APs' nodes."),
-        "ues": (str, "Keep these UEs, as in 0-499, or a ray tracer's grid, as in r1."),
+        "ues": (str, "Keep these UEs, as in 0-499, s3_*, or a ray tracer's grid, as in r1."),
+        "reached_only": (bool, "Leave out the points that no AP reaches."),
+    },
+    "Drives and logs": {
+        "drives": (str, "For sweeps [slot, beam]: the array or file of each one's drive number."),
+        "positions": (str, "For such sweeps: the array or file of x, y and maybe z, in m."),
+        "slot_s": (float, "The length of a slot. Time stamps are binned into slots."),
+        "noise_floor_dbm": (str, "The receiver's own noise, which is subtracted; or auto."),
+        "num_beams": (int, "Of the codebook, if the log never names some."),
+        "fill_db": (float, "Beams that a sweep leaves out lie this far under its weakest."),
     },
     "What the numbers are": {
         "unit": (str, "dbm, dbw, mw or w; db or linear for a ratio. Default: as the file says."),
@@ -61,7 +70,7 @@ def import_source(
         Path,
         typer.Argument(
             help="A CSV table, an xlsx workbook or a folder of them; an NPY, NPZ, MAT or HDF5 "
-            "file; or the folder of a Wireless InSite, DeepMIMO or NIST Q-D scenario."
+            "file; or the folder of a Wireless InSite, DeepMIMO, NIST Q-D or DeepSense scenario."
         ),
     ],
     out: Annotated[Path, typer.Argument(help="The trace to write, as in trace.npz.")],

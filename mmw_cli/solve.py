@@ -58,6 +58,7 @@ def solve(
     from mmw_agents.registry.spec import read_value
     from mmw_gym.importers import import_problem
     from mmw_gym.importers.plausibility import WARNING
+    from mmw_gym.io.messages import Omission
 
     solver = make_solver(agent, seed)
     lines: list[str] = []
@@ -80,6 +81,7 @@ def solve(
     with redirect_stdout(sys.stderr):  # what an agent prints is no result
         solution = solver.solve(labelled.problem)
     result = {"agent": agent, "seed": seed} | _result(labelled, solution) | {"warnings": warnings}
+    result["left_out"] = [line for line in lines if isinstance(line, Omission)]
     if as_json:
         output.print_json(result)
     else:
@@ -137,7 +139,9 @@ def _print(result: dict[str, Any]) -> None:
         f"(noise {result['noise_dbm']:g} dBm, bandwidth {result['bandwidth_hz'] / 1e6:g} MHz"
         + (")" if model == "shannon" else f", {model} rates)")
     )
-    if result["is_optimal"]:
+    if result["is_optimal"] and result["left_out"]:
+        print("Proven optimal only for what was read:", *result["left_out"], sep="\n  ")
+    elif result["is_optimal"]:
         print("Proven optimal.")
     elif math.isfinite(bound_bps := result["upper_bound_bps"]):
         print(f"Not proven optimal: the optimum is at most {bound_bps / 1e9:.6g} Gbit/s.")

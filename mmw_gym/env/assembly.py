@@ -27,7 +27,7 @@ from mmw_gym.codebooks.protocol import Codebook
 from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.core.geometry import grid_m
 from mmw_gym.env import rewards, weights
-from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, EnvConfig, SettledConfig
+from mmw_gym.env.config import ARGUMENTS, BY_SCENARIO, REACHED, EnvConfig, SettledConfig
 from mmw_gym.env.handovers import Handovers
 from mmw_gym.env.sensing import (
     NEVER_SWEPT,
@@ -186,15 +186,21 @@ def _build_statistical(settings: Settings) -> Channel:
 def _build_replay(settings: Settings) -> Channel:
     settings.refuse("with a trace", "layout")
     trace = load_trace(settings["trace"])
-    num_slots, num_aps, num_points, depth = trace.shape
+    num_slots, num_aps, _, depth = trace.shape
     if settings["independent_drops"] and num_slots > 1:  # or every drop would be the first slot
         settings["random_start"] = True
-    points = np.array(settings.get("trace_points", range(num_points)))
-    check_int("trace_points", int(points[-1]), 0, num_points - 1)
+    points = _choose_points(settings, trace)
     settings.fix("the trace", num_aps=num_aps)
     num_ues = settings.setdefault("num_ues", min(ARGUMENTS["num_ues"].usual, len(points)))
     if num_ues > len(points):
-        raise InputError(f"num_ues is {num_ues}, but the trace offers {len(points)} points")
+        long = "" if trace.ue_slots is None else " that last for an episode; see num_slots"
+        raise InputError(f"num_ues is {num_ues}, but the trace offers {len(points)} points{long}")
+    ages = settings.get("sweep") == "rotating" or settings.get("report_delay_slots")
+    if ages and num_slots == 1 and not settings["independent_drops"]:
+        doubt(
+            "the trace has no time axis, so its UEs stand still and no reading goes stale; import "
+            "a drive with its slots, or choose MmwSel-Sparse-v0"
+        )
     if trace.carrier_hz is not None:
         settings.fix("the trace", carrier_ghz=trace.carrier_hz / 1e9)
     if (carrier_ghz := settings.get("carrier_ghz")) is not None:
@@ -209,11 +215,38 @@ def _build_replay(settings: Settings) -> Channel:
     return TraceChannel(trace, points, num_ues, antennas, carrier_ghz, *_playing(settings, trace))
 
 
+def _choose_points(settings: Settings, trace: Trace) -> np.ndarray:
+    """Those from which a drop draws its UEs."""
+    is_reached = trace.is_reached()
+    if settings.get("trace_points") == REACHED:
+        if not is_reached.any():
+            raise InputError("no AP reaches any point of the trace")
+        settings["trace_points"] = np.flatnonzero(is_reached).tolist()
+    points = np.array(settings.get("trace_points", range(len(is_reached))))
+    check_int("trace_points", int(points[-1]), 0, len(is_reached) - 1)
+    if num_dead := np.count_nonzero(~is_reached[points]):
+        doubt(
+            f"no AP ever reaches {num_dead:,} of the trace's {len(points):,} points, and UEs drawn "
+            f"there starve under any agent; trace_points={REACHED!r} leaves them out"
+        )
+    if trace.ue_slots is None or settings["independent_drops"]:
+        return points
+    lengths, needed = trace.ue_slots[points], settings["num_slots"]
+    if needed > lengths.max():
+        raise InputError(f"num_slots is {needed}, but the longest drive has {lengths.max()}")
+    if num_short := np.count_nonzero(lengths < needed):
+        doubt(
+            f"{num_short:,} of the {len(points):,} drives are shorter than an episode of {needed} "
+            "slots, and are never drawn; a lower num_slots takes more of them in"
+        )
+    return points[lengths >= needed]
+
+
 def _playing(settings: Settings, trace: Trace) -> tuple[int | None, bool]:
     """Among how many first slots to draw, if any; and whether the trace loops."""
     length, needed = trace.shape[0], 1 if settings["independent_drops"] else settings["num_slots"]
     # A trace that knows its slots' length is a stretch of time, whose end does not join its start.
-    loops = trace.slot_s is None or needed > length
+    loops = (trace.slot_s is None and trace.ue_slots is None) or needed > length
     num_starts = length if loops else length - needed + 1
     latest_start = num_starts - 1 if settings["random_start"] else 0
     if length > 1 and latest_start + needed > length:

@@ -1,6 +1,7 @@
 """The env's arguments. Each is declared once, with its check, its default and its help."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
@@ -18,6 +19,7 @@ from mmw_gym.core.rate_models import RATE_MODELS, SHANNON, RateModel
 from mmw_gym.env.sensing import SWEEPS, Sensor
 from mmw_gym.env.weights import WEIGHT_RULES, WeightRule
 from mmw_gym.support.checks import (
+    MAX_LINKS,
     check_all,
     check_bool,
     check_choice,
@@ -34,6 +36,9 @@ CHANNEL_MODELS = ("nyu", *VERSIONS)
 REWARDS = ("weighted_sum_rate", "delay", "log_utility")
 LINK_ADAPTATIONS = ("ideal", "agent")
 MAX_HANDOVER_SLOTS = 1000
+REACHED = "reached"
+"""As `trace_points`: all that ever get a signal."""
+_SPAN = r" *(\d{1,9})(?:-(\d{1,9}))? *"
 
 
 class Argument(NamedTuple):
@@ -68,9 +73,22 @@ def _check_orientation(name: str, value: Any) -> float | list[float]:
     return check_float(name, value, -360, 360)
 
 
-def _check_points(name: str, value: Any) -> list[int]:
+def _check_points(name: str, value: Any) -> list[int] | str:
+    if isinstance(value, str) and value.strip().lower() == REACHED:
+        return REACHED
+    if isinstance(value, str) and re.fullmatch(rf"{_SPAN}(,{_SPAN})*", value):
+        points: set[int] = set()
+        for first, last in re.findall(_SPAN, value):
+            highest = check_int(
+                f"the end of a range in {name}", int(last or first), int(first), MAX_LINKS
+            )
+            points.update(range(int(first), highest + 1))
+        return sorted(points)
     if not isinstance(value, list | tuple | range | np.ndarray) or len(value) == 0:
-        raise InputError(f"{name} must be a list of indices into the trace's points, got {value!r}")
+        raise InputError(
+            f"{name} must be a list of indices into the trace's points, ranges as in 0-99,120, or "
+            f"{REACHED!r}; got {value!r}"
+        )
     return sorted({check_int(name, point, low=0) for point in value})
 
 
@@ -168,8 +186,8 @@ class EnvConfig:
 
     trace: str | Trace | np.ndarray | None = _argument(
         "replay", _path_as_text, "Replay munich, munich-routes or a trace file.")
-    trace_points: list[int] | None = _argument(
-        "replay", _check_points, "Draw UEs from these points only, as in 0,4,7.")
+    trace_points: list[int] | str | None = _argument(
+        "replay", _check_points, "Draw UEs only from these, as in 0-99,120, or: reached.")
     random_start: bool = _argument("replay", check_bool, "Start a trace at a random slot.", False)
 
     channel: Channel | None = _argument("network", _object_of(Channel), "")
@@ -313,6 +331,7 @@ if TYPE_CHECKING:
         num_aps: int
         num_ues: int
         num_beams: int
+        trace_points: list[int] | None
 
 else:
     SettledConfig = EnvConfig

@@ -73,7 +73,9 @@ def _fitted(presets: dict[str, Any], trace: Trace) -> dict[str, Any]:
     num_slots, _, num_points, depth = trace.shape
     most = {"num_ues": num_points}
     if num_slots > 1:
-        most["num_slots"] = num_slots
+        most["num_slots"] = num_slots = trace.episode_slots
+    if trace.ue_slots is not None:  # or only the beginning of each drive would be played
+        presets = {"num_slots": num_slots, "random_start": True} | presets
     if trace.rss_dbm is not None:
         most |= {"sweep_every": depth, "report_beams": depth}
     if trace.slot_s is not None:

@@ -31,7 +31,7 @@ def doubt_powers(rss_dbm: np.ndarray, quantity: str, radio: Radio) -> Iterator[s
         if quantity in ("power", "rsrp"):
             remedy = (
                 "they may be positions or angles (see --variable and --columns), in another "
-                f"--unit, or need {OTHER_QUANTITY}"
+                f"--unit, placeholders (see --no-signal), or need {OTHER_QUANTITY}"
             )
         yield f"{WARNING}no radio receives such powers (up to {highest_dbm:.1f} dBm); {remedy}"
     strongest = f"the strongest has {highest_dbm:.1f} dBm"
@@ -47,6 +47,11 @@ def doubt_powers(rss_dbm: np.ndarray, quantity: str, radio: Radio) -> Iterator[s
 
 def doubt_trace(trace: Trace, quantity: str, radio: Radio) -> Iterator[str]:
     """`doubt_powers` for a trace. Paths are judged behind a usual AP."""
+    if num_dead := np.count_nonzero(~trace.is_reached()):
+        yield (
+            f"{WARNING}no AP reaches {num_dead:,} of the {trace.shape[2]:,} points, and UEs drawn "
+            "there starve under any agent; --reached-only leaves them out"
+        )
     if trace.rss_dbm is not None:
         yield from doubt_powers(trace.rss_dbm, quantity, radio)
     elif trace.path_gain is not None:

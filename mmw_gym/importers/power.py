@@ -8,6 +8,7 @@ import numpy as np
 
 from mmw_gym.core.radio import MAX_POWER_DBM, Radio
 from mmw_gym.importers.options import Options
+from mmw_gym.io.messages import Omission
 from mmw_gym.io.tables.names import QUANTITIES, quantity_of
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
@@ -69,16 +70,16 @@ def to_dbm(
     return quantity
 
 
-def fill_no_signal(rss_dbm: np.ndarray, options: Options) -> np.ndarray:
-    """Replace NaN by `-inf` in place, and say how often."""
+def fill_no_signal(rss_dbm: np.ndarray, options: Options, padding: int = 0) -> np.ndarray:
+    """Replace NaN by `-inf` in place, and say how often. So many of them are only `padding`."""
     is_absent = np.isnan(rss_dbm)
     rss_dbm[is_absent] = -np.inf
     if not (rss_dbm > -np.inf).any():
         raise InputError("it has no reading with a signal")
-    if absent := np.count_nonzero(is_absent):
-        options.report(
-            f"Absent or empty: {absent:,} of {rss_dbm.size:,} readings, taken as no signal"
-        )
+    if absent := np.count_nonzero(is_absent) - padding:
+        meaning = "" if options.fill_db is None else " unless they are filled"
+        count = f"{absent:,} of {rss_dbm.size - padding:,} readings"
+        options.report(Omission(f"Absent or empty: {count}, taken as no signal{meaning}"))
     return rss_dbm
 
 
@@ -127,11 +128,11 @@ def _check_power(values: np.ndarray, unit: str | None, options: Options, refuse:
         refuse(
             values >= 0, f"and all other values are 0 or more, so they are not {unit} and {cause}"
         )
-    elif options.unit is None and not ((values > _FAR_BELOW_ZERO_DBM) & (values != 0)).any():
+    elif options.unit is None and len(high := values[values > _FAR_BELOW_ZERO_DBM]):
         refuse(
-            values == 0,
-            f"{unit} is far above every other value; pass --no-signal 0 if it stands for no "
-            f"signal, or --unit {unit.lower()} if it is a reading",
+            (values == high[0]) & (high[0] >= 0 and (high == high[0]).all()),
+            f"{unit} is far above every other value; pass --no-signal {high[0]:g} if it stands for "
+            f"no signal, or --unit {unit.lower()} if it is a reading",
         )
     return unit
 

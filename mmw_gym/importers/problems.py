@@ -1,5 +1,6 @@
 """One `Problem` from a user's own data."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -129,7 +130,9 @@ def _apply_beams(
     paths = {name: trace.contents()[name] for name in ("path_gain", "aod_az", "aod_el")}
     still = Trace(**{name: values.reshape(trace.shape)[slot] for name, values in paths.items()})
     radio: dict[str, Any] = {"codebook": codebook, "tx_power_dbm": tx_power_dbm}
-    env = MmwSelEnv(trace=still, num_ues=trace.shape[2], **radio)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "no AP ever reaches")  # one schedule just passes them by
+        env = MmwSelEnv(trace=still, num_ues=trace.shape[2], **radio)
     channel, config = env.channel, env.config
     tilt = "" if config.downtilt_deg is None else f", tilted down {config.downtilt_deg:g} degrees"
     options.report(

@@ -30,18 +30,20 @@ class Reading:
         rss_dbm: The trace's RSS before it was rounded to float32.
         settings: Those of `SETTINGS` that the source holds.
         quantity: What the source held in place of the RSS, such as "path_loss".
+        has_times: Whether it had time stamps, though they may all fall into one slot.
     """
 
     trace: Trace
     rss_dbm: np.ndarray | None = None
     settings: dict[str, np.ndarray] = field(default_factory=dict)
     quantity: str = "power"
+    has_times: bool = False
 
     @classmethod
-    def of(cls, quantity: str = "power", **fields: Any) -> "Reading":
+    def of(cls, quantity: str = "power", has_times: bool = False, **fields: Any) -> "Reading":
         """From the arguments of `Trace` and any of `SETTINGS`."""
         settings = {name: fields.pop(name) for name in SETTINGS if name in fields}
-        return cls(Trace(**fields), fields.get("rss_dbm"), settings, quantity)
+        return cls(Trace(**fields), fields.get("rss_dbm"), settings, quantity, has_times)
 
     def keep(self, aps: Selection | None, ues: Selection | None) -> "Reading":
         """Only the APs and UEs with these labels."""
@@ -54,7 +56,11 @@ class Reading:
             kept["weights"] = np.ravel(kept["weights"])
         for axis, wanted, places in (
             ("ap", aps, dict.fromkeys(_PER_LINK, -3) | {"ap_pos": -2}),
-            ("ue", ues, dict.fromkeys(_PER_LINK, -2) | {"ue_pos": -2, "weights": -1}),
+            (
+                "ue",
+                ues,
+                dict.fromkeys(_PER_LINK, -2) | {"ue_pos": -2, "weights": -1, "ue_slots": -1},
+            ),
         ):
             labels = self.trace.labels(axis)
             chosen = select(labels, wanted, f"--{axis}s")
@@ -63,4 +69,4 @@ class Reading:
                 if (shape := np.shape(kept[name]))[places[name] :][:1] != (len(labels),):
                     raise InputError(f"{name} has shape {shape}, not one for each UE")
                 kept[name] = np.take(kept[name], chosen, places[name])
-        return Reading.of(self.quantity, **kept)
+        return Reading.of(self.quantity, self.has_times, **kept)

@@ -8,9 +8,11 @@ from typing import Any, NamedTuple
 from mmw_gym.channels.traces import Trace
 from mmw_gym.channels.traces.storage import locate
 from mmw_gym.env.config import EnvConfig
+from mmw_gym.importers.corrections import correct
 from mmw_gym.importers.formats import (
     deepmimo,
     deepmimo_mat,
+    deepsense,
     insite,
     nist_qd,
     rss_arrays,
@@ -48,7 +50,9 @@ _CHOICE = ("aps", "ues")
 _TRACED = (*_CHOICE, "traced_power_dbm")
 _RSS = ("axes", "no_signal", "unit", "quantity", "subcarriers", "offset_db")
 _TABLE = (*_RSS, "columns", "sheet", "encoding", "average")
+_ARRAY = (*_RSS, "drives", "positions")
 READERS = (
+    Reader("DeepSense 6G", Path, deepsense.matches, deepsense.read, ("offset_db",)),
     Reader("a DeepMIMO scenario", Path, deepmimo.matches, deepmimo.read, _CHOICE),
     Reader("Q-D output", Path, nist_qd.matches, nist_qd.read, (*_CHOICE, "encoding")),
     # Tables that were exported into a ray tracer's project go before its paths.
@@ -56,11 +60,13 @@ READERS = (
     Reader("a DeepMIMO scenario", Path, deepmimo_mat.matches_v3, deepmimo_mat.read_v3, _TRACED),
     Reader("a DeepMIMO scenario", Path, deepmimo_mat.matches_v2, deepmimo_mat.read_v2, _TRACED),
     Reader("InSite's paths", Path, insite.matches, insite.read, (*_TRACED, "encoding")),
-    Reader("a file of arrays", Path, rss_arrays.matches, rss_arrays.read_file, (*_RSS, "variable")),
+    Reader(
+        "a file of arrays", Path, rss_arrays.matches, rss_arrays.read_file, (*_ARRAY, "variable")
+    ),
     Reader("a table", Path, rss_tables.matches, rss_tables.read, _TABLE),
     Reader("a trace", Trace, bool, lambda trace, _: Reading(trace, trace.rss_dbm)),
     Reader("Sionna's paths", object, sionna.matches, sionna.read),
-    Reader("an array", object, lambda s: not isinstance(s, Path), rss_arrays.read_values, _RSS),
+    Reader("an array", object, lambda s: not isinstance(s, Path), rss_arrays.read_values, _ARRAY),
 )
 """The first that matches reads the source."""
 
@@ -71,9 +77,9 @@ def import_trace(source: object, **options: Any) -> Trace:
     Args:
         source: A path that `mmw import` takes, an array of RSS, Sionna RT's `Paths` or a list
             of them.
-        options: As `mmw import --help` lists them. `axes`, `aps` and `ues` also take a list, and
-            `columns` a dict. `report` gets each line of what was understood, in place of
-            standard error.
+        options: As `mmw import --help` lists them. `axes`, `aps` and `ues` also take a list,
+            `columns` a dict, and `drives` and `positions` an array. `report` gets each line of
+            what was understood, in place of standard error.
     """
     chosen = Options(**options)
     reading = read_source(source, chosen)
@@ -100,6 +106,7 @@ def read_source(source: object, options: Options) -> Reading:
         reading = reader.read(source, options)
         if "aps" not in reader.options:
             reading = reading.keep(options.aps, options.ues)
+        reading = correct(reading, options)
     doubts = doubt_geometry(reading.trace, "traced_power_dbm" in reader.options)
     for line in (*summarise(reading.trace), *doubts):
         options.report(line)
@@ -117,6 +124,8 @@ def _find_reader(source: Any) -> Reader:
     inner = (folder.name for folder in sorted(source.glob("*")) if any(folder.glob("*params.*")))
     if scenarios := preview(inner):
         raise InputError(f"give one of the scenarios inside it: {scenarios}")
-    for path in source.glob("*.p2m"):
+    for path in sorted(source.glob("[!.]*.p2m"), key=lambda path: ".paths." not in path.name):
         refuse_unread_file(path)
-    raise InputError("it has no tables, and no output of Wireless InSite, DeepMIMO or Q-D")
+    raise InputError(
+        "it has no tables, and no output of Wireless InSite, DeepMIMO, Q-D or DeepSense"
+    )

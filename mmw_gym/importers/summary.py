@@ -22,6 +22,14 @@ def summarise(trace: Trace) -> list[str]:
             power = 10 * np.log10(trace.path_gain.reshape(trace.shape).sum(3, keepdims=True))
         name, unit = "Link gain", "dB between isotropic antennas"
     lines = [f"Size: {', '.join(sizes)}"]
+    if (lengths := trace.ue_slots) is not None:
+        lines.append(
+            f"Drives: each UE is one, of {lengths.min():,} to {lengths.max():,} slots; they move "
+            f"side by side, in episodes of {trace.episode_slots:,} slots by default"
+        )
+    if num_slots > 1:
+        length = "unknown; --slot-s gives it" if trace.slot_s is None else f"{trace.slot_s:g} s"
+        lines.append(f"Length of a slot: {length}")
     has_signal = power > -np.inf
     if has_signal.any():
         weakest = power.min(where=has_signal, initial=np.inf)
@@ -40,4 +48,6 @@ def summarise(trace: Trace) -> list[str]:
         carrier = "unknown" if trace.carrier_hz is None else f"{trace.carrier_hz / 1e9:g} GHz"
         has_positions = trace.ap_pos is not None and trace.ue_pos is not None
         lines.append(f"Carrier: {carrier}; positions: {'known' if has_positions else 'unknown'}")
+    elif trace.ue_pos is not None:
+        lines.append("Positions of the UEs: known")
     return lines

@@ -11,6 +11,8 @@ _BY_FILE_NAME = {
     r".*\.(parquet|feather|arrow)": "a columnar table, which is not read; save it as CSV",
     r".*\.(pkl|pickle|pt|pth)": "a pickle, which could run code; save the array as NPY",
     r".*\.(gz|tgz|bz2|xz|7z|rar|tar)": "an archive; unpack it first",
+    r".*\.paths\..*\.bin\.p2m": "Wireless InSite's binary output, which is not read; turn off "
+    "binary output in the project, and run the study again to get text files",
     r"(?!.*\.paths\.).*\.p2m": "Wireless InSite output of which only *.paths.*.p2m files are read; "
     'request "Propagation paths" in the study area, and give its folder',
     r"(dir|omni)pdp(info)?\d*(_\w+-pol)?\.(txt|mat)": f"NYUSIM's list of paths, {_AS_TABLE}",

@@ -3,10 +3,15 @@
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import SupportsIndex
 
 from mmw_gym.support.errors import InputError
 
 Report = Callable[[str], object]
+
+
+class Omission(str):
+    """A remark that part of a source is left out, which a claim about the whole must repeat."""
 
 
 def print_remark(line: str) -> None:
@@ -37,5 +42,5 @@ def shorten(text: str) -> str:
     return printable(text if len(text) <= 60 else f"{text[:60]}...")
 
 
-def counted(count: int, noun: str) -> str:
+def counted(count: SupportsIndex, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

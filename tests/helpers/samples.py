@@ -277,3 +277,13 @@ def sionna_paths(ue_pos=UE_POS, antennas=1):
         targets=SimpleNamespace(**dict(zip("xyz", ue_pos.T, strict=True))),
         _frequency=np.float32([CARRIER_HZ]),
     )
+
+
+def write_deepsense(folder, number, power, drive, east_north_m):
+    """One scenario, with its base station in Tempe."""
+    station_deg = np.tile([33.42, -111.93], (len(power), 1))
+    per_degree_m = 111_195 * np.array([1, np.cos(np.radians(33.42))])
+    arrays = {"unit1_pwr_60ghz": power, "seq_index": drive, "unit1_loc": station_deg}
+    arrays["unit2_loc"] = station_deg + east_north_m[:, ::-1] / per_degree_m
+    for name, array in arrays.items():
+        np.save(folder / f"scenario{number}_{name}_1-{len(power)}.npy", array)

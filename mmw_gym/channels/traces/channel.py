@@ -15,11 +15,12 @@ class TraceChannel:
 
     Args:
         num_starts: A drop begins at one of this many first slots; None always begins at 0.
+            Each drive draws its own start, from as many fewer as it is shorter than the trace.
         loops: After the last slot comes the first. Otherwise the last one holds.
 
     Attributes:
         points: `[UE]`, the trace's point that each UE is, in rising order.
-        slot: The slot of the trace being played.
+        slot: The slot of the trace being played; of drives, the slots since their starts.
     """
 
     def __init__(
@@ -38,7 +39,7 @@ class TraceChannel:
         self._candidates, self._carrier_ghz = candidates, carrier_ghz
         self._num_starts, self._loops = num_starts, loops
         self.points = candidates[:num_ues]
-        self.slot = 0
+        self.slot, self._starts = 0, np.zeros(num_ues, np.int64)
 
     @property
     def ap_pos_m(self) -> np.ndarray | None:
@@ -51,7 +52,17 @@ class TraceChannel:
         positions_m = self.trace.ue_pos
         if positions_m is None:
             return None
-        return (positions_m[self.slot] if positions_m.ndim == 3 else positions_m)[self.points]
+        return (
+            positions_m[self.slots, self.points]
+            if positions_m.ndim == 3
+            else positions_m[self.points]
+        )
+
+    @property
+    def slots(self) -> np.ndarray:
+        """`[UE]`, the slot of the trace that each UE is in."""
+        slots, lengths = self._starts + self.slot, self.trace.ue_slots
+        return slots if lengths is None else np.minimum(slots, lengths[self.points] - 1)
 
     @property
     def buildings(self) -> Buildings | None:
@@ -60,7 +71,13 @@ class TraceChannel:
 
     def reset(self, rng: np.random.Generator) -> np.ndarray:
         self.points = np.sort(rng.choice(self._candidates, self.shape[1], replace=False))
-        self.slot = int(rng.integers(self._num_starts)) if self._num_starts else 0
+        self.slot, lengths = 0, self.trace.ue_slots
+        if self._num_starts and lengths is None:
+            self.slot = int(rng.integers(self._num_starts))
+        elif self._num_starts and lengths is not None:
+            self._starts = rng.integers(
+                self._num_starts - self.trace.shape[0] + lengths[self.points]
+            )
         self._rss_dbm = self._play()
         return self._rss_dbm
 
@@ -82,6 +99,8 @@ class TraceChannel:
 
     def _select(self, name: str) -> np.ndarray:
         values = getattr(self.trace, name)
+        if self.trace.ue_slots is not None:
+            return values[self.slots, :, self.points].swapaxes(0, 1)
         return (values[self.slot] if values.ndim == 4 else values)[:, self.points]
 
     def _play(self) -> np.ndarray:

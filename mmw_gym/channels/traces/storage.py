@@ -13,7 +13,8 @@ from mmw_gym.io.arrays.numpy_files import is_numpy_file, read_numpy_file
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Only a trace with `ue_slots` needs it: a reader of version 1 would play the padding."""
 BUNDLED = {
     name: Path(__file__).parents[2] / "data" / f"{name}.npz" for name in ("munich", "munich-routes")
 }
@@ -46,14 +47,15 @@ def save_trace(trace: Trace, path: PathLike, overwrite: bool = False) -> None:
     if not isinstance(trace, Trace):
         raise InputError("save_trace takes a Trace and then a path; Trace(rss_dbm=...) makes one")
     with atomic_write(path, overwrite) as scratch, scratch.open("wb") as file:
-        np.savez_compressed(file, format_version=FORMAT_VERSION, **trace.contents())
+        version = 1 if trace.ue_slots is None else FORMAT_VERSION
+        np.savez_compressed(file, format_version=version, **trace.contents())
 
 
 def check_version(version: np.ndarray) -> None:
     """Refuse a stored `format_version` that this release cannot read."""
-    if version.tolist() != FORMAT_VERSION:
+    if version.tolist() not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"it has format version {version} and this release reads {FORMAT_VERSION}; "
+            f"it has format version {version} and this release reads up to {FORMAT_VERSION}; "
             "upgrade mmw-gym"
         )
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mmw_gym.core.problem import check_rss_dbm
+from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.io.tables.labels import AXES, MAX_LABEL_LENGTH
 from mmw_gym.support.checks import (
     check_all,
@@ -39,6 +40,8 @@ class Trace:
             the trace.
         building_height_m, map_origin_m: A map for rendering: heights `[y, x]` on a grid of 1 m,
             and the `(x, y)` of its first cell.
+        ue_slots: `[point]`, if each point is a drive with a clock of its own: how many slots it
+            lasts. What follows them is padding, which is never played.
     """
 
     rss_dbm: np.ndarray | None = None
@@ -55,6 +58,7 @@ class Trace:
     slot_s: float | None = None
     building_height_m: np.ndarray | None = None
     map_origin_m: np.ndarray | None = None
+    ue_slots: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         if (self.rss_dbm is None) == (self.path_gain is None):
@@ -96,11 +100,22 @@ class Trace:
             object.__setattr__(self, "slot_s", slot_s)
         if self.building_height_m is not None or self.map_origin_m is not None:
             self._store_map()
+        if self.ue_slots is not None:
+            self._store_lengths(num_slots, num_points)
         if self.path_gain is not None and self.beam_labels is not None:
             raise InputError("a trace of paths has no beams, so it takes no beam_labels")
         for axis, count in zip(AXES, self.shape, strict=True):
             if (labels := getattr(self, name := f"{axis}_labels")) is not None:
                 object.__setattr__(self, name, _check_labels(name, labels, count))
+
+    def _store_lengths(self, num_slots: int, num_points: int) -> None:
+        lengths = check_real_array("ue_slots", self.ue_slots)
+        if lengths.shape != (num_points,) or num_slots == 1:
+            raise InputError(f"ue_slots needs a time axis, and the shape {(num_points,)}")
+        is_valid = (lengths >= 1) & (lengths <= num_slots) & (lengths == lengths.round())
+        check_all("ue_slots", lengths, is_valid, f"a drive lasts 1 to {num_slots} whole slots")
+        object.__setattr__(self, "ue_slots", lengths := lengths.astype(np.int64))
+        lengths.flags.writeable = False
 
     def _store_map(self) -> None:
         heights_m, origin_m = self.building_height_m, self.map_origin_m
@@ -129,6 +144,19 @@ class Trace:
         values: Any = self.rss_dbm if self.path_gain is None else self.path_gain
         return (1,) * (4 - values.ndim) + values.shape
 
+    @property
+    def episode_slots(self) -> int:
+        """The slots that three quarters of its drives last, or else all its slots."""
+        if self.ue_slots is None:
+            return self.shape[0]
+        return int(np.sort(self.ue_slots)[len(self.ue_slots) // 4])
+
+    def is_reached(self) -> np.ndarray:
+        """Bool `[point]`: which ever get a signal from some AP."""
+        values: Any = self.rss_dbm if self.path_gain is None else self.path_gain
+        none = RSS_FLOOR_DBM if self.path_gain is None else 0
+        return values.reshape(-1, *self.shape[2:]).max(axis=0).max(axis=1) > none
+
     def labels(self, axis: str) -> Sequence[str]:
         """The names along "slot", "ap", "ue" or "beam": the source's own, or "0", "1", ..."""
         axis = check_choice("axis", axis, AXES)
@@ -143,7 +171,7 @@ class Trace:
     def checksum(self) -> str:
         """SHA-256 of what the RSS depends on, whichever file it came from."""
         digest = hashlib.sha256(repr(self.shape).encode())
-        for values in (self.rss_dbm, self.path_gain, self.aod_az, self.aod_el):
+        for values in (self.rss_dbm, self.path_gain, self.aod_az, self.aod_el, self.ue_slots):
             if values is not None:
                 digest.update(np.ascontiguousarray(values, "<f4").data)
         return digest.hexdigest()

@@ -19,11 +19,20 @@ from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import InputError
 
 _NOT_BEAMS = re.compile(
-    r"(pos\w*)?\W*([xyz]|lat\w*|lon\w*|height|dist\w*|total|mean|max|min|notes?|comments?)"
-    r"([\W_]+m\W*)?"
+    r"(pos\w*)?\W*([xyz]|lat\w*|lon\w*|height|dist\w*|total|mean|max|min|notes?|comments?"
+    r"|alt(itude)?|speed|heading|best|worst|average|avg|median)([\W_]+(m|deg|dbm)\W*)?"
 )
+_COORDINATES = {
+    "x": "x",
+    "y": "y",
+    "z": "z|height|alt(itude)?",
+    "lat": "lat(itude)?",
+    "lon": "lon(gitude)?|lng",
+}
 _NOT_RSS = re.compile(r"tx|transmit|noise|threshold|eirp|interference", re.IGNORECASE)
 _UE_BEAM = re.compile(r"(ue|rx|user|receive)[_ -]?beams?", re.IGNORECASE)
+
+_ONE_SERIES = "give each AP a file or a sheet of its own, or rows of its own with a column ap"
 
 UE_BEAM = "ue_beam"
 EXPECTED_HEADER = (
@@ -42,6 +51,8 @@ class Layout:
         across: The axis that runs across those columns in a wide table, and `labels` its ids.
         counted: The axis that runs down the rows of a bare matrix, which has no ids.
         is_guess: Whether nothing in the file says which axis runs across.
+        drive: The column of the drive, which may be that of the UE too.
+        coordinates: The columns of the UE's position: x and y, or lat and lon; and z.
     """
 
     ids: dict[str, int]
@@ -51,6 +62,14 @@ class Layout:
     labels: list[str] = field(default_factory=list)
     counted: str | None = None
     is_guess: bool = False
+    drive: int | None = None
+    coordinates: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def columns(self) -> set[int]:
+        """All that are read."""
+        named = self.weight, self.drive, *self.ids.values(), *self.coordinates.values()
+        return {*self.powers, *(column for column in named if column is not None)}
 
     @property
     def axes(self) -> set[str]:
@@ -61,6 +80,7 @@ def parse_axes(axes: str | Iterable[str], known: Sequence[str] = AXES) -> list[s
     """Read "beam,ue,ap" and its like."""
     text = _UE_BEAM.sub(UE_BEAM, axes if isinstance(axes, str) else ",".join(map(str, axes)))
     names = re.findall(r"\w+", text) if isinstance(axes, str) else text.split(",")
+    names = ["slot" if name.lower() == "sweep" else name for name in names]
     roles = [check_choice("axis in --axes", role_of(name) or name, known) for name in names]
     if len(set(roles)) < len(roles):
         raise InputError(f"--axes names an axis twice: {','.join(roles)}")
@@ -101,28 +121,59 @@ def is_side_column(name: str) -> bool:
     return bool(is_measure or _NOT_BEAMS.fullmatch(name.casefold()))
 
 
-def find_bare_layout(first_row: list[str], options: Options) -> Layout:
+def find_bare_layout(above: list[str], first_row: list[str], options: Options) -> Layout:
     """Without a header, two `options.axes` are those of a matrix, and more are columns of ids."""
     options.refuse("a table without a header", "columns")
     axes = parse_axes(options.axes or ())
     if len(axes) > 2 and len(first_row) > len(axes) and not any(first_row[len(axes) + 1 :]):
         return Layout({axis: column for column, axis in enumerate(axes)}, [len(axes)])
     is_settled = options.unit or options.quantity or options.no_signal is not None
-    if len(axes) != 2 or (first_row[0].isdigit() and not is_settled):
+    # Names that say too little to be found as a header still tell which columns hold no readings.
+    names = above if len(above) == len(first_row) else [""] * len(first_row)
+    powers = [c for c, name in enumerate(names) if not _NOT_BEAMS.fullmatch(name.casefold())]
+    if len(axes) != 2 or not powers or (first_row[powers[0]].isdigit() and not is_settled):
         raise InputError(
             "it has no header, so --axes names the rows and columns of a matrix without ids "
             "(ue,beam), or each column before the power (ap,ue,beam); otherwise add a header"
         )
-    powers = list(range(len(first_row)))
-    return Layout({}, powers, None, axes[1], list(map(str, powers)), counted=axes[0])
+    layout = Layout({}, powers, None, axes[1], list(map(str, range(len(powers)))), counted=axes[0])
+    layout.coordinates = _find_coordinates(names, layout)
+    return layout
 
 
-def find_layout(header: list[str], first_row: list[str], options: Options) -> Layout:
+def find_layout(
+    above: list[str], header: list[str], first_row: list[str], options: Options
+) -> Layout:
     """Tell a long table from a wide one, and find the columns of either."""
     named = parse_columns(options.columns)
     roles = _assign_roles(header, named)
+    drive = roles.pop("drive", None)
+    if "ue" not in roles and drive is not None:
+        roles["ue"] = drive
+    elif "drive" not in named:
+        drive = roles["ue"] if "ue" in roles and role_of(header[roles["ue"]]) == "drive" else None
+    layout = _find_readings(header, first_row, roles, drive, options)
+    if len(set(layout.labels)) < len(layout.labels) and sum(map(bool, above)) > 1:
+        raise InputError(
+            f"it has two header rows ({preview(filter(None, above), 4)} above "
+            f"{preview(layout.labels, 4)}); {_ONE_SERIES}"
+        )
+    if drive is not None and layout.across and layout.ids.keys() == {"ue"}:
+        layout.counted = None if layout.across == "slot" else "slot"  # a row for each sweep
+    layout.drive, layout.coordinates = drive, _find_coordinates(header, layout)
+    return layout
+
+
+def _find_readings(
+    header: list[str],
+    first_row: list[str],
+    roles: dict[str, int],
+    drive: int | None,
+    options: Options,
+) -> Layout:
+    named = parse_columns(options.columns)
     weight = roles.pop("weight", None)
-    free = [c for c in range(len(header)) if c != weight and c not in roles.values()]
+    free = [c for c in range(len(header)) if c not in (weight, drive, *roles.values())]
     stem, series = numbered_series([header[c] if c in free else "" for c in range(len(header))])
     could_run_across = {"beam"} if "power" in roles else set(AXES)
     is_wide = "power" not in named and role_of(stem) in could_run_across - roles.keys()
@@ -137,16 +188,47 @@ def find_layout(header: list[str], first_row: list[str], options: Options) -> La
     roles.pop("power", None)
     powers = series or _named_series(header, first_row, free, options)
     others = [c for c in free if c not in powers and first_row[c]]
+    rest = [
+        header[c] if c in others and not is_side_column(header[c]) else ""
+        for c in range(len(header))
+    ]
+    if series and role_of(stem) is None and len(second := numbered_series(rest)[1]) > 1:
+        found = (preview((header[c] for c in columns), 4) for columns in (series, second))
+        raise InputError(f"it has two series of columns ({' and '.join(found)}); {_ONE_SERIES}")
     corner = _find_corner(header, first_row, others)
     corner_role = None if corner is None else role_of(numbered_series([first_row[corner]])[0])
     down, across = _orient(roles, corner_role, role_of(stem), options)
-    if down not in roles:
-        if corner is None:
-            raise InputError(f"no column says which {down} a row is; pass --columns {down}=NAME")
+    counted = None
+    if down not in roles and corner is not None:
         roles[down] = corner
+    if down not in roles and not (
+        down == "ue" and "slot" in roles and ("ue" in named or not any(rest))
+    ):
+        if (any(rest) and options.axes is None) or roles.keys() - (
+            {"ue"} if down == "slot" else set()
+        ):
+            one = ", or --columns ue= if there is just one" if "slot" in roles else ""
+            raise InputError(
+                f"no column says which {down} a row is; pass --columns {down}=NAME{one}"
+            )
+        counted = down
     labels = [header[c][: len(split_unit(header[c])[0])] for c in powers]
     is_guess = options.axes is None and across != role_of(stem)
-    return Layout(roles, powers, weight, across, labels, is_guess=is_guess)
+    return Layout(roles, powers, weight, across, labels, counted, is_guess)
+
+
+def _find_coordinates(header: list[str], layout: Layout) -> dict[str, int]:
+    found = {
+        key: column
+        for key, names in _COORDINATES.items()
+        for column, name in enumerate(header)
+        if re.fullmatch(rf"(ue|rx|pos\w*?)?[\W_]*({names})([\W_]+(m|deg)\W*)?", name.casefold())
+        and column not in (*layout.powers, *layout.ids.values())
+    }
+    for keys in ("x", "y"), ("lat", "lon"):
+        if found.keys() >= set(keys) and layout.across != "ue":
+            return {key: found[key] for key in (*keys, "z") if key in found}
+    return {}
 
 
 def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
@@ -165,6 +247,8 @@ def _assign_roles(header: list[str], named: dict[str, str]) -> dict[str, int]:
             found = [c for c in found if c not in roles.values()]
         if any("rsrp" in header[c].casefold() for c in found):  # a scanner's RSSI is of all beams
             found = [c for c in found if not header[c].casefold().startswith("rssi")]
+        if role == "drive" and ("ue" in roles or len(found) > 1):  # only a remark, then
+            continue
         exact = [c for c in found if header[c].casefold() in (role, "rss_dbm")]
         if len(exact or found) > 1:
             names = preview(repr(header[column]) for column in found)
@@ -212,7 +296,7 @@ def _find_power(header: list[str], free: list[int]) -> int:
 def _find_corner(header: list[str], first_row: list[str], others: list[int]) -> int | None:
     """The column that names a wide table's rows though its own name does not say so."""
     telling = [c for c in others if role_of(numbered_series([first_row[c]])[0]) in AXES]
-    unnamed = [c for c in others if not header[c]]
+    unnamed = [c for c in others if not header[c] and any(header[c:])]
     leading = [c for c in others if c == 0 and not _NOT_BEAMS.fullmatch(header[c].casefold())]
     return next(iter(telling + unnamed + leading), None)
 

@@ -27,7 +27,9 @@ _MOST_USERS_PER_BYTE = 30  # empty cells compress no further
 
 def _find(source: Path, pattern: re.Pattern[str]) -> dict[Path, re.Match[str]]:
     folder = source.parent if _MEMBER.fullmatch(source.name) else source
-    return {p: match for p in sorted(folder.glob("*.mat")) if (match := pattern.fullmatch(p.name))}
+    return {
+        p: match for p in sorted(folder.glob("[!.]*.mat")) if (match := pattern.fullmatch(p.name))
+    }
 
 
 def matches_v3(source: Path) -> bool:

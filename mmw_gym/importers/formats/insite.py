@@ -34,7 +34,7 @@ def matches(source: Path) -> list[Path]:
     """The files of a study area, given one of them, their folder or the project's."""
     if _PATHS_FILE.fullmatch(source.name):
         source = source.parent
-    for pattern in ("*", "*/*"):
+    for pattern in ("[!.]*", "[!.]*/[!.]*"):
         if files := [path for path in source.glob(pattern) if _PATHS_FILE.fullmatch(path.name)]:
             return sorted(files)
     return []

@@ -12,7 +12,7 @@ from mmw_gym.importers.formats.paths import Rays, check_part_size, still_positio
 from mmw_gym.importers.formats.qd_files import Scene, read_json_links, read_text_link
 from mmw_gym.importers.options import Options
 from mmw_gym.importers.reading import Reading, is_too_sparse
-from mmw_gym.io.messages import counted, preview
+from mmw_gym.io.messages import Omission, counted, preview
 from mmw_gym.io.tables.labels import select
 from mmw_gym.support.errors import InputError
 
@@ -59,7 +59,10 @@ def read(source: Path, options: Options) -> Reading:
         _refuse_several_arrays(scene, {*aps, *ues}, num_slots)
     fields = rays.to_fields(len(aps), len(ues), num_slots)
     _turn_into_room_frame(fields, aps, scene, num_slots, options)
+    duration_s = scene.settings.get("totalTimeDuration", 0)
+    num_steps = scene.settings.get("numberOfTimeDivisions", num_slots)
     return Reading.of(
+        slot_s=duration_s / num_steps if duration_s > 0 and min(num_slots, num_steps) > 1 else None,
         **fields,
         **_positions(scene, aps, ues, num_slots),
         carrier_hz=scene.settings.get("carrierFrequency"),
@@ -104,7 +107,7 @@ def _gather(links: dict[_Pair, Rays], pairs: list[_Pair], options: Options) -> t
     if is_too_sparse((len(pairs), num_slots), len(used) * num_slots):
         raise InputError(f"{len(used):,} of {len(pairs):,} links is past the size limit for so few")
     if absent := len(pairs) - len(used):
-        options.report(f"Absent: {counted(absent, 'link')}, taken as no signal")
+        options.report(Omission(f"Absent: {counted(absent, 'link')}, taken as no signal"))
     silent = Rays(np.zeros(num_slots, int), np.zeros((3, 0)))
     return Rays.join([used.get(pair, silent) for pair in pairs]), num_slots
 

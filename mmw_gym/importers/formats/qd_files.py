@@ -9,7 +9,7 @@ import numpy as np
 
 from mmw_gym.importers.formats.paths import Rays
 from mmw_gym.importers.options import Options
-from mmw_gym.io.messages import counted, errors_in, shorten
+from mmw_gym.io.messages import Omission, counted, errors_in, shorten
 from mmw_gym.io.tables.json_files import read_objects
 from mmw_gym.io.tables.records import Records
 from mmw_gym.io.tables.text import open_text
@@ -38,7 +38,9 @@ def read_json_links(path: Path, options: Options) -> dict[tuple[int, int], Rays]
     if not links:
         raise InputError("it holds no links")
     if other_arrays:
-        options.report(f"Not used: {counted(other_arrays, 'link')} of arrays other than PAA 0")
+        options.report(
+            Omission(f"Not used: {counted(other_arrays, 'link')} of arrays other than PAA 0")
+        )
     return links
 
 
@@ -81,7 +83,7 @@ class Scene:
         if path := self._find("paraCfgCurrent.txt", "../../../Input"):
             with errors_in(f"{path.name}: "):
                 text = open_text(path, options).read()
-                for key in ("carrierFrequency", "numberOfTimeDivisions"):
+                for key in ("carrierFrequency", "numberOfTimeDivisions", "totalTimeDuration"):
                     if match := re.search(rf"(?im)^{key}\s+(\S+)", text):
                         self.settings[key] = float(_numbers(key, match[1])[0])
 

@@ -22,6 +22,11 @@ Selection = str | int | Iterable[str | int]
 
 _NUMBER = re.compile(r"[-+]?\d{1,200}([.,]\d+)?(e[-+]\d\d?)?", re.IGNORECASE)
 _LOCAL_DATE = re.compile(r"^\d{1,2}[/.-]\w+[/.-]\d|\d\s*[ap]m$|^[a-z]{3} \d+,", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(min(imum)?|max(imum)?|best|worst|peak|strongest|weakest|mean|average|avg|median|total|sum"
+    r"|std ?(dev)?|st\.? ?dev\.?|standard deviation|variance|range|count)"
+    r"( (beam|value|power|rss\w?|rsrp|dbm?))*( ?[(\[].*)?:?"
+)
 _FEWEST_OF_RANGE = 0.75  # ids that fill this much of 0..N or 1..N are indices
 _HUGE_INDEX = 1_000_000
 
@@ -36,6 +41,10 @@ class Ids:
     def encode(self, cells: Sequence[str]) -> np.ndarray:
         return np.fromiter(map(self._codes.__getitem__, cells), np.int32, len(cells))
 
+    def spellings(self) -> list[str]:
+        """Of each code."""
+        return [unicodedata.normalize("NFC", cell).strip() for cell in self._codes]
+
     def resolve(
         self, uses: np.ndarray, place: Callable[[int], str], report: Report
     ) -> tuple[list[str], np.ndarray]:
@@ -47,7 +56,7 @@ class Ids:
             uses: `[code]`, how many readings have each code.
             place: Says where a code first appears.
         """
-        spellings = [unicodedata.normalize("NFC", cell).strip() for cell in self._codes]
+        spellings = self.spellings()
         texts = year_first(spellings) if self.axis == "slot" else spellings
         for code, text in enumerate(texts):
             if problem := self._problem_with(text):
@@ -115,7 +124,7 @@ def clashing_numbers(texts: Iterable[str]) -> set[float]:
 
 
 def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[int]:
-    """The positions of the wanted labels, rising. "3" and "1-5" also find "Point 3"."""
+    """The positions of the wanted labels, rising. "3", "1-5" and "P*" also find "Point 3"."""
     if wanted is None:
         return list(range(len(labels)))
     if isinstance(wanted, str):
@@ -123,12 +132,15 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
     apart = clashing_numbers(labels)
     by_key = {label_key(label, apart): position for position, label in enumerate(labels)}
     by_text = {label: position for position, label in enumerate(labels)}
-    numbers = np.array([_last_number(label) for label in labels])
+    numbers = np.array([last_number(label) for label in labels])
     chosen: set[int] = set()
     for item in [wanted] if isinstance(wanted, int | np.integer) else wanted:
         text = clean(str(item))
         if (position := by_text.get(text, by_key.get(label_key(text, apart)))) is not None:
             chosen.add(position)
+            continue
+        if text.endswith("*") and (alike := _starting_with(labels, text[:-1])):
+            chosen.update(alike)
             continue
         span = re.fullmatch(r"(\d+)(?:-(\d+))?", text)
         low, high = (float(span[1]), float(span[2] or span[1])) if span else (1, 0)
@@ -136,15 +148,20 @@ def select(labels: Sequence[str], wanted: Selection | None, flag: str) -> list[i
         if len(inside) == 0:
             raise InputError(f"{flag} names {text!r}, but the source has only {preview(labels)}")
         if len(set(numbers[inside])) < len(inside):
-            alike = preview(labels[position] for position in inside.tolist())
-            raise InputError(f"a number in {flag} {text} fits several of {alike}; give full names")
+            names = preview(labels[position] for position in inside.tolist())
+            raise InputError(f"a number in {flag} {text} fits several of {names}; give full names")
         chosen.update(inside.tolist())
     if not chosen:
         raise InputError(f"{flag} names nothing; the source has {preview(labels)}")
     return sorted(chosen)
 
 
-def _last_number(label: str) -> float:
+def _starting_with(labels: Sequence[str], start: str) -> list[int]:
+    return [at for at, label in enumerate(labels) if label.casefold().startswith(start.casefold())]
+
+
+def last_number(label: str) -> float:
+    """The last run of digits in a label; NaN if it has none."""
     match = re.search(r"(\d+)\D*$", label)
     return float(match[1]) if match else math.nan
 
@@ -180,12 +197,15 @@ def _skipped_indices(keys: Sequence[float | str]) -> list[int]:
 def _find_stray(uses: dict[float | str, int]) -> float | str | None:
     """An id that looks like a slip, given how many readings each id has.
 
-    That is a row of minima or maxima among numbered ids. Among indices, it is also a huge number,
-    or any other id that has at most half the usual readings.
+    That is a row of statistics, such as "Best". Among indices, it is also a huge number, or any
+    other id that has at most half the usual readings.
     """
     unnumbered = {key for key in uses if isinstance(key, str) and not key[-1:].isdigit()}
-    if 0 < len(unnumbered) < len(uses) and unnumbered <= {"min", "max"}:
-        return min(unnumbered)  # where other ids are names too, "Max" is a person
+    summaries = set(filter(_SUMMARY.fullmatch, unnumbered))
+    if summaries != unnumbered:  # where other ids are names too, "Max" is a person
+        summaries -= {"min", "max"}
+    if 0 < len(summaries) < len(uses):
+        return min(summaries)
     near = [key for key in uses if isinstance(key, int) and 0 <= key < 10 * len(uses)]
     if 2 * len(near) < len(uses) or not _are_indices(near):
         return None

@@ -5,13 +5,24 @@ from collections import Counter
 
 from mmw_gym.io.tables.labels import AXES
 
+_TIME_UNITS_S = {
+    "s": 1.0,
+    "sec": 1.0,
+    "seconds": 1.0,
+    "ms": 1e-3,
+    "us": 1e-6,
+    "μs": 1e-6,
+    "ns": 1e-9,
+}
+_CLOCK = f"(?:time|timestamp|t)({'|'.join(_TIME_UNITS_S)})?"
 _ALIASES = {
-    "slot": "slot|timeslot|time|times|timems|timestep|timestamp|t|step|frame|snapshot|sample",
+    "slot": f"slot|timeslot|timestep|step|frame|snapshot|sample|{_CLOCK}",
     "ap": "ap|accesspoint|bs|basestation|gnb|trp|cell|site|tx|transmitter",
     "ue": "ue|user|sta|client|device|point|rxpoint|rx|receiver",
     "beam": "beam|txbeam|apbeam|ssb|ssbbeam|sector|codeword",
     "power": "rss|rssi|rsrp|(nr)?ssrsrp|power|rxpower|receivedpower|prx|signal|level|value|dbm",
     "weight": "weight",
+    "drive": "drive|trip",
 }
 ROLES = tuple(_ALIASES)
 _PATTERNS = {
@@ -46,6 +57,14 @@ def role_of(name: str) -> str | None:
     letters = re.sub(r"[\W_]", "", rest) or unit or ""
     roles = ["power"] if unit else _PATTERNS  # "tx_dbm" is no AP
     return next((role for role in roles if _PATTERNS[role].fullmatch(letters)), None)
+
+
+def time_unit_s(name: str) -> float | None:
+    """The seconds in a time column's unit; 0 if it names no unit, and None if it is no time."""
+    *words, last = _words(name).split() or [""]
+    if words and last in _TIME_UNITS_S:
+        return _TIME_UNITS_S[last]
+    return 0.0 if re.fullmatch(_CLOCK, "".join([*words, last])) else None
 
 
 def is_cell_id(name: str) -> bool:

@@ -30,7 +30,7 @@ _UNIT_CELL = re.compile(rf"[(\[]?({UNITS}|m|s|ms|-|#|id|index)?[)\]]?", re.IGNOR
 _THOUSANDS_OR_DECIMAL = {mark: re.compile(rf"\s*[1-9]\d?\d?[{mark}]\d{{3}}\s*") for mark in ".,"}
 _NOT_DATA = re.compile(
     r"#(?![A-Z/0]+[!?]|N/A)|//|%"  # a comment, which a spreadsheet's error is not
-    r"|(?i:(grand |sub)?total:?|sum|mean|average|avg|median)$"
+    r"|(?i:(grand |sub)?total:?|sum|mean|average|avg|median)(?: ?\((?i:dbm?)\))?$"
 )
 _DECIMAL = re.compile(r"(?:^|[,;\t])-?\d+[.,]\d")
 _HOLDS_DATA = re.compile(r"^[-+]?\d|[,;\t|]\s*-?\d|\s-\d|\n")
@@ -51,6 +51,7 @@ class Table:
 
     Attributes:
         header: The columns' names, and `has_header` whether the file gave them.
+        above: The cells of the line above the header, or above the first of the bare rows.
         units: By column, the units found inside cells so far, as in "-66 dBm", in lower case.
     """
 
@@ -87,6 +88,8 @@ class Table:
             raise NoHeaderError(f"found no header (it starts {first!r}); expected {wanted}")
         index, self._separator = found
         self._skipped = [n + 1 for n, line in enumerate(first_lines[:index]) if line.strip()]
+        above = first_lines[index - 1] if index else ""
+        self.above = list(map(clean, _split(above, self._separator)))
         cells = _split(first_lines[index], self._separator)
         self._written_header = cells if self.has_header else None
         self.header = list(map(clean, cells) if self.has_header else map(str, range(len(cells))))
@@ -188,7 +191,7 @@ class Table:
         if not any(cells) or not all(map(_UNIT_CELL.fullmatch, cells)):
             return False
         for column, cell in enumerate(cells[: len(self.header)]):
-            if re.fullmatch(UNITS, unit := cell.strip("()[]"), re.IGNORECASE):
+            if re.fullmatch(f"{UNITS}|m?s", unit := cell.strip("()[]"), re.IGNORECASE):
                 self.header[column] += f" ({unit})"
         return True
 

@@ -39,7 +39,7 @@ def test_labels_survive_saving_pickling_and_importing_and_change_no_checksum(tmp
 @pytest.mark.parametrize(
     ("arrays", "message"),
     [
-        ({"rss_dbm": RSS_DBM, "format_version": 2}, "format version 2 .* upgrade"),
+        ({"rss_dbm": RSS_DBM, "format_version": 3}, "format version 3 .* upgrade"),
         ({"S": RSS_DBM}, "no array called rss_dbm .*mmw import"),
         ({"rss_dbm": 10 ** (RSS_DBM / 10)}, "look linear.*--unit"),
         ({"rss_dbm": np.array([print], object)}, "pickled objects"),
@@ -54,7 +54,7 @@ def test_what_is_no_trace_is_refused(tmp_path, arrays, message):
 
 
 def test_a_later_format_is_not_imported_either(tmp_path):
-    np.savez(tmp_path / "a.npz", rss_in_a_new_way=RSS_DBM, format_version=2)
+    np.savez(tmp_path / "a.npz", rss_in_a_new_way=RSS_DBM, format_version=3)
     with pytest.raises(InputError, match="upgrade"):
         read(tmp_path / "a.npz")
 

@@ -61,7 +61,7 @@ def format_metric(
         return [metric.scale * column(rows, key + end) for end in ("", "_ci95")]
 
     means, halves = scaled(name)
-    telling = halves[halves > _NEGLIGIBLE * abs(means)] if plus_minus else []
+    telling = halves[halves > _NEGLIGIBLE * abs(means)] if plus_minus else halves[:0]
     sizes = [np.fmax.reduce(abs(means)) / 10, *telling]
     needed = [math.ceil(-math.log10(size)) for size in sizes if 0 < size < math.inf]
     decimals = min(max([metric.decimals, *needed]), metric.decimals + _MAX_EXTRA_DECIMALS)
