@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation.pipeline.decisions import Stored, decide_each
+from mmw_agents.evaluation.pipeline.decisions import Instance, decide
 from mmw_agents.solvers.measured.filtered import Filtered
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_cli.output import print_table
@@ -32,7 +32,7 @@ GRID = {
 INSTANCES, FIRST_SEED, ROUNDS = 240, 1000, 2
 
 
-def draw_instances(arguments: dict) -> tuple[list[Stored], np.ndarray]:
+def draw_instances(arguments: dict) -> tuple[list[Instance], np.ndarray]:
     """Rows that carry their own history, and the value of `search` on the truth."""
     env, instances, seed = MmwSelEnv(**arguments), [], FIRST_SEED
     slots = [0] if env.config.independent_drops else range(12, 48, 5)
@@ -43,7 +43,7 @@ def draw_instances(arguments: dict) -> tuple[list[Stored], np.ndarray]:
             history.add(seen := env.observed_problem)
             if slot in slots:
                 remembered = replace(seen, earlier_rss_dbm=history.readings_dbm[1:].copy())
-                instances.append(Stored(env.problem, remembered))
+                instances.append(Instance(env.problem, remembered))
             env.step(env.action_space.sample())
     search = make_solver("search")
     return instances, np.array([search.solve(each.problem).value_bps for each in instances])
@@ -56,7 +56,8 @@ def main() -> None:
     def score(name: str, options: dict) -> float:
         if (key := (name, *options.values())) not in scores:
             instances, best_bps = sets[name]
-            values_bps = decide_each(Filtered(**options, iterations=20), instances).values_bps
+            solver = Filtered(**options, iterations=20)
+            values_bps = np.array([decide(solver, each)[1].value_bps for each in instances])
             scores[key] = 100 * (values_bps / best_bps).mean()
         return scores[key]
 

@@ -14,10 +14,12 @@ import torch
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
-from mmw_agents.evaluation.pipeline.decisions import Instances, Stored
+from mmw_agents.evaluation.pipeline.cases import Episodes
+from mmw_agents.evaluation.pipeline.decisions import Instance
 from mmw_agents.evaluation.report.training_report import Score
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.learning import train_rl
+from mmw_agents.parallel.frozen import FrozenEnv
 from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv
 
@@ -38,9 +40,11 @@ SMALL_RUNS = {
 def solved_instances(name: str) -> tuple[HeldOut, int]:
     """The set's first instances with the value of `exact`, and how many of those are proven."""
     env, exact = MmwSelEnv(weights="random", **SUITE_SETS[name]), make_solver("exact")
-    problems = [env.problem for env in Instances(env, range(NUM_INSTANCES))]
+    problems = [each.problem for each in Episodes(FrozenEnv(env.config), range(NUM_INSTANCES))]
     best = [exact.solve(problem) for problem in problems]
-    held_out = HeldOut([Stored(p, p) for p in problems], [solution.value_bps for solution in best])
+    held_out = HeldOut(
+        [Instance(p, p) for p in problems], [solution.value_bps for solution in best]
+    )
     return held_out, sum(solution.is_optimal for solution in best)
 
 
@@ -55,7 +59,7 @@ def mean_and_range(scores: list[Score]) -> str:
 
 def decision_ms(instances: HeldOut) -> float:
     solver, times_s = make_solver("learned"), []
-    for (problem,) in instances.instances:
+    for problem, _ in instances.instances:
         began_s = time.process_time()
         solver.solve(problem)
         times_s.append(time.process_time() - began_s)

@@ -6,11 +6,10 @@ With --write it stores them. A released suite never changes: new instances need 
 import argparse
 import gzip
 import json
-from functools import partial
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation.studies import suite
-from mmw_agents.parallel.pool import run_all
+from mmw_agents.parallel.pool import as_finished, count_workers, open_pool
 from mmw_cli.output import print_table, progress_bar
 from mmw_gym import Problem, TrafficProblem
 from mmw_gym.io.atomic import atomic_write
@@ -47,13 +46,16 @@ def main() -> None:
     arguments = parser.parse_args()
     path, size = suite.SUITES[arguments.suite]
     names = [name for name, each in suite.ALL_SETS.items() if each.suite == arguments.suite]
-    tasks = [
-        partial(solve, env.problem, env.observed_problem, arguments.max_nodes)
-        for name in names
-        for env in suite.instances_of(name)
-    ]
-    with progress_bar("instances") as report:
-        answers = run_all(tasks, arguments.workers, report)
+    instances = [each for name in names for each in suite.instances_of(name)]
+    answers: list[dict] = [{}] * len(instances)
+    pool = open_pool(
+        lambda index: solve(*instances[index], arguments.max_nodes),
+        count_workers(arguments.workers),
+    )
+    with pool as workers, progress_bar("instances") as report:
+        for done, (index, answer) in enumerate(as_finished(workers, len(instances)), 1):
+            answers[index] = answer
+            report(done, len(instances))
     sets = {name: answers[i * size : (i + 1) * size] for i, name in enumerate(names)}
     references = suite.references(arguments.suite) if path.exists() else sets
     if arguments.write:

@@ -13,10 +13,12 @@ from mmw_cli.options import (
     AgentList,
     AsJson,
     Baseline,
+    Cache,
     CsvFile,
     Labels,
     Overwrite,
     PrintWidth,
+    Scheduler,
     TexFile,
     Workers,
     label_agents,
@@ -59,6 +61,8 @@ def bench(
     baseline: Baseline = None,
     seed: Annotated[int, typer.Option(help="Run i has the seed + i.")] = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    cache: Cache = None,
     plot: Annotated[Path | None, optional("Save a plot: .png, .pdf or .svg.")] = None,
     width_in: PrintWidth = None,
     csv: CsvFile = None,
@@ -84,6 +88,7 @@ def bench(
     options = {"runs": runs, "reference": reference}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     shared: dict[str, Any] = {"seed": seed, "baseline": baseline, "workers": workers}
+    shared |= {"client": scheduler, "cache": cache, "log": remark}
     result: Comparison | SuiteResult
     if suite or sets:
         shared |= {"task": env.pop("task", None), "instances": instances}
@@ -141,7 +146,7 @@ def _print_comparison(comparison: "Comparison") -> None:
     count, proven = comparison.num_instances, comparison.proven_share
     shares = (
         f"Shares are on {count} shared instances; the reference is {comparison.reference},\nand "
-        f"{proven:.0%} of the best values are proven optimal."
+        f"{proven * count:.0f} of the {count} best values are proven optimal."
     )
     if "share" not in comparison.rows[0]:
         shares = "This task has no optimum to take a share of."
@@ -174,14 +179,19 @@ def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
         print_intervals(result.rows, "episodes")
         _explain_delays(result.rows)
         return
-    table = []
+    table, count = [], result.num_instances
     for agent, mine in by_agent(result.rows).items():
         percents = 100 * column(mine, "share")
         numbers = [*percents, percents.mean(), 1e3 * column(mine, "decision_s").mean()]
         table.append([agent, *(f"{number:.2f}" for number in numbers)])
     table.sort(key=lambda line: -float(line[-2]))
     table.append(
-        ["(proven)", *(f"{100 * share:.0f}" for share in result.proven_share.values()), "", ""]
+        [
+            "(proven)",
+            *(f"{share * count:.0f}/{count}" for share in result.proven_share.values()),
+            "",
+            "",
+        ]
     )
     print(f"{result.suite}, {result.num_instances} instances a set: % of the best known value\n")
     print_table(["agent", *sets, "mean", "ms/decision"], table)

@@ -14,6 +14,7 @@ from mmw_cli.options import (
     AgentList,
     AsJson,
     Baseline,
+    Cache,
     CsvFile,
     Labels,
     Overwrite,
@@ -125,6 +126,8 @@ def score(
     baseline: Baseline = None,
     seed: Annotated[int, typer.Option(help="For solvers that draw random numbers.")] = 0,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    cache: Cache = None,
     csv: CsvFile = None,
     tex: TexFile = None,
     as_json: AsJson = False,
@@ -140,7 +143,15 @@ def score(
     dataset = dataset if split == "all" else getattr(dataset.split(), split)
     with progress_bar("agents") as report:
         result = mmw_datasets.score(
-            dataset, named, baseline=baseline, seed=seed, workers=workers, progress=report
+            dataset,
+            named,
+            baseline=baseline,
+            seed=seed,
+            cache=cache,
+            workers=workers,
+            client=scheduler,
+            progress=report,
+            log=remark,
         )
     if as_json:
         print_json({"split": split, **result._asdict()})

@@ -20,6 +20,7 @@ def mistake(message: str) -> Exception:
 
 Workers = Annotated[int | None, optional("Processes. Default: one per core.")]
 Scheduler = Annotated[str | None, optional("Work on the Dask cluster at this address.")]
+Cache = Annotated[Path | None, optional("Keep finished work in this folder, to resume from.")]
 AgentList = Annotated[
     str | None,
     optional(

@@ -17,7 +17,7 @@ LAYERS = {
     " > solution",
     "mmw_agents.evaluation": "sweep_files trained_rows > plots > studies > pipeline > report",
     "mmw_agents.learning": "policy training > loading > sb3 > networks",
-    "mmw_agents.registry": "factories > user_solvers > spec > catalog",
+    "mmw_agents.registry": "factories > policies > user_solvers > spec > catalog",
     "mmw_agents.solvers": "mcs_rules measured traffic > baselines optimal paper > common",
     "mmw_datasets": "exports scoring summary verification > generation > dataset"
     " > collating splits storage",

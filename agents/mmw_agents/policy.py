@@ -9,14 +9,13 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_agents.registry import Agent, attach, is_model, make_solver
-from mmw_agents.solution import Attachable, Seed, Solution, Solver, check_seed
+from mmw_agents.registry import Agent, Blueprint, attach
+from mmw_agents.registry.policies import Normalizer
+from mmw_agents.solution import Attachable, Seed, Solver, action_of, check_seed, solution_of
 from mmw_gym import Channel, EnvConfig, InputError, Problem, Radio, Schedule
-from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.env.knowledge import LiveEnv, problem_of
 from mmw_gym.env.views import View
-from mmw_gym.support.checks import check_all
 
 Observation = dict[str, np.ndarray]
 
@@ -26,14 +25,6 @@ class VectorEnv(Protocol):
     """An unwrapped vector env of Gymnasium or SB3."""
 
     def get_attr(self, name: str, /) -> Sequence[Any]: ...
-
-
-@runtime_checkable
-class Normalizer(Protocol):
-    """SB3's `VecNormalize`."""
-
-    def get_original_obs(self) -> Any: ...
-    def normalize_obs(self, observation: Any, /) -> Any: ...
 
 
 class SolverPolicy:
@@ -78,7 +69,7 @@ class SolverPolicy:
         for row in range(len(rows["rss"])):
             problem = problem_of({key: part[row] for key, part in rows.items()}, config)
             solution = self._solvers[row % len(self._solvers)].solve(problem)
-            chosen.append(actions.encode(solution.schedule, config))
+            chosen.append(action_of(solution, config.num_ues))
         return np.reshape(chosen, (*np.shape(observation["rss"])[:-3], -1)), state
 
     def _undo_normalizer(self, observation: Observation) -> Observation:
@@ -109,11 +100,15 @@ def make_policy(agent: Agent, env: Any, seed: Seed = 0, **options: Any) -> Solve
     env has a solver of its own; of a ready object they get copies only if it has `attach`.
     """
     rng, envs = np.random.default_rng(check_seed(seed)), _live_envs(env)
-    is_copied = isinstance(agent, Attachable) and not is_model(agent)
-    agents = [agent, *(copy.deepcopy(agent) if is_copied else agent for _ in envs[1:])]
+    blueprint = Blueprint.of(agent, **options)
+    is_copied = isinstance(agent, Attachable) and not blueprint.is_policy
+    others = (
+        Blueprint.of(copy.deepcopy(agent), **options) if is_copied else blueprint for _ in envs[1:]
+    )
+    solvers = [each.builder()(rng) for each in (blueprint, *others)]
     while env is not None and not isinstance(env, Normalizer):
         env = vars(env).get("venv")
-    return SolverPolicy([make_solver(each, rng, **options) for each in agents], envs, env)
+    return SolverPolicy(solvers, envs, env)
 
 
 def repair(problem: Problem, ue: ArrayLike, beam: ArrayLike) -> Schedule:
@@ -128,16 +123,9 @@ def repair(problem: Problem, ue: ArrayLike, beam: ArrayLike) -> Schedule:
     if len(raw.ue) != problem.num_aps:
         raise InputError(f"ue and beam need {problem.num_aps} values, one for each AP")
     ues = np.where(raw.active, raw.ue, problem.num_ues)
-    check_all("ue", ues, (ues >= 0) & (ues <= problem.num_ues), f"there are {problem.num_ues} UEs")
     beams = np.where(ues == problem.num_ues, 0, raw.beam)
-    is_beam = (beams >= 0) & (beams < problem.num_beams)
-    check_all("beam", beams, is_beam, f"there are {problem.num_beams} beams")
-    return actions.asked_schedule(np.column_stack([ues, beams]).ravel(), problem)
-
-
-def solution_of(action: np.ndarray, problem: Problem) -> Solution:
-    """What the env's own `action` asks for, as far as `problem` can tell."""
-    return Solution.of(problem, actions.asked_schedule(action, problem))
+    links = solution_of(np.column_stack([ues, beams]).ravel(), problem).schedule
+    return Schedule(links.ue, links.beam)
 
 
 def refuse_normalized(rss_dbm: Any, weights: Any, radio: Radio) -> None:

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
-from gymnasium import Space
 from numpy.typing import ArrayLike
 
 from mmw_gym import InputError, Problem, Schedule
+from mmw_gym.env import actions
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_all, check_int, check_real_array
 
@@ -89,13 +89,8 @@ class Solution:
         value_bps = problem.weighted_sum_rate(schedule)
         bound_bps = max(self.upper_bound_bps, value_bps)
         is_optimal = self.is_optimal and value_bps == self.value_bps
-        return replace(
-            self,
-            schedule=schedule,
-            value_bps=value_bps,
-            upper_bound_bps=bound_bps,
-            is_optimal=is_optimal,
-        )
+        effort = self.iterations, self.history
+        return Solution(schedule, value_bps, bound_bps, is_optimal, *effort, self.sinr_db)
 
 
 def _expected_sinr_db(problem: Problem, schedule: Schedule, given: ArrayLike | None) -> np.ndarray:
@@ -115,6 +110,50 @@ def _expected_sinr_db(problem: Problem, schedule: Schedule, given: ArrayLike | N
     return sinr_db.clip(edges_db[mcs], edges_db[mcs + 1] - _UNDER_THRESHOLD_DB)
 
 
+@dataclass(frozen=True)
+class PolicySolution(Solution):
+    """A policy's answer. Its `action` is what is played and scored, as in the env.
+
+    The `schedule` is what the policy can expect of it. From readings that may be wrong, since the
+    truth decides which links are too weak, and which of two APs gets a UE.
+    """
+
+    action: np.ndarray = field(kw_only=True, compare=False, repr=False)
+
+
+def solution_of(action: Any, problem: Problem) -> Solution:
+    """What the env's own `action` asks for, as far as `problem` can tell."""
+    action, widths = np.asarray(action), (2,) if problem.ack is None else (3, 2)
+    shapes = [(width * problem.num_aps,) for width in widths]
+    if action.shape not in shapes or action.dtype.kind not in "iu":
+        mcs = "" if problem.ack is None else " mcs_0,"
+        raise InputError(
+            f"an action is integers of shape {shapes[0]}, ordered ue_0, beam_0,{mcs} ue_1, ...; "
+            f"got {action.dtype} of shape {action.shape}. If the policy was trained behind "
+            "wrappers, give them as wrappers="
+        )
+    action, table = action.astype(np.int64), problem.radio.rates
+    limits = {
+        "ue": (problem.num_ues + 1, f"there are {problem.num_ues} UEs"),
+        "beam": (problem.num_beams, f"there are {problem.num_beams} beams"),
+        "mcs": (table.num_mcs, f"an MCS is 0 to {table.num_mcs - 1}"),
+    }
+    for name, values in zip(limits, action.reshape(problem.num_aps, -1).T, strict=False):
+        check_all(name, values, (values >= 0) & (values < limits[name][0]), limits[name][1])
+    solution = Solution.of(problem, actions.asked_schedule(action, problem))
+    # Pairs in place of triples leave the MCS to the solution.
+    return (
+        PolicySolution(**vars(solution), action=action) if action.shape == shapes[0] else solution
+    )
+
+
+def action_of(solution: Solution, num_ues: int) -> np.ndarray:
+    """The env's action that plays `solution`."""
+    if isinstance(solution, PolicySolution):
+        return solution.action
+    return actions.action_of(solution.schedule, num_ues)
+
+
 def takes_problem(solve: _Solve) -> _Solve:
     """Decorates a `solve` method, to explain what it needs if it is given something else."""
 
@@ -132,7 +171,11 @@ def takes_problem(solve: _Solve) -> _Solve:
 
 @runtime_checkable
 class Solver(Protocol):
-    """Anything that schedules a `Problem`. It may also be `Attachable`."""
+    """Anything that schedules a `Problem`. It may also be `Attachable`.
+
+    Where only some steps of an episode are scored, a solver of the user's is still shown every
+    step. One that remembers nothing can save that time with the attribute `has_memory = False`.
+    """
 
     def solve(self, problem: Problem) -> Solution: ...
 
@@ -145,17 +188,13 @@ class Attachable(Protocol):
         """Policies and benchmarks call this before the first solve of each episode."""
 
 
+def has_memory(solver: Solver) -> bool:
+    """Whether it must be shown the steps that are not scored."""
+    return bool(getattr(solver, "has_memory", hasattr(solver, "attach")))
+
+
 @runtime_checkable
 class Model(Protocol):
-    """A model or a policy of Stable-Baselines3."""
+    """A policy of observations, such as a model of Stable-Baselines3."""
 
-    def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> tuple[Any, Any]: ...
-
-
-class Actor(Attachable, Protocol):
-    """A model at play in an env, with the memory that it carries through an episode."""
-
-    spaces: tuple[Space[Any], Space[Any]]
-    """Of its observations and its actions."""
-
-    def act(self, observation: Any, action_masks: Callable[[], np.ndarray]) -> Any: ...
+    def predict(self, observation: Any, *arguments: Any, **keywords: Any) -> Any: ...

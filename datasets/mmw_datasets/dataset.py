@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import gymnasium as gym
 import numpy as np
 
-from mmw_agents.evaluation.pipeline.decisions import Stored
+from mmw_agents.evaluation.pipeline.decisions import Instance
 from mmw_agents.parallel import sources
 from mmw_datasets import splits
 from mmw_datasets.storage.manifest import Manifest, read_manifest
@@ -44,7 +44,7 @@ class Record(dict[str, Any]):
     @property
     def observed_problem(self) -> Problem:
         """What an agent was shown of `problem`."""
-        return Stored.of_row(self, self.radio).observed_problem
+        return Instance.of_row(self, self.radio).observed_problem
 
     @property
     def schedule(self) -> Schedule:

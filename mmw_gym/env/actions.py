@@ -3,7 +3,6 @@
 Where the agent adapts its links, each AP has a third number: its modulation and coding scheme.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -139,6 +138,7 @@ def play(
     weights: np.ndarray,
     radio: Radio,
     shown_dbm: np.ndarray | None = None,
+    silences_weak: bool = True,
 ) -> Outcome:
     """Silence the APs of a checked `action` that may not transmit, and score the rest.
 
@@ -147,7 +147,8 @@ def play(
     num_aps, num_ues, _ = rss_dbm.shape
     # NumPy allocates faster than numba hands an array over.
     arrays = np.empty(num_aps, np.int64), np.empty(num_aps, np.int64), np.empty(num_ues)
-    settings = radio.min_usable_dbm, radio.noise_dbm, radio.bandwidth_hz, radio.rates.curve
+    min_usable_dbm = radio.min_usable_dbm if silences_weak else -np.inf
+    settings = min_usable_dbm, radio.noise_dbm, radio.bandwidth_hz, radio.rates.curve
     if len(action) == 2 * num_aps:
         return Outcome(*arrays, *_play(action, rss_dbm, weights, *settings, *arrays))
     mcs, ack = np.empty(num_aps, np.int64), np.zeros(num_ues, np.float32)
@@ -162,10 +163,8 @@ def asked_schedule(action: np.ndarray, problem: Problem) -> Schedule:
     Readings settle which of two APs gets a UE, but only the truth can silence a weak link.
     """
     action = without_barred(action, problem.allowed)
-    rss_dbm, radio = problem.rss_dbm, problem.radio
-    if not problem._is_threshold_binding:  # the floor would count as no signal
-        rss_dbm, radio = rss_dbm + 1, replace(radio, rss_threshold_dbm=None)
-    return play(action, rss_dbm, problem.weights, radio).schedule
+    instance = problem.rss_dbm, problem.weights, problem.radio
+    return play(action, *instance, silences_weak=problem._is_threshold_binding).schedule
 
 
 def check_backoff_db(backoff_db: float) -> float:

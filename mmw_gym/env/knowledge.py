@@ -1,5 +1,6 @@
 """What an agent may know, where that is less than the truth."""
 
+import copy
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from mmw_gym.channels.protocols import Channel
 from mmw_gym.core.problem import IDLE, Problem, Schedule
+from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.support.checks import check_int
@@ -46,7 +48,7 @@ class ObservedProblem(Problem):
         if age.shape != (self.num_aps, self.num_beams):
             raise InputError(f"rss_age must have shape [AP, beam], got {age.shape}")
         age.flags.writeable = False
-        vars(self)["earlier_rss_dbm"] = earlier_rss_dbm
+        vars(self)["earlier_rss_dbm"] = copy.copy(earlier_rss_dbm)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -112,6 +114,15 @@ def problem_of(observation: Mapping[str, np.ndarray], config: SettledConfig) -> 
         extras["rss_age"] = observation["rss_age"]
     extras |= config.radio.to_dict()
     return kind(observation["rss"], observation["weights"], ack=observation.get("ack"), **extras)
+
+
+def observation_of(problem: Problem) -> dict[str, np.ndarray]:
+    """The observation that poses `problem`, in new arrays."""
+    observation = {"rss": np.maximum(problem.rss_dbm, RSS_FLOOR_DBM).astype(np.float32)}
+    for key in ("rss_age", "weights", *TRAFFIC_KEYS, "ack"):
+        if (values := getattr(problem, key, None)) is not None:
+            observation[key] = np.array(values, np.int64 if key == "serving_ap" else np.float32)
+    return observation
 
 
 class LiveEnv(Protocol):

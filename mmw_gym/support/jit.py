@@ -65,20 +65,21 @@ class _InnerKernel(registry.CPUDispatcher):
         return self.py_func(*arguments, **keywords)
 
 
-def silence_compile_notice() -> None:
-    """For worker processes: one of them saying so is enough."""
-    _CompileNotice.told = True
+def set_compile_notice(is_due: bool) -> None:
+    """For a worker process, which by default leaves the notice to its parent."""
+    _CompileNotice.is_due = is_due
 
 
 class _CompileNotice(event.Listener):
     """Explains the first run's pause. Numba sends the event only on a cache miss."""
 
-    told = False
+    is_due: bool | None = None
 
     def on_start(self, started: event.Event) -> None:
         is_ours = str(started.data["dispatcher"].py_func.__module__).startswith("mmw_")
-        if is_ours and not self.told and multiprocessing.parent_process() is None:
-            self.told = True
+        is_due = multiprocessing.parent_process() is None if self.is_due is None else self.is_due
+        if is_ours and is_due:
+            self.is_due = False
             print("mmw-gym: compiling fast loops (first use only, then cached)", file=sys.stderr)
 
     def on_end(self, ended: event.Event) -> None:

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 from sb3_contrib import MaskablePPO
+from support import Notes
 
 from mmw_agents import evaluation, make_policy, make_solver
 from mmw_agents.learning import MmwSelVecEnv
@@ -65,7 +66,7 @@ class Spy:
     """Notes what its solver is shown through `attach` and `solve`, and what it chooses."""
 
     def __init__(self, agent):
-        self.solver, self.notes = make_solver(agent), []
+        self.solver, self.notes = make_solver(agent), Notes()
 
     def attach(self, env):
         self.env = env
@@ -147,7 +148,7 @@ def test_comparisons(agent, assert_blind):
         for weights in ("random", LogNormal()):  # a rule of one's own gets a driven episode too
             evaluation.compare([spy], arguments | {"weights": weights}, reference=truth, **lengths)
         evaluation.run_episode(spy, arguments)
-        return spy.notes, truth.notes[0][0]
+        return list(spy.notes), truth.notes[0][0]
 
     assert_blind(play)
 

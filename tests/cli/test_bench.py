@@ -58,7 +58,7 @@ def test_table_csv_and_plot_agree_and_nothing_is_overwritten(mmw):
         ("bench --agents exhaustive --workers 1", "exhaustive"),
         ("bench --scenario moon", "InH, UMi, UMa, RMa"),
         ("bench --num-aps many", "--num-aps"),
-        ("bench --runs 0", "at least 1"),
+        ("bench --runs 0", "from 1 to"),
         ("bench --seed -1", "at least 0"),
         ("bench --trace absent.npz", "does not exist"),
         ("bench --plot out.txt", ".png"),

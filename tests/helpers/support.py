@@ -1,6 +1,7 @@
 """Independent references and instance generators that several test files share."""
 
 import itertools
+import pkgutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,16 @@ import pytest
 from mmw_gym import Problem, Schedule
 
 ROOT = Path(__file__).parents[2]
+
+
+class Notes(list):
+    """A list that every frozen copy of an agent shares with the test, within one process."""
+
+    def __init__(self):
+        setattr(sys, f"notes_{id(self)}", self)
+
+    def __reduce_ex__(self, protocol):
+        return pkgutil.resolve_name, (f"sys:notes_{id(self)}",)
 
 
 def shared(relative):

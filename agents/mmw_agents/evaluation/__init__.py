@@ -1,6 +1,6 @@
 """Comparing agents: in closed loop, on shared instances, on the suite and as the paper did."""
 
-from mmw_agents.evaluation.pipeline.episodes import Episode, jain_index, run_episode
+from mmw_agents.evaluation.pipeline.episodes import Episode, jain_index
 from mmw_agents.evaluation.plots.figures import (
     plot_comparison,
     plot_paper_figure,
@@ -10,7 +10,7 @@ from mmw_agents.evaluation.plots.figures import (
 from mmw_agents.evaluation.plots.lines import plot_cdf, plot_sweep
 from mmw_agents.evaluation.plots.tradeoff import plot_tradeoff
 from mmw_agents.evaluation.report.latex import latex_table
-from mmw_agents.evaluation.studies.compare import Comparison, compare
+from mmw_agents.evaluation.studies.compare import Comparison, compare, run_episode
 from mmw_agents.evaluation.studies.paper import reproduce
 from mmw_agents.evaluation.studies.suite import SUITE_SETS, SuiteResult, run_suite, suite_problems
 from mmw_agents.evaluation.studies.sweep import Sweep, sweep

@@ -2,6 +2,8 @@
 
 import copy
 import importlib
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -12,7 +14,7 @@ from mmw_agents.evaluation.report.training_report import warn_if_unfinished
 from mmw_agents.learning.networks.predictor import Predictive, Predictor
 from mmw_agents.learning.networks.selector import Selector
 from mmw_agents.learning.networks.storage import fill, read_tensors
-from mmw_agents.solution import Actor, Model, Seed, Solver
+from mmw_agents.solution import Model, Seed, Solver
 from mmw_gym.support.checks import check_bool
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
@@ -49,6 +51,16 @@ def load_model(
         seed: Draws those weights, and the kicks of a predictor's search.
         options: For a predictor, those of `Predictive`.
     """
+    return read_model(model, untrained)(seed, **options)
+
+
+def read_model(
+    model: Path | Model, untrained: bool, is_wrapped: bool = False
+) -> Callable[..., Solver]:
+    """The half of `load_model` that reads files. Its result takes the seed and the options.
+
+    Behind wrappers, a policy that holds a selector stays a policy.
+    """
     untrained = check_bool("untrained", untrained)
     if isinstance(model, Path) and model.is_dir():
         if not (model / MODEL_FILE).is_file():
@@ -60,9 +72,12 @@ def load_model(
         first = model.with_name(UNTRAINED_FILE)
         model, untrained = (first, False) if first.is_file() else (model, True)
     if isinstance(model, Path) and model.suffix.lower() != ".zip":
-        solver = _open(model)
-    else:
-        solver = _sb3().solver_of(load_actor(model))
+        return partial(_finish, _open(model), untrained)
+    stock = _sb3().open_zip(model) if isinstance(model, Path) else _sb3().adopt(model)
+    return partial(_finish, stock if is_wrapped else _sb3().solver_of(stock), untrained)
+
+
+def _finish(solver: Solver | Predictor, untrained: bool, /, seed: Seed, **options: Any) -> Solver:
     if untrained:
         if not isinstance(solver, Selector | Predictor):
             raise InputError(
@@ -77,11 +92,6 @@ def load_model(
         names = ", ".join(["untrained", *valid])
         raise InputError(f"this model has no option {min(unknown)!r}; its options: {names}")
     return Predictive(solver, seed=seed, **options) if isinstance(solver, Predictor) else solver
-
-
-def load_actor(model: Path | Model) -> Actor:
-    """A live SB3 model or policy, or the one in a `.zip`."""
-    return _sb3().open_zip(model) if isinstance(model, Path) else _sb3().adopt(model)
 
 
 def _open(path: Path) -> Solver | Predictor:

@@ -1,30 +1,21 @@
 """Workers of a Dask cluster. They need mmw-gym installed, and no disk in common with anything."""
 
 import pickle
-import shutil
-import sys
-import tempfile
 import threading
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import ExitStack, contextmanager, suppress
-from functools import partial
-from pathlib import Path
 from typing import Any
 
-from distributed import Client, KilledWorker, Worker, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed import Future as RemoteFuture
 from distributed.client import ClosedClientError
 
 import mmw_gym
-from mmw_agents.parallel.pool import Pool, Work, pack
-from mmw_agents.parallel.sources import FileCopy
+from mmw_agents.parallel.local import Pool, Work
 from mmw_gym.support.errors import InputError
-
-Build = Callable[[dict[Path, Path]], Work]
-"""Makes the work on a worker, given where each file's copy lies."""
 
 _RECOUNT_S = 2.0
 _LAST_FETCH_S = 10.0
@@ -34,25 +25,18 @@ _TASKS_PER_THREAD = 32
 
 @contextmanager
 def cluster_pool(
-    build: Build,
-    paths: Iterable[Path],
+    packed_work: bytes,
     client: Client | str,
     log: Callable[[str], None],
-    max_tasks: int = sys.maxsize,
+    max_tasks: int,
 ) -> Iterator[Pool]:
-    """A pool on `client`, which is left open, or on the scheduler at that address.
-
-    Args:
-        paths: Files and folders that each worker gets a copy of.
-        max_tasks: Bounds the tasks that wait, but never below what keeps the workers busy.
-    """
-    packed_job = pack(partial(_unpack, build, {path: FileCopy(path) for path in paths}))
+    """A pool on `client`, which is left open, or on the scheduler at that address."""
     with ExitStack() as stack:
         if isinstance(client, str):
             client = stack.enter_context(_connect(client))
         if not isinstance(client, Client):
             raise InputError(f"client must be a distributed.Client or an address, got {client!r}")
-        pool = _ClusterPool(packed_job, client, max_tasks)
+        pool = _ClusterPool(packed_work, client, max_tasks)
         stack.callback(pool.close)
         threads = sum(client.nthreads().values())
         log(f"The cluster has {threads} worker threads." if threads else "Waiting for workers.")
@@ -80,9 +64,9 @@ def _connect(address: str) -> Client:
 
 
 class _ClusterPool:
-    def __init__(self, packed_job: bytes, client: Client, max_tasks: int) -> None:
+    def __init__(self, packed_work: bytes, client: Client, max_tasks: int) -> None:
         self._client, self._name = client, f"mmw-{uuid.uuid4().hex}"
-        carrier, self._run_task = _standalone(packed_job, self._name, mmw_gym.__version__)
+        carrier, self._run_task = _standalone(packed_work, self._name, mmw_gym.__version__)
         client.register_plugin(carrier, name=self._name)
         self._max_tasks = max_tasks
         self._unfinished: set[RemoteFuture] = set()
@@ -129,7 +113,7 @@ class _ClusterPool:
             self._fetching.release()
 
 
-def _standalone(packed_job: bytes, name: str, version: str) -> tuple[WorkerPlugin, Work]:
+def _standalone(packed_work: bytes, name: str, version: str) -> tuple[WorkerPlugin, Work]:
     """A plugin that brings the job to each worker, also to late ones, and the task that uses it.
 
     Local definitions travel as code, so both load without mmw-gym: the scheduler does not need
@@ -137,12 +121,7 @@ def _standalone(packed_job: bytes, name: str, version: str) -> tuple[WorkerPlugi
     """
 
     class Carrier(WorkerPlugin):
-        def setup(self, worker: Worker) -> None:
-            self.folder = tempfile.mkdtemp(dir=worker.local_directory)
-            self.work: Work | None = None
-
-        def teardown(self, worker: Worker) -> None:
-            shutil.rmtree(self.folder, ignore_errors=True)
+        work: Work | None = None
 
         def run(self, *arguments: object) -> object:
             if self.work is None:
@@ -150,7 +129,7 @@ def _standalone(packed_job: bytes, name: str, version: str) -> tuple[WorkerPlugi
 
                 if __version__ != version:
                     raise ImportError(f"it has mmw-gym {__version__}")
-                self.work = pickle.loads(packed_job)(tempfile.mkdtemp(dir=self.folder))
+                self.work = pickle.loads(packed_work)
             return self.work(*arguments)
 
     def run_task(*arguments: object) -> object:
@@ -161,8 +140,3 @@ def _standalone(packed_job: bytes, name: str, version: str) -> tuple[WorkerPlugi
             raise ImportError(f"the Dask worker {worker.address} cannot work: {error}") from None
 
     return Carrier(), run_task
-
-
-def _unpack(build: Build, files: dict[Path, FileCopy], folder: str) -> Work:
-    """On a worker: put the files in `folder`, and return what runs a task."""
-    return build({path: files[path].write(Path(folder, str(n))) for n, path in enumerate(files)})

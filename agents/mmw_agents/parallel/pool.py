@@ -1,77 +1,76 @@
-"""Worker processes on this machine, which all run one function.
+"""The one way to spread work: over this machine's cores, or over a Dask cluster."""
 
-They are plain subprocesses, since `multiprocessing` either runs the user's script again (spawn) or
-copies its threads and file locks (fork). Loky avoids both, but its workers live on after the parent
-is killed. Each of ours ends as soon as its input closes, which the system then sees to.
-"""
-
-import os
-import pickle
-import queue
-import subprocess
+import multiprocessing
 import sys
 import threading
-import traceback
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import closing, contextmanager, suppress
-from typing import Any, Protocol
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import cloudpickle
 
-from mmw_gym.support import jit
+from mmw_agents.parallel.local import InlinePool, Pool, Work, process_pool
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
-from mmw_gym.support.machine import count_cores
+from mmw_gym.support.machine import count_cores, require
 
-Work = Callable[..., Any]
+if TYPE_CHECKING:
+    from distributed import Client
+
+Cluster: TypeAlias = "Client | str"
+"""A `distributed.Client`, or the address of a Dask scheduler."""
 Progress = Callable[[int, int], None]
 """Called with the work done and the total."""
+Log = Callable[[str], None]
+"""Called with a remark for the user."""
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-
-
-class Pool(Protocol):
-    """Somewhere to run one function."""
-
-    def capacity(self) -> int:
-        """How many unfinished tasks keep every worker busy."""
-
-    def submit(self, *arguments: Any) -> Future[Any]: ...
+_MAX_WORKERS = 1024
+_STALL_S = 60.0
 
 
-def pack(work: object) -> bytes:
-    """The work as bytes, with the code of whatever a script or a notebook defined."""
-    try:
-        return cloudpickle.dumps(work)
-    except (TypeError, pickle.PicklingError) as error:
-        raise InputError(
-            f"an agent or a part of the env cannot be sent to workers ({error}); "
-            "give its class, or use workers=1"
-        ) from error
+def count_workers(workers: int | None, client: "Cluster | None" = None) -> int:
+    """The checked number of processes; by default one for each core."""
+    if client is not None and workers is not None:
+        raise InputError("a Dask cluster brings its own workers; give workers or a cluster")
+    return count_cores() if workers is None else check_int("workers", workers, 1, _MAX_WORKERS)
 
 
-def run_all(
-    tasks: Sequence[Callable[[], Any]],
-    workers: int | None,
-    progress: Progress | None = None,
-) -> list[Any]:
-    """The result of calling each task, in order. `workers=None` uses every core."""
-    results: dict[int, Any] = {}
-    report = progress or (lambda done, total: None)
-    workers = count_workers(workers, len(tasks))
-    with local_pool(lambda index: tasks[index](), workers) as pool:
-        report(0, len(tasks))
-        for index, result in as_finished(pool, len(tasks)):
-            results[index] = result
-            report(len(results), len(tasks))
-    return [results[index] for index in range(len(tasks))]
+@contextmanager
+def open_pool(
+    work: Work,
+    workers: int,
+    client: "Cluster | None" = None,
+    log: Log | None = None,
+    max_tasks: int = sys.maxsize,
+) -> Iterator[Pool]:
+    """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself.
 
+    Args:
+        log: Also hears when work has stalled. Without it, that is a warning.
+        max_tasks: Bounds the tasks that wait on a cluster, but never below what keeps it busy.
+    """
+    opening: AbstractContextManager[Pool]
+    if client is not None:
+        require("distributed", "dask")
+        from mmw_agents.parallel.cluster import cluster_pool
 
-def count_workers(workers: int | None, num_tasks: int) -> int:
-    """By default one for each core, and never more than there are tasks."""
-    workers = count_cores() if workers is None else check_int("workers", workers)
-    return max(1, min(workers, num_tasks))
+        opening = cluster_pool(cloudpickle.dumps(work), client, log or (lambda _: None), max_tasks)
+    elif workers == 1 or multiprocessing.current_process().daemon:  # which may have no children
+        opening = nullcontext(InlinePool(work))
+    else:
+        opening = process_pool(cloudpickle.dumps(work), workers)
+    with opening as pool:
+        watched = _WatchedPool(pool, log or warnings.warn)
+        try:
+            yield watched
+        except Exception as error:
+            _restore_class(error)
+            raise
+        finally:
+            watched.closed.set()
 
 
 def as_finished(pool: Pool, count: int) -> Iterator[tuple[int, Any]]:
@@ -87,131 +86,30 @@ def as_finished(pool: Pool, count: int) -> Iterator[tuple[int, Any]]:
             yield running.pop(finished), finished.result()
 
 
-@contextmanager
-def local_pool(work: Work, workers: int) -> Iterator[Pool]:
-    """A pool whose `submit(*arguments)` runs `work`. A single worker is this process itself."""
-    if workers == 1:
-        yield _InlinePool(work)
-        return
-    with closing(_ProcessPool(pack(work), workers)) as pool:
-        yield pool
+class _WatchedPool:
+    """Says so when no task has finished for long, and again each time that the wait has doubled."""
 
-
-class _InlinePool:
-    def __init__(self, work: Work) -> None:
-        self._work = work
-
-    def capacity(self) -> int:
-        return 1
+    def __init__(self, pool: Pool, log: Log) -> None:
+        self._pool, self._log, self.capacity = pool, log, pool.capacity
+        self._finished_at_s, self.closed = time.monotonic(), threading.Event()
+        threading.Thread(target=self._watch, daemon=True).start()
 
     def submit(self, *arguments: Any) -> Future[Any]:
-        future: Future[Any] = Future()
-        future.set_result(self._work(*arguments))
+        future = self._pool.submit(*arguments)
+        future.add_done_callback(lambda _: setattr(self, "_finished_at_s", time.monotonic()))
         return future
 
-
-class _Worker:
-    def __init__(self, packed_work: bytes, is_first: bool) -> None:
-        self._unsent = [packed_work]
-        self._process: Any = subprocess.Popen(
-            [sys.executable, "-P", "-c", f"from {__name__} import serve; serve({is_first})"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=_ONE_THREAD | os.environ | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            process_group=0,  # Ctrl-C is for the parent alone
-        )
-
-    def run(self, request: tuple[Any, ...] | Work) -> Any:
-        messages, self._unsent = [*self._unsent, request], []
-        try:
-            for message in messages:
-                pickle.dump(message, self._process.stdin)
-            self._process.stdin.flush()
-            reply = pickle.load(self._process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError) as error:
-            raise ChildProcessError(
-                f"a worker ended with code {self._process.wait()}; "
-                "run the same command again, with fewer workers if memory ran out"
-            ) from error
-        if isinstance(reply, Exception):
-            raise reply
-        return reply
-
-    def kill(self) -> None:
-        self._process.kill()
-
-    def close(self) -> None:
-        with suppress(OSError), self._process:
-            pass  # leaving the block closes the pipes and reaps the process
+    def _watch(self) -> None:
+        patience_s = _STALL_S
+        while not self.closed.wait(self._finished_at_s + patience_s - time.monotonic()):
+            if (waited_s := time.monotonic() - self._finished_at_s) >= patience_s:
+                self._log(f"No task has finished for {waited_s:.0f} s; an agent is slow or stuck.")
+                patience_s *= 2
 
 
-class _ProcessPool:
-    def __init__(self, packed_work: bytes, workers: int) -> None:
-        self._workers = [_Worker(packed_work, index == 0) for index in range(workers)]
-        self._idle: queue.SimpleQueue[_Worker] = queue.SimpleQueue()
-        for worker in self._workers:
-            self._idle.put(worker)
-        self._threads = ThreadPoolExecutor(workers)
-
-    def capacity(self) -> int:
-        return 2 * len(self._workers)
-
-    def submit(self, *arguments: Any) -> Future[Any]:
-        return self._threads.submit(self._run, arguments)
-
-    def close(self) -> None:
-        for worker in self._workers:
-            worker.kill()
-        self._threads.shutdown(cancel_futures=True)
-        for worker in self._workers:
-            worker.close()
-
-    def _run(self, request: tuple[Any, ...] | Work) -> Any:
-        worker = self._idle.get()
-        try:
-            return worker.run(request)
-        finally:
-            self._idle.put(worker)
-
-
-def serve(is_first: bool) -> None:
-    """A worker's main loop: receive the work, then answer tasks."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what a solver prints must not mix with the replies
-    sys.stdout = sys.stderr
-    if not is_first:
-        jit.silence_compile_notice()
-    inbox: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    threading.Thread(target=_listen, args=(inbox,), daemon=True).start()
-    packed_work, work = inbox.get(), None
-    with suppress(BrokenPipeError):
-        while True:
-            request = inbox.get()
-            try:
-                work = work or pickle.loads(packed_work)
-                reply = pickle.dumps(request() if callable(request) else work(*request), protocol=5)
-            except Exception as error:
-                reply = _pack_error(error)
-            replies.write(reply)
-            replies.flush()
-    os._exit(0)
-
-
-def _listen(inbox: queue.SimpleQueue[Any]) -> None:
-    try:
-        with os.fdopen(os.dup(0), "rb") as requests:
-            while True:
-                inbox.put(pickle.load(requests))
-    finally:
-        os._exit(0)
-
-
-def _pack_error(error: Exception) -> bytes:
-    trace = "In a worker:\n" + "".join(traceback.format_exception(error))
-    error.add_note(trace)
-    try:
-        packed = cloudpickle.dumps(error)
-        pickle.loads(packed)
-    except Exception:  # not every exception survives pickling
-        return pickle.dumps(RuntimeError(trace))
-    return packed
+def _restore_class(error: Exception) -> None:
+    """A copied agent raises a copy of its own error class, which the caller could not catch."""
+    kind = type(error)
+    original = getattr(sys.modules.get(kind.__module__), kind.__qualname__, kind)
+    with suppress(TypeError):
+        error.__class__ = original

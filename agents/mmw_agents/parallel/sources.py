@@ -6,53 +6,16 @@ The manifest keeps a name without its folder, and a checksum that ties the name 
 import hashlib
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from mmw_agents.parallel.checksums import OBJECT_PREFIX, object_name
+from mmw_agents.registry import Agent
+from mmw_agents.registry.spec import AgentSpec
 from mmw_gym import load_trace
 from mmw_gym.channels.traces.storage import BUNDLED
 from mmw_gym.codebooks.spec import parse_spec
 from mmw_gym.support.errors import InputError
-
-
-class FileCopy:
-    """A file or a folder in memory, for workers that cannot see it. `options` follow its path."""
-
-    def __init__(self, path: Path, options: str = "") -> None:
-        self.name, self.options = path.name, options
-        files = filter(Path.is_file, [path, *path.rglob("[!.]*")])
-        self.contents = {str(file.relative_to(path.parent)): file.read_bytes() for file in files}
-
-    def write(self, folder: Path) -> Path:
-        """Put the copy in `folder`, and return its path."""
-        for name, content in self.contents.items():
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
-            (folder / name).write_bytes(content)
-        return folder / self.name
-
-
-def detach(config: dict[str, Any]) -> dict[str, Any]:
-    """The env's arguments in a form that needs no file; `attached` undoes it."""
-    if "trace" in config:
-        config = config | {"trace": load_trace(config["trace"])}
-    # Not as a `Codebook`: the env refuses a downtilt beside one, and its channel needs the tilt.
-    codebook = _files(config).get("codebook")
-    return config | {"codebook": FileCopy(*codebook)} if codebook else config
-
-
-@contextmanager
-def attached(config: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    """Arguments from `detach` as the env takes them, valid within the block."""
-    codebook = config.get("codebook")
-    if not isinstance(codebook, FileCopy):
-        yield config
-        return
-    with TemporaryDirectory() as folder:
-        yield config | {"codebook": f"{codebook.write(Path(folder))}{codebook.options}"}
 
 
 def is_object(described: object) -> bool:
@@ -76,15 +39,29 @@ def path_checksum(path: Path) -> str:
 def describe(config: dict[str, Any]) -> tuple[dict[str, Any], dict[str, str]]:
     """The env's arguments as JSON values, and the checksums of a trace and a measured codebook."""
     described = {name: _as_json(name, value) for name, value in config.items()}
-    for name, (path, options) in _files(config).items():
+    for name, (path, options) in named_files(config).items():
         described[name] = path.name + options
     return described, _checksums(config)
+
+
+def describe_agent(agent: Agent) -> tuple[str, dict[str, str]]:
+    """The agent's name with its options written in one way, and the checksum of any file of it."""
+    if not isinstance(agent, str | os.PathLike):
+        return object_name(agent), {}
+    spec = AgentSpec.parse(agent)
+    if spec.builtin:
+        return spec.builtin.name + spec.options_text, {}
+    source, name = (spec.model_path, "") if spec.model_path else spec.code
+    if not isinstance(source, Path):
+        return spec.target + spec.options_text, {}
+    path = source.resolve()
+    return f"{path.name}{name and ':'}{name}{spec.options_text}", {path.name: path_checksum(path)}
 
 
 def restore(config: dict[str, Any], checksums: dict[str, str]) -> dict[str, Any]:
     """Check that described arguments, with the user's replacements, lead to the same inputs."""
     config = {k: os.fspath(v) if isinstance(v, os.PathLike) else v for k, v in config.items()}
-    files = _files(config)
+    files = named_files(config)
     for name, value in config.items():
         if is_object(value) or (name in files and not files[name][0].exists()):
             raise InputError(
@@ -97,7 +74,7 @@ def restore(config: dict[str, Any], checksums: dict[str, str]) -> dict[str, Any]
     return config | {name: f"{path}{options}" for name, (path, options) in files.items()}
 
 
-def _files(config: dict[str, Any]) -> dict[str, tuple[Path, str]]:
+def named_files(config: dict[str, Any]) -> dict[str, tuple[Path, str]]:
     """The arguments that name a file: its full path, and the options written after it."""
     trace, codebook = config.get("trace"), config.get("codebook")
     named = {}
@@ -112,7 +89,7 @@ def _checksums(config: dict[str, Any]) -> dict[str, str]:
     checksums = {}
     if config.get("trace") is not None:
         checksums["trace"] = load_trace(config["trace"]).checksum()
-    if codebook := _files(config).get("codebook"):
+    if codebook := named_files(config).get("codebook"):
         checksums["codebook"] = path_checksum(codebook[0])
     return checksums
 

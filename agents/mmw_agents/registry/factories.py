@@ -5,12 +5,15 @@ import inspect
 import os
 import pkgutil
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 import numpy as np
 
-from mmw_agents.registry.catalog import CATALOG, SOLVER_NAMES
+from mmw_agents.registry.catalog import CATALOG, SOLVER_NAMES, SolverInfo
+from mmw_agents.registry.policies import PolicyOrSolver, StockSolver, is_policy_function
 from mmw_agents.registry.spec import AgentSpec
 from mmw_agents.registry.user_solvers import (
     SolveFunction,
@@ -19,18 +22,19 @@ from mmw_agents.registry.user_solvers import (
     name_of,
     naming_faults,
 )
-from mmw_agents.solution import Actor, Attachable, Model, Seed, Solver, check_seed
+from mmw_agents.solution import Attachable, Model, Seed, Solver, check_seed
 from mmw_agents.solvers.mcs_rules import McsRule, WithMcsRule, make_mcs_rule
 from mmw_gym import InputError
 from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import UnknownArgumentError
 
-_LOAD_MODEL, _LOAD_ACTOR = "learning.loading:load_model", "learning.loading:load_actor"
 _MCS_OPTIONS = {"mcs_rule", *inspect.signature(make_mcs_rule).parameters}
 
 Agent = str | os.PathLike[str] | type | Solver | SolveFunction | Model
 """Whatever `make_solver` accepts."""
+Builder = Callable[[Seed], Solver]
+"""Makes an agent's solver for a seed. It reads no file, and can be pickled."""
 
 
 def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
@@ -41,40 +45,112 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
             - a name from `SOLVER_NAMES`;
             - a trained model: a `.safetensors` or SB3 `.zip` file, a folder that `mmw train`
               wrote, or a live SB3 model;
-            - `"my_module:name"` or `"my_file.py:name"`, naming any of the next three;
+            - `"my_module:name"` or `"my_file.py:name"`, naming any of the following;
             - a class or an object with `solve(problem)`, or a function of the problem. Each may
-              return a `Solution` or a `Schedule`; `Problem` checks and scores it again.
+              return a `Solution` or a `Schedule`; `Problem` checks and scores it again;
+            - a class or an object with `predict(observation)`, or a function whose argument is
+              called `observation` or `obs`. Each returns the env's action.
 
             Options may follow a text, as in `"mcmc:iterations=1000:allow_idle=false"`.
         seed: For solvers that draw random numbers; others ignore it. One in the text replaces it.
         options: The solver's own arguments. For `link_adaptation="agent"`, every agent also takes
             `backoff_db`, `olla`, `olla_target` and `olla_step_db`, or an `mcs_rule` of your own.
     """
-    check_seed(seed)
-    source: Any = agent
-    if isinstance(agent, str | os.PathLike):
-        source = AgentSpec.parse(agent)
-        options = source.options | options
-        if ":" in source.target and not source.model_path:
-            source = import_object(*source.code)
-    rule = _take_mcs_rule(options, source)
-    solver = (_look_up if isinstance(source, AgentSpec) else _adopt)(source, seed, options)
-    return solver if rule is None else WithMcsRule(solver, rule)
+    return Blueprint.of(agent, **options).builder()(check_seed(seed))
 
 
-def _take_mcs_rule(options: dict[str, Any], source: Any) -> McsRule | None:
-    """Take out of `options` those that choose a rule, unless the user's code names them too."""
-    names = options.keys() & _MCS_OPTIONS
-    if names and callable(source) and not is_model(source):
-        names -= inspect.signature(source).parameters.keys()
-    chosen = {name: options.pop(name) for name in names}
-    if (rule := chosen.pop("mcs_rule", None)) is None:
-        return make_mcs_rule(**chosen) if chosen else None
-    if chosen:
-        raise InputError(f"{min(chosen)} has no effect with an mcs_rule of your own; leave it out")
-    if isinstance(rule, str) and ":" in rule:
-        rule = import_object(*AgentSpec.parse(rule).code)
-    rule = rule() if inspect.isclass(rule) else copy.deepcopy(rule)
+@dataclass(frozen=True)
+class Blueprint:
+    """An agent with its text read, and its file run.
+
+    Attributes:
+        source: A row of the catalog, the path of a trained model, or an object, class or function.
+    """
+
+    source: Any
+    options: dict[str, Any]
+
+    @classmethod
+    def of(cls, agent: Agent, /, **options: Any) -> Self:
+        if not isinstance(agent, str | os.PathLike):
+            return cls(agent, options)
+        spec = AgentSpec.parse(agent)
+        target, options = spec.target, spec.options | options
+        if spec.model_path:
+            return cls(spec.model_path, options)
+        if ":" in target:
+            return cls(import_object(*spec.code), options)
+        if target.endswith(".py"):
+            raise InputError(f"name the function or class in the file, as in {target}:my_solver")
+        if Path(target).suffix.lower() in (".pt", ".pth", ".ckpt"):
+            raise InputError(
+                f"{target} does not say how its network reads a problem; load it in a function "
+                "that returns mmw_agents.repair(problem, ue, beam), and give that as "
+                "my_file.py:my_solver"
+            )
+        if Path(target).name != target:
+            raise FileNotFoundError(f"there is no trained model at {target}")
+        return cls(CATALOG[check_choice("agent", target, CATALOG)], options)
+
+    @property
+    def is_policy(self) -> bool:
+        """Whether it answers observations, so that it can stand behind wrappers."""
+        source = self.source
+        if isinstance(source, Path):
+            return source.suffix.lower() == ".zip" and not self.options
+        return _has_only_predict(source) or is_policy_function(source)
+
+    def builder(self, is_wrapped: bool = False) -> Builder:
+        """A model's file is read now. If `is_wrapped`, the solver is a `StockSolver`."""
+        source, (options, chosen) = self.source, self._split_options()
+        if chosen and is_wrapped:
+            raise InputError(
+                f"behind wrappers, a policy names its own MCS; leave out {min(chosen)}"
+            )
+        if chosen:
+            return partial(
+                _with_rule, replace(self, options=options).builder(), _mcs_rule(**chosen)
+            )
+        if isinstance(source, SolverInfo):
+            return partial(_build, _resolve(source.factory), source.name, options)
+        if isinstance(source, Path) or _is_of_sb3(source):
+            untrained = options.pop("untrained", False)
+            finish = _resolve("learning.loading:read_model")(source, untrained, is_wrapped)
+            return partial(_build, finish, "the model", options)
+        return partial(_adopt, source, options)
+
+    def built(self) -> Self:
+        """With an object in place of a class that takes no seed."""
+        source = self.source
+        if not inspect.isclass(source) or "seed" in inspect.signature(source).parameters:
+            return self
+        options, chosen = self._split_options()
+        return replace(self, source=_instance(source, options, 0), options=chosen)
+
+    def _split_options(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The agent's own, and those that choose an MCS rule unless its code names them too."""
+        options, names = dict(self.options), self.options.keys() & _MCS_OPTIONS
+        is_code = inspect.isclass(self.source) or not isinstance(self.source, Solver | Model)
+        if names and callable(self.source) and is_code:
+            names -= inspect.signature(self.source).parameters.keys()
+        return options, {name: options.pop(name) for name in sorted(names)}
+
+
+def attach(solver: Solver, env: LiveEnv) -> None:
+    """Tell a solver that an episode of the unwrapped `env` starts, if it wants to know."""
+    if isinstance(solver, Attachable):
+        with naming_faults(getattr(solver, "solver", solver), solver.attach):
+            solver.attach(shown_to_agents(env))
+
+
+def _mcs_rule(mcs_rule: Any = None, **options: Any) -> McsRule:
+    if mcs_rule is None:
+        return make_mcs_rule(**options)
+    if options:
+        raise InputError(f"{min(options)} has no effect with an mcs_rule of your own; leave it out")
+    if isinstance(mcs_rule, str) and ":" in mcs_rule:
+        mcs_rule = import_object(*AgentSpec.parse(mcs_rule).code)
+    rule = mcs_rule() if inspect.isclass(mcs_rule) else mcs_rule
     if not isinstance(rule, McsRule):
         raise InputError(
             "mcs_rule is a class or an object with choose(problem, schedule, sinr_db), or names "
@@ -83,62 +159,41 @@ def _take_mcs_rule(options: dict[str, Any], source: Any) -> McsRule | None:
     return rule
 
 
-def _look_up(spec: AgentSpec, seed: Seed, options: dict[str, Any]) -> Solver:
-    """A trained model or a built-in solver."""
-    target = spec.target
-    if spec.model_path:
-        return _build(_factory(_LOAD_MODEL), target, seed, {"model": spec.model_path, **options})
-    if target.endswith(".py"):
-        raise InputError(f"name the function or class in the file, as in {target}:my_solver")
-    if Path(target).suffix.lower() in (".pt", ".pth", ".ckpt"):
-        raise InputError(
-            f"{target} does not say how its network reads a problem; load it in a function that "
-            "returns mmw_agents.repair(problem, ue, beam), and give that as my_file.py:my_solver"
-        )
-    if Path(target).name != target:
-        raise FileNotFoundError(f"there is no trained model at {target}")
-    row = CATALOG[check_choice("agent", target, CATALOG)]
-    return _build(_factory(row.factory), row.name, seed, options)
+def _with_rule(builder: Builder, rule: McsRule, seed: Seed) -> Solver:
+    return WithMcsRule(builder(seed), copy.deepcopy(rule))
 
 
-def make_actor(agent: Agent) -> Actor | None:
-    """An SB3 model, live or as a `.zip`, that answers observations. None for any other agent."""
-    if not isinstance(agent, str | os.PathLike):
-        return _factory(_LOAD_ACTOR)(agent) if is_model(agent) else None
-    spec = AgentSpec.parse(agent)
-    if spec.model_path:
-        is_zip = spec.model_path.suffix.lower() == ".zip" and not spec.options
-        return _factory(_LOAD_ACTOR)(spec.model_path) if is_zip else None
-    return make_actor(import_object(*spec.code)) if ":" in spec.target else None
+def _has_only_predict(agent: object) -> bool:
+    return isinstance(agent, Model) and not isinstance(agent, Solver)
 
 
-def is_model(agent: Agent) -> bool:
-    return isinstance(agent, Model) and not isinstance(agent, Solver | type)
+def _is_of_sb3(agent: object) -> bool:
+    return any(kind.__module__.startswith("stable_baselines3.") for kind in type(agent).__mro__)
 
 
-def attach(solver: Solver, env: LiveEnv) -> None:
-    """Tell a solver that an episode of the unwrapped `env` starts, if it wants to know."""
-    if isinstance(solver, Attachable):
-        solver.attach(shown_to_agents(env))
-
-
-def _adopt(agent: Any, seed: Seed, options: dict[str, Any]) -> Solver:
-    if is_model(agent):
-        return _build(_factory(_LOAD_MODEL), "the model", seed, {"model": agent, **options})
+def _adopt(agent: Any, options: dict[str, Any], seed: Seed) -> Solver:
     if inspect.isclass(agent):
-        with naming_faults(agent, agent.__init__):
-            agent, options = _build(agent, agent.__name__, seed, options), {}
-    if not isinstance(agent, Solver) and not callable(agent):
+        agent, options = _instance(agent, options, seed), {}
+    if not isinstance(agent, Solver | Model) and not callable(agent):
         raise InputError(
-            f"{agent!r} is not an agent; give an object with solve(problem), a function of the "
-            f"problem, a trained model, or one of {', '.join(SOLVER_NAMES)}"
+            f"{agent!r} is not an agent; give an object with solve(problem) or "
+            "predict(observation), a function of either, a trained model, or one of "
+            + ", ".join(SOLVER_NAMES)
         )
-    if options and isinstance(agent, Solver):
+    if options and isinstance(agent, Solver | Model):
         raise InputError(f"options {sorted(options)} need a name or a class, not a ready solver")
-    return checked(agent, options and _fit_options(agent, name_of(agent), options))
+    if _has_only_predict(agent):
+        return StockSolver(agent)
+    options = options and _fit_options(agent, name_of(agent), options)
+    return (PolicyOrSolver if is_policy_function(agent) else checked)(agent, options)
 
 
-def _build(factory: Callable[..., Any], name: str, seed: Seed, options: dict[str, Any]) -> Any:
+def _instance(kind: Any, options: dict[str, Any], seed: Seed) -> Any:
+    with naming_faults(kind, kind.__init__):
+        return _build(kind, kind.__name__, options, seed)
+
+
+def _build(factory: Callable[..., Any], name: str, options: dict[str, Any], seed: Seed) -> Any:
     options = _fit_options(factory, name, options)
     if "seed" in inspect.signature(factory).parameters:
         own_seed = check_seed(options.get("seed", seed))
@@ -162,6 +217,6 @@ def _fit_options(taker: Callable[..., Any], name: str, options: dict[str, Any]) 
     return fitted
 
 
-def _factory(location: str) -> Callable[..., Any]:
+def _resolve(location: str) -> Callable[..., Any]:
     """Imported on demand, since `learning` lies above this module and needs torch."""
     return pkgutil.resolve_name(f"mmw_agents.{location}")

@@ -1,27 +1,32 @@
 """Users' own solvers: running their files, and checking their answers."""
 
+import copy
 import hashlib
 import importlib.util
 import inspect
 import os
 import sys
-import threading
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 import numba
 
-from mmw_agents.solution import Attachable, Solution, Solver, takes_problem
+from mmw_agents.solution import (
+    Attachable,
+    PolicySolution,
+    Solution,
+    Solver,
+    has_memory,
+    solution_of,
+    takes_problem,
+)
 from mmw_gym import InputError, Problem, Schedule
 
 SolveFunction = Callable[..., Solution | Schedule]
-
-# No thread, as of a Dask worker, may see a solver's file while another is still running it.
-_LOADING = threading.RLock()
 
 
 def checked(solver: Solver | SolveFunction, options: dict[str, Any]) -> Solver:
@@ -36,10 +41,24 @@ class _CheckedSolver:  # stored manifests know it by this name
         if isinstance(solver, Attachable):
             self.attach = solver.attach
 
+    @property
+    def has_memory(self) -> bool:
+        if type(self.solver).__module__.startswith("mmw_agents."):
+            return has_memory(cast(Solver, self.solver))
+        return getattr(self.solver, "has_memory", True)
+
     @takes_problem
     def solve(self, problem: Problem, *hints: Any, **named_hints: Any) -> Solution:
         with naming_faults(self.solver, self._solve):
-            answer = self._solve(problem, *hints, **self._options | named_hints)
+            try:
+                # A copy, since torch writes through NumPy's read-only flag.
+                answer = self._solve(copy.copy(problem), *hints, **self._options | named_hints)
+            except TypeError as error:
+                if "Problem' object is not subscriptable" in str(error):
+                    error.add_note("a function gets the observation if it names its argument so")
+                raise
+            if isinstance(answer, PolicySolution):
+                return solution_of(answer.action, problem)
             if isinstance(answer, Schedule):
                 try:
                     return Solution.of(problem, answer)
@@ -71,6 +90,8 @@ def naming_faults(agent: object, function: Callable[..., Any]) -> Iterator[None]
     """Note on any error the agent's name and, if the file of `function` raised it, the line."""
     try:
         yield
+    except SystemExit as error:
+        raise InputError(f"the agent {name_of(agent)} called sys.exit({error.code!r})") from error
     except Exception as error:
         is_python = inspect.isfunction(function) or inspect.ismethod(function)
         file = inspect.getfile(function) if is_python else None
@@ -83,13 +104,14 @@ def naming_faults(agent: object, function: Callable[..., Any]) -> Iterator[None]
 def import_object(source: Path | str, name: str) -> Any:
     """What a file, or the module of that name, defines as `name`."""
     if isinstance(source, Path):
-        with _LOADING:
-            module = _import_file(source)
+        module = _import_file(source)
     else:
         try:
             if not source or source.startswith("."):
                 raise ModuleNotFoundError(f"No module named {source!r}")
             module = importlib.import_module(source)
+        except SystemExit as error:
+            raise InputError(f"the agent's module {source} exits as it is imported") from error
         except ModuleNotFoundError as error:
             raise InputError(
                 f"cannot load the agent '{source}:{name}': {error}. Write a solver of your own as "
@@ -101,7 +123,7 @@ def import_object(source: Path | str, name: str) -> Any:
 
 
 def _import_file(path: Path) -> ModuleType:
-    """Run the file as a module, again whenever it has been edited.
+    """Run the file as a module. It runs anew each time, since it or what it loads may have changed.
 
     Numba's cache records the module's name, so the file runs under the name that `import` gives
     it. If that is taken, it gets a name and a cache folder of its own.
@@ -110,11 +132,10 @@ def _import_file(path: Path) -> ModuleType:
         raise FileNotFoundError(f"the solver file {path} does not exist")
     path, source = path.resolve(), path.read_bytes()
     key = f"_user_solver_{path.stem}_{hashlib.sha256(os.fsencode(path) + source).hexdigest()[:12]}"
-    if key in sys.modules:
-        return sys.modules[key]
     if str(path.parent) not in sys.path:  # so that it can import its neighbours
         sys.path.append(str(path.parent))
-    name = path.stem if _is_free_name(path) else key
+    is_run_before = key in sys.modules and sys.modules.get(path.stem) is sys.modules[key]
+    name = path.stem if is_run_before or _is_free_name(path) else key
     module = sys.modules[key] = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     numba_config: Any = numba.config  # its settings are made at run time
@@ -127,6 +148,8 @@ def _import_file(path: Path) -> ModuleType:
     except BaseException as error:
         for registered in {key, name}:
             del sys.modules[registered]
+        if isinstance(error, SystemExit):
+            raise InputError(f"the agent file {path.name} exits as it is run") from error
         error.add_note(f"in the agent file {path.name}")
         raise
     finally:

@@ -5,7 +5,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_agents.solution import Attachable, Solution, Solver, takes_problem
+from mmw_agents.solution import Attachable, Solution, Solver, has_memory, takes_problem
 from mmw_gym import InputError, Problem, Schedule
 from mmw_gym.env.actions import check_backoff_db
 from mmw_gym.env.knowledge import LiveEnv
@@ -97,6 +97,7 @@ class WithMcsRule:
         self.solver, self.rule = solver, rule
         if isinstance(solver, Attachable) or isinstance(rule, Attachable):
             self.attach = self._attach
+        self.has_memory = has_memory(solver) or not isinstance(rule, BackOff)
 
     @takes_problem
     def solve(self, problem: Problem, *hints: Any, **named_hints: Any) -> Solution:

@@ -6,7 +6,8 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
-from mmw_agents.evaluation.pipeline.decisions import Reference, decide, start_episode
+from mmw_agents.evaluation.pipeline.cases import begin_episode
+from mmw_agents.evaluation.pipeline.decisions import Instance, decide
 from mmw_agents.evaluation.report.statistics import shares, warn_of_no_share
 from mmw_agents.registry import Agent, make_solver
 from mmw_gym import InputError
@@ -34,17 +35,18 @@ class ShareOfOptimum(gym.Wrapper, RecordConstructorArgs):
                 "with handovers that take time, or a reward other than the weighted sum rate, a "
                 "step has no optimum of its own; compare returns"
             )
-        self._solver = Reference(make_solver(solver, seed))
+        self._solver = make_solver(solver, seed)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        start_episode(self._solver, self._base)
+        begin_episode(self._solver, self._base, sees_truth=True)
         return observation, info | _scores(0.0, 0.0, False)
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        weights, best = self._base.problem.weights, decide(self._solver, self._base)
+        instance = Instance.of(self._base, sees_truth=True)
+        weights, (_, best) = instance.problem.weights, decide(self._solver, instance)
         warn_of_no_share(np.array(best.value_bps), self._base.config.radio)
         observation, reward, terminated, truncated, info = self.env.step(action)
         # From the rates, since a wrapper further in may have scaled the reward.

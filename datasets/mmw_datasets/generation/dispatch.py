@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
-from mmw_agents.parallel.pool import Pool
+from mmw_agents.parallel.local import Pool
 from mmw_datasets.generation.sampling import Sampler
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns, count_rows
@@ -24,8 +24,8 @@ def run_task(sampler: Sampler, start: int, stop: int) -> Result:
     return sampler.rows(start, stop), time.perf_counter() - began_s
 
 
-def make_rows(pool: Pool, manifest: Manifest, start: int, stop: int) -> Iterator[Columns]:
-    """Blocks of consecutive rows, from `start` to `stop - 1`.
+def make_rows(pool: Pool, manifest: Manifest, start: int, stop: int) -> Iterator[Columns | None]:
+    """Blocks of consecutive rows, from `start` to `stop - 1`, and None for a wait without any.
 
     Tasks begin at one episode and grow to a fraction of a second, so that a slow labeler spreads
     over all workers and a quick one is not drowned in messages. Workers run ahead of a slow task
@@ -55,6 +55,8 @@ def make_rows(pool: Pool, manifest: Manifest, start: int, stop: int) -> Iterator
                 task_rows = max(int(min(fitting, 2 * task_rows)), 1)
             else:
                 stop = start  # the rows before the failure are still worth storing
+        if tasks and tasks[0] in running:
+            yield None
         while tasks and tasks[0] not in running:
             columns, _ = tasks.popleft().result()
             waiting_rows -= count_rows(columns)

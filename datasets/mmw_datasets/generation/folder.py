@@ -17,7 +17,7 @@ import numpy as np
 from rich.filesize import decimal
 
 from mmw_datasets.dataset import Dataset
-from mmw_datasets.generation.labels import this_build
+from mmw_datasets.generation.labels import READS, this_build
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.storage.manifest import MANIFEST_NAME, Manifest, read_manifest, write_manifest
 from mmw_datasets.storage.shards import Columns, find_damage, write_shard
@@ -96,7 +96,9 @@ class Folder:
     def _adopt(self, stored: Manifest, job: Job) -> None:
         optional = {name: job.manifest.sources[name] for name in sorted(job.optional_checksums)}
         stored = replace(stored, sources=optional | stored.sources)
-        if differences := _differences(stored, job.manifest):
+        gone = {name for name in stored.sources.keys() - job.manifest.sources if READS in name}
+        wanted = job.manifest.sources | {name: stored.sources[name] for name in gone}
+        if differences := _differences(stored, replace(job.manifest, sources=wanted)):
             raise InputError(
                 f"{self.path} holds a dataset with other settings ({'; '.join(differences)}); "
                 "use the same settings or another folder"

@@ -2,61 +2,78 @@
 
 import copy
 import hashlib
+import uuid
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 import mmw_agents
 import mmw_gym
-from mmw_agents import Solution, Solver, make_solver
-from mmw_agents.parallel.portable import PortableAgent
-from mmw_agents.registry import Agent
+from mmw_agents import Solution, Solver
+from mmw_agents.parallel import sources
+from mmw_agents.parallel.checksums import is_plain, object_checksum
+from mmw_agents.parallel.frozen import FrozenAgent
+from mmw_agents.parallel.snapshot import Contents, Snapshot
+from mmw_agents.registry import Agent, Blueprint
 from mmw_agents.registry.spec import AgentSpec, split_specs
 from mmw_agents.solution import BOUND_TOLERANCE, Attachable
 from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
 
+READS = " reads "
+"""In the name of a checksum, it joins a part of the user's to a file that it names."""
 
-class Labeler(PortableAgent):
-    """An agent that labels."""
 
-    def without_threads(self) -> "Labeler":
-        """As a dataset knows it: the threads of `exact` change no label."""
-        agent = self.agent
-        if isinstance(agent, str) and (spec := AgentSpec.parse(agent)).target == "exact":
-            options = {name: value for name, value in spec.options.items() if name != "threads"}
-            agent = spec.target + replace(spec, options=options).options_text
-        elif type(agent).__module__.startswith("mmw_agents.") and hasattr(agent, "threads"):
-            agent = copy.copy(agent)
-            del vars(agent)["threads"]
-        return replace(self, agent=agent)
+class Labeler:
+    """An agent that labels, frozen.
 
-    def start(self, seed: np.random.SeedSequence) -> Solver:
+    Attributes:
+        name: As a manifest knows it.
+        checksums: Of its file, or of it under its `role` if it is an object, and of its state.
+        optional_checksums: Those that a dataset of an earlier release may lack.
+        needs_only_problem: It is known not to look at the env, which may move on before it solves.
+    """
+
+    def __init__(self, agent: Agent, role: str) -> None:
+        blueprint, known = Blueprint.of(agent), _without_threads(agent)
+        self.name, self.checksums = sources.describe_agent(known)
+        self.frozen = FrozenAgent(self.name, blueprint)
+        state = checksums_of_state(
+            role, self.frozen.snapshot, (blueprint.source, blueprint.options)
+        )
+        self.optional_checksums = set(state)
+        if sources.is_object(self.name):
+            self.checksums[role] = object_checksum(known)
+            self.optional_checksums |= {role} if is_plain(known) else set()
+        self.checksums |= state
+        self.needs_only_problem = self.frozen.is_own and not isinstance(self.start(0), Attachable)
+
+    def start(self, seed: np.random.SeedSequence | int) -> Solver:
         """A fresh solver for one episode, so that no state passes between episodes."""
-        rng = np.random.default_rng(seed)
-        if self._template is None:
-            return make_solver(self.fresh(), rng)
-        solver, stand_in = self._template
-        return copy.deepcopy(solver, {id(stand_in): rng})
+        return self.frozen.start(np.random.default_rng(seed))[0]
 
-    @property
-    def needs_only_problem(self) -> bool:
-        """Whether it is known not to look at the env, which may then move on before it solves."""
-        return self._template is not None and not isinstance(self._template[0], Attachable)
 
-    @cached_property
-    def _template(self) -> tuple[Solver, np.random.Generator] | None:
-        """An unused built-in solver and its stream. To copy one is quicker than to build one.
+def checksums_of_state(role: str, snapshot: Snapshot[Any], value: object) -> dict[str, str]:
+    """Of all that the user's code in `value` reads. They never match if it cannot be copied."""
+    if not snapshot.has_user_code:
+        return {}
+    contents = Contents(value)
+    state = {f"the state of {role}": uuid.uuid4().hex if snapshot.obstacle else contents.digest}
+    return state | {f"{role}{READS}{path.name}": each for path, each in contents.files.items()}
 
-        A trained one will not do, since it may draw its weights from the stream as it is built.
-        """
-        builtin = isinstance(self.agent, str) and AgentSpec.parse(self.agent).builtin
-        if not builtin or not builtin.factory.startswith("solvers."):
-            return None
-        stand_in = np.random.default_rng(0)
-        return make_solver(self.agent, stand_in), stand_in
+
+def _without_threads(agent: Agent) -> Agent:
+    """The threads of `exact` change no label."""
+    if isinstance(agent, str) and (spec := AgentSpec.parse(agent)).target.lower() == "exact":
+        options = {name: value for name, value in spec.options.items() if name != "threads"}
+        return spec.target + replace(spec, options=options).options_text
+    if type(agent).__module__.startswith("mmw_agents.") and hasattr(agent, "threads"):
+        agent = copy.copy(agent)
+        del vars(agent)["threads"]
+    return agent
 
 
 def parse_labelers(labeler: Agent | list[Agent]) -> list[Labeler]:
@@ -66,7 +83,7 @@ def parse_labelers(labeler: Agent | list[Agent]) -> list[Labeler]:
         agents += split_specs(entry) if isinstance(entry, str) else [entry]
     if not agents:
         raise InputError("labeler names no agent; give one such as exact")
-    return [Labeler.parse(agent) for agent in agents]
+    return [Labeler(agent, f"labeler {index}") for index, agent in enumerate(agents)]
 
 
 def this_build() -> str:

@@ -8,9 +8,10 @@ import numpy as np
 
 import mmw_gym
 from mmw_agents.parallel import sources
-from mmw_agents.parallel.checksums import is_plain, object_checksum
+from mmw_agents.parallel.checksums import object_checksum
+from mmw_agents.parallel.frozen import FrozenEnv
 from mmw_agents.registry import Agent
-from mmw_datasets.generation.labels import Labeler, parse_labelers
+from mmw_datasets.generation.labels import Labeler, checksums_of_state, parse_labelers
 from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.splits import divide_points
 from mmw_datasets.storage.manifest import Manifest, describe_columns
@@ -64,37 +65,34 @@ def make_job(
     if stride is not None:
         check_int("stride (at most the steps of an episode)", stride, 1, config.num_steps)
     labelers = parse_labelers(labeler)
-    driver = None if driver_agent is None else Labeler.parse(driver_agent)
-    arguments = config.to_dict()
-    described, checksums = sources.describe(arguments)
-    assumed = {name for name, value in described.items() if sources.is_object(value)} - {"trace"}
-    checksums |= {name: object_checksum(arguments[name]) for name in sorted(assumed)}
-    roles = {f"labeler {index}": agent for index, agent in enumerate(labelers)}
-    roles |= {} if driver is None else {"driver": driver}
-    roles = {role: agent.without_threads() for role, agent in roles.items()}
-    for role, agent in roles.items():
-        checksums |= agent.sources()
-        if sources.is_object(agent.name):
-            checksums[role] = object_checksum(agent.agent)
-            assumed |= {role} if is_plain(agent.agent) else set()
+    driver = None if driver_agent is None else Labeler(driver_agent, "driver")
+    frozen, arguments = FrozenEnv(config), config.to_dict()
+    objects = {name for name, value in frozen.described.items() if sources.is_object(value)}
+    parts = {name: arguments[name] for name in sorted(objects - {"trace"})}
+    checksums = {name: object_checksum(part) for name, part in parts.items()}
+    checksums |= checksums_of_state("the env", frozen.snapshot, parts)
+    assumed = set(checksums)
+    for agent in [*labelers, driver] if driver else labelers:
+        checksums |= agent.checksums
+        assumed |= agent.optional_checksums
         if "time_limit_s" in agent.name:
             log(f"{agent.name} stops by the clock, so its labels will not repeat exactly.")
     manifest = Manifest(
         package_version=mmw_gym.__version__,
         samples=samples,
         seed=seed,
-        labelers=[agent.name for role, agent in roles.items() if role != "driver"],
+        labelers=[agent.name for agent in labelers],
         stride=stride,
-        driver=None if driver is None else roles["driver"].name,
+        driver=None if driver is None else driver.name,
         rows_per_episode=1 if stride is None else config.num_steps // stride,
         split_points=None if split_points is None else _divide(config, split_points),
-        config=described,
-        sources=checksums,
+        config=frozen.described,
+        sources=frozen.checksums | checksums,
         radio=config.radio.to_dict(),
         columns=describe_columns(config, has_history=bool(stride and not config.independent_drops)),
     )
     _check_episode_size(manifest)
-    job = Job(manifest, sources.detach(arguments), labelers, driver, assumed)
+    job = Job(manifest, frozen, labelers, driver, assumed)
     _check_variety(job)
     return job
 

@@ -3,37 +3,32 @@
 import math
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from rich.filesize import decimal
 
-from mmw_agents.parallel.pool import Pool, Progress, Work, local_pool
+from mmw_agents.parallel.frozen import can_travel, is_unchanged
+from mmw_agents.parallel.local import Pool
+from mmw_agents.parallel.pool import Cluster, Log, Progress, count_workers, open_pool
 from mmw_agents.registry import Agent
 from mmw_datasets.dataset import Dataset, load
 from mmw_datasets.generation.dispatch import MAX_RUNNING_BYTES, make_rows, run_task
 from mmw_datasets.generation.folder import Folder, open_folder
 from mmw_datasets.generation.labels import this_build
 from mmw_datasets.generation.recipe import make_job
-from mmw_datasets.generation.sampling import Job, Sampler
+from mmw_datasets.generation.sampling import Sampler
 from mmw_datasets.storage.manifest import Manifest
 from mmw_datasets.storage.shards import Columns, count_rows
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_int
-from mmw_gym.support.errors import InputError
-from mmw_gym.support.machine import count_cores, require
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 _SHARD_BYTES = 32_000_000
 _MAX_SHARD_BYTES = 200_000_000
-_MAX_WORKERS = 1024
 _CHECKPOINT_S = 60.0
 """Rows are stored at least this often, so that a kill loses little of a slow labeler's work."""
 
@@ -49,10 +44,10 @@ def generate(
     driver: Agent | None = None,
     split_points: Sequence[float] | None = None,
     workers: int | None = None,
-    client: "Client | str | None" = None,
+    client: "Cluster | None" = None,
     shard_rows: int | None = None,
     progress: Progress | None = None,
-    log: Callable[[str], None] | None = None,
+    log: Log | None = None,
 ) -> Dataset:
     """Write labelled instances to the folder `path`, and open the result.
 
@@ -79,11 +74,9 @@ def generate(
         log: Called with remarks, such as the expected size. Without it, the remark that some
             labels are zero comes as a warning.
     """
-    warn = log or warnings.warn
+    given_log, warn = log, log or warnings.warn
     progress, log = progress or (lambda done, total: None), log or (lambda text: None)
-    if client is not None and workers is not None:
-        raise InputError("a Dask cluster brings its own workers; give workers or a cluster")
-    workers = count_cores() if workers is None else check_int("workers", workers, 1, _MAX_WORKERS)
+    workers = count_workers(workers, client)
     arguments = {} if env is None else env
     job = make_job(samples, arguments, labeler, seed, stride, driver, split_points, log)
     shard_rows = _check_shard_rows(shard_rows, job.manifest)
@@ -93,9 +86,15 @@ def generate(
             folder.check_room()
             episodes = math.ceil(folder.missing_rows() / job.manifest.rows_per_episode)
             job = replace(job, stored_labels=folder.stored_labels())
-            with _open_pool(job, min(workers, episodes), client, log) as pool:
+            if not all(map(can_travel, job.parts)):
+                workers, client = 1, None
+            work, length = partial(run_task, Sampler(job)), job.manifest.rows_per_episode
+            max_tasks = MAX_RUNNING_BYTES // (length * job.manifest.row_bytes)
+            with open_pool(work, min(workers, episodes), client, given_log, max_tasks) as pool:
                 folder.save_manifest()
                 _fill(folder, pool, shard_rows, progress, warn)
+            for part in job.parts:
+                is_unchanged(part)
         else:
             folder.save_manifest()  # fewer samples than planned may have finished the dataset
         return load(path)
@@ -107,7 +106,7 @@ def _check_shard_rows(shard_rows: int | None, manifest: Manifest) -> int:
     return check_int("shard_rows", shard_rows, 1, max(_MAX_SHARD_BYTES // manifest.row_bytes, 1))
 
 
-def _announce(folder: Folder, log: Callable[[str], None]) -> None:
+def _announce(folder: Folder, log: Log) -> None:
     manifest = folder.manifest
     size = decimal(manifest.samples * manifest.row_bytes)
     stored = f"; {manifest.stored_rows:,} are already there" if manifest.shards else ""
@@ -122,36 +121,17 @@ def _announce(folder: Folder, log: Callable[[str], None]) -> None:
         )
 
 
-def _open_pool(
-    job: Job, workers: int, client: "Client | str | None", log: Callable[[str], None]
-) -> AbstractContextManager[Pool]:
-    if client is None:
-        return local_pool(partial(run_task, Sampler(job)), workers)
-    require("distributed", "dask")
-    from mmw_agents.parallel.cluster import cluster_pool
-
-    paths = {agent.path for agent in [*job.labelers, job.driver] if agent and agent.path}
-    max_tasks = MAX_RUNNING_BYTES // (job.manifest.rows_per_episode * job.manifest.row_bytes)
-    return cluster_pool(partial(_work_at, job), paths, client, log, max_tasks)
-
-
-def _work_at(job: Job, places: dict[Path, Path]) -> Work:
-    labelers = [labeler.moved(places) for labeler in job.labelers]
-    driver = job.driver and job.driver.moved(places)
-    return partial(run_task, Sampler(replace(job, labelers=labelers, driver=driver)))
-
-
-def _fill(
-    folder: Folder, pool: Pool, shard_rows: int, progress: Progress, warn: Callable[[str], None]
-) -> None:
+def _fill(folder: Folder, pool: Pool, shard_rows: int, progress: Progress, warn: Log) -> None:
     samples, starts = folder.manifest.samples, folder.manifest.shard_starts().tolist()
     done, has_warned = samples - folder.missing_rows(), False
     progress(done, samples)
 
-    def blocks(start: int, stop: int) -> Iterator[Columns]:
+    def blocks(start: int, stop: int) -> Iterator[Columns | None]:
         nonlocal done, has_warned
         for block in make_rows(pool, folder.manifest, start, stop):
             yield block
+            if block is None:
+                continue
             # Empty queues make all weights 0, and that is no fault of the radio.
             if not has_warned and block["weights"][block["upper_bound_bps"] == 0].any():
                 has_warned, threshold = True, folder.manifest.radio["rss_threshold_dbm"]
@@ -163,12 +143,12 @@ def _fill(
             progress(done, samples)
 
     for index in folder.damaged:
-        folder.store(index, _join(list(blocks(starts[index], starts[index + 1]))))
+        folder.store(index, _join(list(filter(None, blocks(starts[index], starts[index + 1])))))
     for columns in _into_shards(blocks(starts[-1], samples), shard_rows):
         folder.store(len(folder.manifest.shards), columns)
 
 
-def _into_shards(blocks: Iterator[Columns], shard_rows: int) -> Iterator[Columns]:
+def _into_shards(blocks: Iterator[Columns | None], shard_rows: int) -> Iterator[Columns]:
     """Regroup blocks. If they end in an error or Ctrl-C, the rows before it still come out."""
     held: list[Columns] = []
     held_rows, stored_at_s = 0, time.monotonic()
@@ -181,9 +161,10 @@ def _into_shards(blocks: Iterator[Columns], shard_rows: int) -> Iterator[Columns
             if isinstance(ending, StopIteration):
                 return
             raise
-        held.append(block)
-        held_rows += count_rows(block)
-        is_due = time.monotonic() > stored_at_s + _CHECKPOINT_S
+        if block is not None:
+            held.append(block)
+            held_rows += count_rows(block)
+        is_due = held_rows > 0 and time.monotonic() > stored_at_s + _CHECKPOINT_S
         if held_rows >= shard_rows or is_due:
             columns = _join(held)
             stop = held_rows if is_due else held_rows - held_rows % shard_rows

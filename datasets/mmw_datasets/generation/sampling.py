@@ -2,7 +2,6 @@
 
 import copy
 import threading
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
@@ -11,7 +10,12 @@ from typing import Any
 import numpy as np
 
 from mmw_agents import Solution, Solver
-from mmw_agents.parallel.sources import attached
+from mmw_agents.parallel.frozen import (
+    FrozenAgent,
+    FrozenEnv,
+    keeping_global_streams,
+    seed_global_streams,
+)
 from mmw_agents.registry import attach
 from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_datasets.generation.labels import Labeler, best_label
@@ -34,7 +38,7 @@ class Job:
 
     Attributes:
         manifest: The dataset's description, without shards.
-        env_arguments: From `sources.detach`, so that workers need none of the user's files.
+        env: Holds its files, so that workers need none of the user's.
         labelers: In the order that they run.
         driver: Schedules the steps between a rollout's rows; None leaves them to the labelers.
         optional_checksums: The `sources` that a stored dataset may lack and still be resumed.
@@ -43,11 +47,15 @@ class Job:
     """
 
     manifest: Manifest
-    env_arguments: dict[str, Any]
+    env: FrozenEnv
     labelers: list[Labeler]
     driver: Labeler | None
     optional_checksums: set[str]
     stored_labels: dict[int, Schedule] = field(default_factory=dict)
+
+    @property
+    def parts(self) -> list[FrozenEnv | FrozenAgent]:
+        return [self.env, *(each.frozen for each in [*self.labelers, self.driver] if each)]
 
 
 def env_seed(seed: int, episode: int) -> int:
@@ -69,15 +77,13 @@ class Sampler:
 
     def reset(self, episode: int) -> tuple[MmwSelEnv, dict[str, np.ndarray]]:
         """The env at the start of `episode`, and its observation."""
-        arguments, first_point = self.job.env_arguments, None
+        changes, first_point = {}, None
         if self.manifest.split_points is not None:
             points = points_of(episode, self.manifest.split_points)
-            arguments, first_point = arguments | {"trace_points": points}, points[0]
+            changes, first_point = {"trace_points": points}, points[0]
         key = threading.get_ident(), first_point
         if key not in self._envs:
-            # The job gave its warnings when it was made.
-            with attached(arguments) as keywords, warnings.catch_warnings(action="ignore"):
-                self._envs[key] = MmwSelEnv(**keywords)
+            self._envs[key] = self.job.env.make(**changes)
         env = self._envs[key]
         return env, env.reset(seed=env_seed(self.manifest.seed, episode))[0]
 
@@ -85,9 +91,10 @@ class Sampler:
         """Rows `start` to `stop - 1`. An episode that began before `start` is played again."""
         columns = self.manifest.allocate(stop - start)
         make = self._drops if self.manifest.stride is None else self._rollouts
-        for place, row in enumerate(make(start, stop)):
-            for name, values in columns.items():
-                values[place] = row[name]
+        with keeping_global_streams():
+            for place, row in enumerate(make(start, stop)):
+                for name, values in columns.items():
+                    values[place] = row[name]
         return columns
 
     def _drops(self, start: int, stop: int) -> Iterator[Row]:
@@ -144,6 +151,8 @@ class Sampler:
 
     def _labelers(self, episode: int) -> list[Solver]:
         seed = self.manifest.seed
+        if not all(each.frozen.is_own for each in [*self.job.labelers, self.job.driver] if each):
+            seed_global_streams([seed, episode])
         return [each.start(_stream(seed, episode, _LABELER_STREAM)) for each in self.job.labelers]
 
 

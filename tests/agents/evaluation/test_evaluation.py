@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from mmw_agents import SOLVER_NAMES, evaluation
+from mmw_agents.evaluation.pipeline.runner import Job
 from mmw_agents.evaluation.plots import style as plotting
 from mmw_agents.evaluation.studies import suite
-from mmw_agents.evaluation.studies import sweep as sweeps
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 
 NOISE_DBM = -77.94428735428107
@@ -25,9 +25,10 @@ def serve_first_if_usable(problem):
 
 def test_a_comparison_worked_by_hand():
     env = TWO_UES | {"weights": "uniform"}
-    result = evaluation.compare([serve_first, "ngub1"], env, runs=2, workers=1)
+    with pytest.warns(UserWarning, match="all 2 runs are the same"):
+        result = evaluation.compare([serve_first, "ngub1"], env, runs=2, workers=1)
     first, greedy = result.rows
-    assert (result.num_instances, result.proven_share) == (10, 1)
+    assert (result.num_instances, result.proven_share) == (1, 1)
     assert (first["agent"], first["jain_index"], first["active_aps"]) == ("serve_first", 0.5, 1)
     assert (first["share"], greedy["share"]) == pytest.approx((0.5, 1))
     assert (first["throughput_bps"], greedy["throughput_bps"]) == pytest.approx((0.8e9, 1.6e9))
@@ -45,7 +46,7 @@ def test_instances_where_nothing_can_be_earned_have_no_share():
     env = {"trace": slots, "num_slots": 4, "weights": "uniform"}
     with pytest.warns(UserWarning, match="2 of 4 .*rss_threshold_dbm=-90"):
         result = evaluation.compare([serve_first_if_usable], env, runs=1, workers=1)
-    assert (result.num_instances, result.proven_share) == (2, 1)
+    assert (result.num_instances, result.proven_share) == (1, 1)  # the other two are one problem
     assert result.rows[0]["share"] == pytest.approx(0.5)
 
 
@@ -143,10 +144,8 @@ def test_reproduce_resumes_where_it_was_stopped(tmp_path, monkeypatch):
 
     with pytest.raises(KeyboardInterrupt):
         evaluation.reproduce(["carriers"], **options, cache=tmp_path, progress=interrupt)
-    ran = []
-    monkeypatch.setattr(
-        sweeps, "run_episode", lambda *a: ran.append(a) or evaluation.run_episode(*a)
-    )
+    ran, run = [], Job.run
+    monkeypatch.setattr(Job, "run", lambda job: ran.append(job) or run(job))
     assert evaluation.reproduce(["carriers"], **options, cache=tmp_path) == whole
     assert len(ran) == 3 * 5 * 2 - 12
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from scipy import stats
+from support import Notes
 
 from mmw_agents import evaluation, make_policy, make_solver
 from mmw_agents.evaluation.studies import suite
@@ -40,7 +41,7 @@ class Counter:
     """Notes the steps that it is shown, episode by episode."""
 
     def __init__(self):
-        self.episodes = []
+        self.episodes = Notes()
 
     def attach(self, env):
         self.env = env
@@ -90,14 +91,14 @@ def test_an_agent_with_memory_sees_every_step_and_no_needless_episode():
         evaluation.compare([counter := Counter()], SMALL | {"weights": weights}, **lengths)
         assert counter.episodes == [*shared, list(range(14))]
     evaluation.run_suite([counter := Counter()], "track_umi", instances=9, workers=1)
-    assert counter.episodes == [list(range(48)), list(range(13))]
+    assert counter.episodes == [list(range(48))] * 2
 
 
 def test_an_agent_shares_no_memory_with_itself_as_the_reference():
     counter, env = Counter(), SMALL | {"weights": "proportional_fair"}
     with pytest.warns(UserWarning, match="no share"):
         evaluation.compare([counter], env, runs=1, reference=counter, workers=1)
-    assert counter.episodes == [list(range(13)), list(range(14))]
+    assert counter.episodes == [list(range(13)), list(range(13)), list(range(14))]
 
 
 def test_shares_of_an_agents_own_episode_are_those_of_the_shared_one():

@@ -40,7 +40,7 @@ def test_the_fifth_percentiles_interval_allows_for_ues_that_share_a_run():
 
 def test_a_latex_table_worked_by_hand():
     runs = {
-        name: [scores.Run({"share": share}, [1.0]) for share in shares]
+        name: [scores.Run({"share": share}, [1.0], share) for share in shares]
         for name, shares in {"a_b": (0.5, 0.7), "[50%] \\input{x} & ~\n$": (0.6, 0.8)}.items()
     }
     lines = latex_table(scores.tabulate(runs, [0, 1], "a_b")[0]).splitlines()

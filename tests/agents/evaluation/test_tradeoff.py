@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from solver_support import random_problem
+from support import Notes
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import measure_tradeoff, plot_tradeoff
@@ -24,7 +25,7 @@ def test_shares_are_of_the_best_value_known():
 
 
 def test_no_agent_is_timed_on_tables_that_another_built():
-    was_cached = []
+    was_cached = Notes()
 
     def spy(problem):
         was_cached.append("snr" in vars(problem))

@@ -2,16 +2,15 @@
 
 import random
 import signal
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 from functools import partial
 
 import psutil
 import pytest
 
-from mmw_agents.parallel import pool as workers
+from mmw_agents.parallel.pool import open_pool
 from mmw_datasets import load, verify
 from mmw_datasets.generation import dispatch
 from mmw_datasets.generation.labels import Labeler
@@ -76,7 +75,7 @@ def test_a_run_killed_at_random_moments_ends_with_the_same_rows(
             make("a", 300, labeler=slow_labeler)
         time.sleep(moments.uniform(0, 0.2))
         children = [child.pid for child in psutil.Process(run.pid).children()]
-        assert len(children) == (2 if count == 2 else 0)
+        assert len(children) >= 2 if count == 2 else not children  # a pool has helpers too
         run.send_signal(ending)
         run.wait(60)
         wait_until(lambda: all(map(is_gone, children)), 60)  # noqa: B023
@@ -99,20 +98,15 @@ def test_a_workers_error_and_its_death_reach_the_caller():
         raise ZeroDivisionError("my bug")
 
     job = make_job(4, {}, fail, 0, None, None, None, log=print)
-    with closing(
-        workers._ProcessPool(workers.pack(partial(dispatch.run_task, Sampler(job))), 1)
-    ) as pool:
+    work = partial(dispatch.run_task, Sampler(job))
+    death = pytest.raises(ChildProcessError, match="ended abruptly")
+    with death, open_pool(work, 2) as pool:
         with pytest.raises(ZeroDivisionError, match="my bug") as caught:
             pool.submit(0, 1).result()
-        assert "in fail" in caught.value.__notes__[-1]
-        with pytest.raises(ChildProcessError, match="ended with code 3"):
-            pool.submit(1, 3).result()
-
-
-def test_a_labeler_that_cannot_travel_is_explained(make):
-    lock = threading.Lock()
-    with pytest.raises(InputError, match="cannot be sent to workers"):
-        make("a", 4, labeler=lambda problem: lock, workers=2)
+        assert "in the agent fail" in caught.value.__notes__[-1]
+        for _ in range(2):  # the other worker may get the first
+            with suppress(ZeroDivisionError):
+                pool.submit(1, 3).result()
 
 
 def test_workers_run_ahead_of_a_slow_task_only_as_far_as_memory_allows(make, monkeypatch):
@@ -137,12 +131,12 @@ def test_workers_run_ahead_of_a_slow_task_only_as_far_as_memory_allows(make, mon
 
     with Pool(4) as pool:
         blocks = list(dispatch.make_rows(pool, manifest, 0, 1000))
-    assert [row for block in blocks for row in block["row"]] == list(range(1000))
+    assert [row for block in filter(None, blocks) for row in block["row"]] == list(range(1000))
     assert 4 < reached[0] <= 100 + 4 * 10
 
 
 def test_threads_of_one_worker_may_load_a_solver_file_together(tmp_path):
     (tmp_path / "heavy.py").write_text("import time\ntime.sleep(0.2)\nsolve = print")
-    labeler = Labeler(":solve", tmp_path / "heavy.py")
+    labeler = Labeler(f"{tmp_path / 'heavy.py'}:solve", "labeler 0")
     with ThreadPoolExecutor(2) as threads:
         assert all(solver.solver is print for solver in threads.map(labeler.start, [0, 1]))

@@ -3,7 +3,8 @@
 import os
 from collections.abc import Collection, Mapping, Sequence
 
-from mmw_agents.registry import Agent, make_solver
+from mmw_agents.parallel.frozen import FrozenAgent, Wrappers
+from mmw_agents.registry import Agent, Blueprint
 from mmw_agents.registry.spec import split_specs
 from mmw_agents.registry.user_solvers import name_of
 from mmw_gym import InputError
@@ -14,7 +15,7 @@ Agents = Sequence[Agent] | Mapping[str, Agent]
 
 
 def name_agents(agents: Agents) -> dict[str, Agent]:
-    """Agents by name. Each is built once, so that a mistake shows before the long work."""
+    """Agents by the names that tables give them."""
     if isinstance(agents, str):
         agents = split_specs(agents)
     elif not isinstance(agents, Collection):
@@ -24,9 +25,12 @@ def name_agents(agents: Agents) -> dict[str, Agent]:
         raise InputError("give at least one agent")
     if len(named) < len(agents):
         raise InputError(f"two agents share a name; there are only: {', '.join(named)}")
-    for agent in named.values():
-        make_solver(agent)
     return named
+
+
+def freeze(named: dict[str, Agent], wrappers: Wrappers = ()) -> dict[str, FrozenAgent]:
+    """The agents as they are now. Those that are policies stand behind the `wrappers`."""
+    return {name: FrozenAgent(name, Blueprint.of(each), wrappers) for name, each in named.items()}
 
 
 def choose_baseline(baseline: str | None, named: dict[str, Agent], usual: str | None = None) -> str:

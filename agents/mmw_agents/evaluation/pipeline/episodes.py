@@ -1,24 +1,21 @@
 """One agent in closed loop: its own service sets the weights that it meets next."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from mmw_agents.evaluation.pipeline.decisions import (
-    EnvArguments,
-    Tally,
+    Decision,
+    Instance,
+    beam_metrics,
     decide,
-    make_env,
-    solver_for_run,
-    start_episode,
+    median_time_s,
 )
 from mmw_agents.evaluation.pipeline.delays import queue_metrics
-from mmw_agents.evaluation.pipeline.wrapped import Wrappers
-from mmw_agents.registry import Agent
 from mmw_agents.solution import Solver
 from mmw_gym import IDLE, MmwSelEnv
 from mmw_gym.env.rewards import log_utilities
-from mmw_gym.support.checks import check_int
 
 
 @dataclass(frozen=True)
@@ -64,31 +61,18 @@ def jain_index(throughput_bps: np.ndarray) -> float:
     return float(throughput_bps.sum() ** 2 / (len(throughput_bps) * squares)) if squares else 0.0
 
 
-def run_episode(
-    agent: Agent, env: EnvArguments = None, seed: int = 0, *, wrappers: Wrappers = ()
-) -> Episode:
-    """Let `agent` schedule one whole episode, and return its scores as an `Episode`.
-
-    Args:
-        agent: Anything that `make_solver` takes.
-        env: The env's arguments, or an id.
-        seed: Of the env and of the agent.
-        wrappers: As for `compare`.
-    """
-    world, solver = make_env(env), solver_for_run(agent, check_int("seed", seed, low=0), wrappers)
-    return play_episode(solver, world, seed)
-
-
-def play_episode(solver: Solver, world: MmwSelEnv, seed: int) -> Episode:
-    """`run_episode` with a solver and an env that are already built."""
+def play_episode(
+    solver: Solver, world: MmwSelEnv, info: dict[str, Any]
+) -> tuple[Episode, list[Decision]]:
+    """Play to the end of an episode whose reset gave `info`. The solver is already attached."""
     config, has_queues = world.config, world.config.weights == "queue"
-    infos = [world.reset(seed=seed)[1]]
-    start_episode(solver, world)
+    infos = [info]
     rates_bps, active_aps, handovers, total_reward = np.zeros(config.num_ues), 0, 0, 0.0
     decisions, values_bps = [], []
     for _ in range(config.num_steps):
-        decisions.append(decide(solver, world))
-        _, reward, _, _, info = world.step(world.encode(decisions[-1].schedule))
+        action, decision = decide(solver, Instance.of(world))
+        _, reward, _, _, info = world.step(action)
+        decisions.append(decision)
         rates_bps += info["delivered_bits"] / config.step_s if has_queues else info["rates_bps"]
         active_aps += int((world.outcome.ue != IDLE).reshape(config.num_aps, -1).any(axis=1).sum())
         handovers += info.get("num_handovers", 0)
@@ -97,16 +81,17 @@ def play_episode(solver: Solver, world: MmwSelEnv, seed: int) -> Episode:
         if has_queues:
             infos.append(info)
 
-    steps, (_, decision_s, beams) = config.num_steps, Tally.of(decisions)
+    steps = config.num_steps
     planning = {"return": total_reward} if config.needs_planning else {}
     if config.has_handovers:
         planning["handovers_per_ue_s"] = handovers / (config.num_ues * steps * config.step_s)
-    return Episode(
+    episode = Episode(
         rates_bps / steps,
         active_aps / steps,
-        decision_s,
+        median_time_s(decisions),
         queue_metrics(infos, config.step_s) if has_queues else {},
-        beams if config.is_measured else {},
+        beam_metrics(decisions) if config.is_measured else {},
         np.array(values_bps),
         planning,
     )
+    return episode, decisions

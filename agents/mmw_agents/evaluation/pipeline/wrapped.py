@@ -1,4 +1,4 @@
-"""An SB3 model as a solver, behind the user's own wrappers."""
+"""A policy as a solver, behind the user's own wrappers."""
 
 import copy
 from collections.abc import Callable, Sequence
@@ -7,59 +7,103 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from mmw_agents.policy import solution_of
-from mmw_agents.solution import Actor, Solution
-from mmw_gym import InputError, MmwSelEnv, Problem
-from mmw_gym.env.actions import check_actions
-from mmw_gym.env.knowledge import shown_to_agents
+from mmw_agents.parallel.frozen import Wrapper
+from mmw_agents.registry import attach
+from mmw_agents.registry.policies import StockSolver
+from mmw_agents.solution import Solution, action_of, solution_of
+from mmw_gym import InputError, MmwSelEnv, ObservedProblem, Problem, Radio
+from mmw_gym.env.knowledge import observation_of
 
-Wrappers = Callable[[gym.Env], gym.Env] | Sequence[Callable[[gym.Env], gym.Env]]
-"""A function from an env to the wrapped env, or several, innermost first."""
 Driver = Callable[[MmwSelEnv], np.ndarray]
 """Gives the action that is played in place of the agent's."""
 
 
-class WrappedModel:
-    """Plays in a wrapped twin of the env that it is attached to, step for step.
+class WrappedPolicy:
+    """Plays in a wrapped twin of the env that it follows, step for step.
 
     Wrappers show what they make of an action only by playing it, and may remember every step. So
     they get an env of their own, which the same seed and the same actions keep equal to the other.
-    The model gets only what they show it, and must be asked at every step.
+    The policy gets only what they show it, and must be asked at every step. Where it follows no
+    env, each problem is the first step of an env of its own.
     """
 
-    def __init__(self, actor: Actor, wrappers: Wrappers, driver: Driver | None) -> None:
-        self._actor, self._driver = actor, driver
-        self._wrappers = [wrappers] if callable(wrappers) else wrappers
-        self._live: MmwSelEnv | None = None
+    has_memory = True
 
-    def attach(self, env: MmwSelEnv) -> None:
-        if env is not self._live:
-            self._live, self._twin = env, copy.deepcopy(env)
-            self._env: gym.Env = gym.wrappers.TransformAction(self._twin, self._intercept, None)
-            for wrapper in self._wrappers:
-                self._env = wrapper(self._env)
-            if (self._env.observation_space, self._env.action_space) != self._actor.spaces:
-                raise InputError(
-                    "the model's spaces are not those of the wrapped env; give all the wrappers "
-                    "that it was trained behind, and an env of the same size"
-                )
-        self._observation, _ = self._env.reset(seed=env.np_random_seed)
-        self._actor.attach(shown_to_agents(env))
+    def __init__(self, policy: StockSolver, wrappers: Sequence[Wrapper]) -> None:
+        self._policy, self._wrappers = policy, wrappers
+        self._live: MmwSelEnv | None = None
+        self._driver: Driver | None = None
+        self._observation: Any = None
+
+    def follow(self, env: MmwSelEnv, driver: Driver | None) -> None:
+        """From the start of the episode that `env` has just begun."""
+        self._live, self._driver = env, driver
+        self._start(copy.deepcopy(env), env.np_random_seed)
+        attach(self._policy, env)
 
     def solve(self, problem: Problem) -> Solution:
-        assert self._live is not None
-        self._problem = problem
-        self._observation = self._env.step(self._actor.act(self._observation, self._masks))[0]
-        if self._twin.step_index != self._live.step_index + 1:
+        if self._live is None:
+            self._start(_env_showing(problem), 0)
+        self._problem, step = problem, self._twin.step_index
+        has_masks = self._env.has_wrapper_attr("action_masks")
+        masks = self._env.get_wrapper_attr("action_masks") if has_masks else None
+        self._observation = self._env.step(self._policy.act(self._observation, masks))[0]
+        if self._twin.step_index != step + 1:
             raise InputError("a wrapper that skips or repeats steps cannot be scored step by step")
         return self._solution
 
-    def _masks(self) -> np.ndarray:
-        if not self._env.has_wrapper_attr("action_masks"):
-            raise InputError("this model needs masks; add ActionMasks to the wrappers")
-        return self._env.get_wrapper_attr("action_masks")()
+    def _start(self, twin: MmwSelEnv, seed: int) -> None:
+        env: gym.Env = gym.wrappers.TransformAction(twin, self._intercept, None)
+        for wrapper in self._wrappers:
+            env = wrapper(env)
+        if self._policy.has_spaces and self._policy.spaces != (
+            env.observation_space,
+            env.action_space,
+        ):
+            raise InputError(
+                "the model's spaces are not those of the wrapped env; give all the wrappers "
+                "that it was trained behind, and an env of the same size"
+            )
+        self._twin, self._env = twin, env
+        self._observation, _ = env.reset(seed=seed)
+        if twin.step_index != 0:
+            raise InputError("a wrapper that skips or repeats steps cannot be scored step by step")
 
     def _intercept(self, action: Any) -> np.ndarray:
-        twin = self._twin
-        self._solution = solution_of(check_actions(action, twin.config), self._problem)
-        return self._driver(twin) if self._driver else twin.encode(self._solution.schedule)
+        if not hasattr(self, "_problem"):  # a step within the reset
+            return action
+        self._solution = solution_of(action, self._problem)
+        return (
+            self._driver(self._twin)
+            if self._driver
+            else action_of(self._solution, self._problem.num_ues)
+        )
+
+
+def _env_showing(problem: Problem) -> MmwSelEnv:
+    """An env whose first observation poses `problem`. Of readings, it knows no more than those."""
+    observation, radio = observation_of(problem), problem.radio.to_dict()
+    thermal_dbm = Radio.thermal(problem.bandwidth_hz, 0.0, None).noise_dbm
+    radio["noise_figure_db"] = max(radio.pop("noise_dbm") - thermal_dbm, 0.0)
+    weights = observation.pop("weights").tolist()
+    arguments: dict[str, Any] = radio | {
+        "weights": weights,
+        "num_ues": problem.num_ues,
+        "num_slots": 1,
+    }
+    if isinstance(problem, ObservedProblem):
+        arguments["sensor"] = _Replay(observation)
+    return MmwSelEnv(trace=observation["rss"], **arguments)
+
+
+class _Replay:
+    """A sensor that gives stored readings."""
+
+    def __init__(self, readings: dict[str, np.ndarray]) -> None:
+        self._readings = readings
+
+    def reset(self, rss_dbm: np.ndarray, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return self._readings
+
+    def advance(self, rss_dbm: np.ndarray) -> dict[str, np.ndarray]:
+        return self._readings

@@ -14,10 +14,16 @@ _RESAMPLES = 400
 
 
 class Run(NamedTuple):
-    """One episode: its metrics by name, and the throughput `[UE]`."""
+    """One episode: its metrics by name, the throughput `[UE]`, and a number for what it drew."""
 
     metrics: dict[str, float]
     throughput_bps: Any
+    fingerprint: float
+
+
+def are_one_run(runs: Sequence[Run]) -> bool:
+    """Whether there are several, which drew the same, apart from the order of the UEs."""
+    return len(runs) > 1 and len({run.fingerprint for run in runs}) == 1
 
 
 def shares(values_bps: np.ndarray, best_bps: np.ndarray) -> np.ndarray:
@@ -113,6 +119,14 @@ def tabulate(
             place: Row = {"agent": agent, "seed": seed}
             per_run.append(place | run.metrics)
             per_ue += [place | {"ue": ue, "throughput_bps": v} for ue, v in enumerate(rates_bps)]
+    if are_one_run(runs[baseline]):
+        warnings.warn(
+            f"all {len(seeds)} runs are the same, so there are no intervals; lower num_ues below "
+            "the trace's number of points, or choose random weights",
+            stacklevel=4,
+        )
+        for row in rows:
+            row |= {key: np.nan for key in row if key.endswith(("_ci95", "_std"))}
     return rows, per_run, per_ue
 
 

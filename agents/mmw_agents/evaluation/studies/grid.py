@@ -3,20 +3,19 @@
 import json
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_agents.evaluation.pipeline.decisions import EnvArguments, make_env, stream_for_run
+from mmw_agents.evaluation.pipeline.cases import EnvArguments, make_env
 from mmw_agents.evaluation.report.metrics import METRICS
 from mmw_agents.evaluation.report.tables import Cell, Row
-from mmw_agents.registry import Agent, make_solver
+from mmw_agents.registry import Agent, Blueprint
 from mmw_agents.registry.spec import AgentSpec
 from mmw_agents.solution import Solver
-from mmw_gym import EnvConfig, InputError
-from mmw_gym.env.config import ARGUMENTS
+from mmw_gym import InputError
+from mmw_gym.env.config import ARGUMENTS, SettledConfig
 from mmw_gym.env.tasks import resolve
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import UnknownArgumentError
@@ -34,7 +33,7 @@ class Point(NamedTuple):
     """One setting: the cells that name it, its env, and the varied options of each agent."""
 
     cells: Row
-    config: EnvConfig
+    config: SettledConfig
     options: dict[str, dict[str, Any]]
 
 
@@ -69,16 +68,6 @@ def make_points(agents: dict[str, Agent], vary: Vary | None, env: EnvArguments) 
             raise InputError(f"cannot vary {place}: {error}") if cells else error from None
         points.append(Point(cells, config, options))
     return points
-
-
-def with_options(agent: Agent, options: dict[str, Any], seed: int) -> Agent:
-    """The agent with these options too, for the run with that env seed."""
-    if not options:
-        return agent
-    if not isinstance(agent, str | os.PathLike):
-        return make_solver(agent, stream_for_run(seed), **options)
-    spec = AgentSpec.parse(agent)
-    return spec.target + replace(spec, options=spec.options | options).options_text
 
 
 def _spell(name: str) -> str:
@@ -132,7 +121,7 @@ def _give_option(
         if option in options[label]:
             raise InputError(f"{option} of {label} is varied twice")
         try:
-            make_solver(with_options(agent, options[label] | {option: value}, seed=0))
+            Blueprint.of(agent, **options[label] | {option: value}).builder()(0)
         except UnknownArgumentError:
             if wanted:
                 raise

@@ -6,10 +6,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_agents.evaluation.pipeline.decisions import Instances, Reference, Stored, decide_each
-from mmw_agents.evaluation.pipeline.episodes import play_episode
+from mmw_agents.evaluation.pipeline.agents import freeze, name_agents
+from mmw_agents.evaluation.pipeline.cases import Episodes, Rows, Tally
+from mmw_agents.evaluation.pipeline.decisions import Instance
+from mmw_agents.evaluation.pipeline.runner import Job, Runner
 from mmw_agents.evaluation.report.statistics import mean, shares, standard_error, warn_of_no_share
 from mmw_agents.evaluation.report.training_report import Score
+from mmw_agents.parallel.frozen import FrozenEnv
 from mmw_agents.solution import Solver
 from mmw_gym import InputError, MmwSelEnv
 
@@ -19,9 +22,10 @@ _AGED_SLOT = 12
 class HeldOut:
     """Instances and their reference values `[N]`."""
 
-    def __init__(self, instances: Instances | Sequence[Stored], best_bps: ArrayLike) -> None:
+    def __init__(self, instances: Episodes | Sequence[Instance], best_bps: ArrayLike) -> None:
         self.instances, self.best_bps = instances, np.array(best_bps)
-        first = instances.env.config if isinstance(instances, Instances) else instances[0].problem
+        self._cases = instances if isinstance(instances, Episodes) else Rows.of(instances)
+        first = next(iter(instances)).problem
         warn_of_no_share(self.best_bps, first.radio, is_fatal=not self.best_bps.any())
 
     @classmethod
@@ -30,11 +34,11 @@ class HeldOut:
         config = env.config
         slot = _AGED_SLOT if config.is_measured and not config.independent_drops else 0
         step = min(slot, config.num_slots - 1) * config.schedules_per_slot
-        instances = Instances(env, range(count), [step])
-        return cls(instances, decide_each(Reference(reference), instances).values_bps)
+        instances = Episodes(FrozenEnv(config), range(count), [step])
+        return cls(instances, _play(reference, instances, sees_truth=True).values_bps)
 
     def score(self, solver: Solver) -> Score:
-        each = shares(decide_each(solver, self.instances).values_bps, self.best_bps)
+        each = shares(_play(solver, self._cases).values_bps, self.best_bps)
         error = standard_error(each)
         return Score(mean(each), None if np.isnan(error) else error)
 
@@ -46,7 +50,7 @@ class HeldOutEpisodes:
     """
 
     def __init__(self, env: MmwSelEnv, count: int, reference: Solver) -> None:
-        self._env, self._count = env, count
+        self._cases = Episodes(FrozenEnv(env.config), range(count), (), is_whole=True)
         self._reference = self._returns(reference)
         if self._reference.mean() == 0:
             raise InputError("the reference's return is 0, so nothing can be scored against it")
@@ -58,5 +62,11 @@ class HeldOutEpisodes:
         return Score(ratio, None if np.isnan(error) else error)
 
     def _returns(self, solver: Solver) -> np.ndarray:
-        episodes = (play_episode(solver, self._env, seed) for seed in range(self._count))
-        return np.array([episode.planning["return"] for episode in episodes])
+        return np.array([run.metrics["return"] for run in _play(solver, self._cases).runs])
+
+
+def _play(solver: Solver, cases: Episodes | Rows, sees_truth: bool = False) -> Tally:
+    """In this process, since training has the other cores."""
+    (agent,) = freeze(name_agents([solver])).values()
+    job = Job(agent, cases, 0, sees_truth)
+    return Runner(workers=1).run([job])[job]

@@ -1,22 +1,20 @@
 """The paper's experiments, as sweeps."""
 
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from mmw_agents.evaluation.pipeline.episodes import jain_index
+from mmw_agents.evaluation.pipeline.runner import Runner
 from mmw_agents.evaluation.report.statistics import ratio
 from mmw_agents.evaluation.report.tables import Row, column
 from mmw_agents.evaluation.studies.paper_figures import PAPER_FIGURES, PaperFigure
-from mmw_agents.evaluation.studies.sweep import Plan, Sweep, run_plans
-from mmw_agents.parallel.pool import Progress
+from mmw_agents.evaluation.studies.sweep import Plan, Sweep
+from mmw_agents.parallel.pool import Cluster, Log, Progress
 from mmw_agents.registry.catalog import CATALOG
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
-
-if TYPE_CHECKING:
-    from distributed import Client
 
 # (runs, slots). The quick preset is shorter still where the slow oracles run.
 PRESETS = {
@@ -35,9 +33,9 @@ def reproduce(
     strict: bool = False,
     cache: PathLike | None = None,
     workers: int | None = None,
-    client: "Client | str | None" = None,
+    client: "Cluster | None" = None,
     progress: Progress | None = None,
-    log: Callable[[str], None] | None = None,
+    log: Log | None = None,
 ) -> dict[str, list[Row]]:
     """The rows of each figure (default: all six): one per group and agent.
 
@@ -63,10 +61,11 @@ def reproduce(
         plans[name] = Plan(
             agents, {"group": figure.groups}, env, usual_runs if runs is None else runs
         )
-    results = run_plans(list(plans.values()), cache, workers, client, progress, log)
+    jobs = [job for plan in plans.values() for job in plan.jobs]
+    done = Runner(workers, client, cache, progress, log).run(jobs)
     return {
-        name: _rows(PAPER_FIGURES[name], result, run_slots[name])
-        for name, result in zip(plans, results, strict=True)
+        name: _rows(PAPER_FIGURES[name], plan.summarise(done), run_slots[name])
+        for name, plan in plans.items()
     }
 
 

@@ -8,7 +8,7 @@ On Traffic an instance is a whole episode in closed loop, and it has a fingerpri
 import gzip
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import islice
 from pathlib import Path
@@ -16,16 +16,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, name_agents
-from mmw_agents.evaluation.pipeline.decisions import Instances, Tally, decide, solver_for_run
-from mmw_agents.evaluation.pipeline.episodes import play_episode
-from mmw_agents.evaluation.pipeline.wrapped import Wrappers
+from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, freeze, name_agents
+from mmw_agents.evaluation.pipeline.cases import Episodes, Tally
+from mmw_agents.evaluation.pipeline.decisions import beam_metrics, median_time_s
+from mmw_agents.evaluation.pipeline.runner import Job, Runner
 from mmw_agents.evaluation.report.statistics import mean, paired, shares, standard_error
 from mmw_agents.evaluation.report.tables import Row, column
-from mmw_agents.parallel.pool import Progress, run_all
-from mmw_agents.registry import Agent
+from mmw_agents.parallel.frozen import FrozenEnv, Wrappers
+from mmw_agents.parallel.pool import Cluster, Log, Progress
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 from mmw_gym.env.knowledge import ObservedProblem
+from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 
 SUITE_NAME, MEASURED_NAME = "mmw-suite-v1", "mmw-measured-v1"
@@ -116,7 +117,7 @@ def suite_problems(name: str, instances: int | None = None) -> list[Problem]:
     if ALL_SETS[name].suite == TRAFFIC_NAME:
         raise InputError(f"the problems of {name} depend on the agent; use run_suite")
     count = _count(ALL_SETS[name].suite, instances)
-    return [env.problem for env in islice(instances_of(name), count)]
+    return [each.problem for each in islice(instances_of(name), count)]
 
 
 def run_suite(
@@ -128,8 +129,11 @@ def run_suite(
     instances: int | None = None,
     seed: int = 0,
     wrappers: Wrappers = (),
+    cache: PathLike | None = None,
     workers: int | None = None,
+    client: "Cluster | None" = None,
     progress: Progress | None = None,
+    log: Log | None = None,
 ) -> SuiteResult:
     """Score agents on sets of one suite; by default on all of `mmw-suite-v1`.
 
@@ -140,20 +144,27 @@ def run_suite(
             `hysteresis`; if that is not listed, the first.
         instances: Only the first so many of each set.
         seed: Seeds the agents, not the instances.
-        wrappers: As for `compare`.
+        wrappers, cache, workers, client, log: As for `compare`.
     """
     named = name_agents(agents)
     check_int("seed", seed, low=0)
     suite, chosen = _choose_sets([sets] if isinstance(sets, str) else sets, task)
     count = _count(suite, instances)
     baseline = choose_baseline(baseline, named, _USUAL_BASELINES.get(suite))
+    frozen = freeze(named, wrappers)
     drifted = [name for name in chosen if has_drifted(name, count)]
     scored = [name for name in chosen if name not in drifted]
-    pairs = [(agent, name) for agent in named for name in scored]
-    score = _score_episodes if suite == TRAFFIC_NAME else _score
-    tasks = [partial(score, named[agent], name, count, seed, wrappers) for agent, name in pairs]
-    results = run_all(tasks, workers, progress)
-    scores = dict(zip(pairs, results, strict=True))
+    cases = {name: instances_of(name, count) for name in scored}
+    if suite == TRAFFIC_NAME:
+        cases = {name: replace(each, steps=(), is_whole=True) for name, each in cases.items()}
+    jobs = {(a, name): Job(frozen[a], cases[name], seed) for a in named for name in scored}
+    done = Runner(workers, client, cache, progress, log).run(list(jobs.values()))
+    scores = {
+        (agent, name): _score_episodes(done[job])
+        if suite == TRAFFIC_NAME
+        else _score(done[job], name, count)
+        for (agent, name), job in jobs.items()
+    }
     rows, runs = list[Row](), list[Row]()
     for (agent, name), (row, by_episode) in scores.items():
         place: Row = {"agent": agent, "set": name}
@@ -165,10 +176,11 @@ def run_suite(
     return SuiteResult(suite, count, proven, drifted, rows, runs)
 
 
-def instances_of(name: str) -> Instances:
+def instances_of(name: str, instances: int | None = None) -> Episodes:
+    """The episodes that hold the first instances of a set; by default all."""
     suite, task, arguments, steps = ALL_SETS[name]
-    env = MmwSelEnv(task=task, **{"weights": "random"} | arguments)
-    return Instances(env, range(SUITES[suite].size // len(steps)), steps)
+    env = FrozenEnv(MmwSelEnv(task=task, **{"weights": "random"} | arguments).config)
+    return Episodes(env, range(-(-_count(suite, instances) // len(steps))), steps)
 
 
 def fingerprint(problem: Problem) -> list[float]:
@@ -196,16 +208,16 @@ def has_drifted(name: str, instances: int | None = None) -> bool:
     """
     suite, misread = ALL_SETS[name].suite, []
     first = references(suite)[name][: _count(suite, instances)]
-    for stored, env in zip(first, instances_of(name), strict=False):
-        if _distance(env.problem, stored["fingerprint"]) > _FINGERPRINT_TOLERANCE:
+    for stored, (problem, shown) in zip(first, instances_of(name), strict=False):
+        if _distance(problem, stored["fingerprint"]) > _FINGERPRINT_TOLERANCE:
             return True
         if suite == TRAFFIC_NAME:
             continue
-        value_bps = env.problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
+        value_bps = problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
         if abs(value_bps - stored["value_bps"]) > _VALUE_TOLERANCE * stored["value_bps"]:
             return True
         if "readings" in stored:
-            misread.append(_distance(env.observed_problem, stored["readings"]))
+            misread.append(_distance(shown, stored["readings"]))
     return bool(misread and np.median(misread) > _READINGS_TOLERANCE)
 
 
@@ -247,15 +259,12 @@ def _stored(name: str, key: str, count: int) -> np.ndarray:
     )
 
 
-def _score(
-    agent: Agent, name: str, count: int, seed: int, wrappers: Wrappers
-) -> tuple[Row, dict[str, np.ndarray]]:
-    """The agent's row, and `[episode]` of each metric that gets intervals."""
-    solver, instances = solver_for_run(agent, seed, wrappers), instances_of(name)
-    tally = Tally.of(decide(solver, env) for env in islice(instances.met_by([solver]), count))
-    episode = np.arange(count) // len(instances.steps)
+def _score(tally: Tally, name: str, count: int) -> tuple[Row, dict[str, np.ndarray]]:
+    """An agent's row, and `[episode]` of each metric that gets intervals."""
+    decisions = tally.decisions[:count]
+    episode = np.arange(count) // len(ALL_SETS[name].steps)
     of_best, of_bound = (
-        np.bincount(episode, shares(tally.values_bps, _stored(name, key, count)))
+        np.bincount(episode, shares(tally.values_bps[:count], _stored(name, key, count)))
         / np.bincount(episode)
         for key in ("value_bps", "upper_bound_bps")
     )
@@ -263,18 +272,15 @@ def _score(
         "share": mean(of_best),
         "share_sem": standard_error(of_best),
         "share_of_bound": mean(of_bound),
-        "decision_s": tally.decision_s,
-        **(tally.beams if instances.env.config.is_measured else {}),
+        "decision_s": median_time_s(decisions),
+        **(beam_metrics(decisions) if ALL_SETS[name].suite == MEASURED_NAME else {}),
     }
     return row, {"share": of_best}
 
 
-def _score_episodes(
-    agent: Agent, name: str, count: int, seed: int, wrappers: Wrappers
-) -> tuple[Row, dict[str, np.ndarray]]:
+def _score_episodes(tally: Tally) -> tuple[Row, dict[str, np.ndarray]]:
     """As `_score`, in closed loop."""
-    solver, env = solver_for_run(agent, seed, wrappers), instances_of(name).env
-    runs: list[Any] = [play_episode(solver, env, each).metrics() for each in range(count)]
+    runs: list[Any] = [run.metrics for run in tally.runs]
     by_episode = {metric: column(runs, metric) for metric in _CLOSED_LOOP_METRICS}
     row: Row = {metric: mean(column(runs, metric)) for metric in (*by_episode, "decision_s")}
     return row, by_episode

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from mmw_agents.evaluation.pipeline.decisions import Stored
+from mmw_agents.evaluation.pipeline.decisions import Instance
 from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.evaluation.trained_rows import note_trained_rows
@@ -114,7 +114,7 @@ def _instances(sources: list[Examples], limit: int) -> HeldOut:
         count = min(limit, len(source))
         rows = source.read(np.arange(count) * len(source) // count)
         for values in zip(*rows.values(), strict=True):
-            instances.append(Stored.of_row(dict(zip(rows, values, strict=True)), source.radio))
+            instances.append(Instance.of_row(dict(zip(rows, values, strict=True)), source.radio))
         best_bps += rows["value_bps"].tolist()
     return HeldOut(instances, best_bps)
 
