@@ -40,6 +40,9 @@ PrintWidth = Annotated[
 ]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")]
+RATE_MODEL_HELP = (
+    "shannon, truncated, nr, or rows of SINR in dB and bit/s/Hz, as in '[[0,0.5],[9,2]]'."
+)
 
 
 def label_agents(agents: str | None, labels: str | None, env: dict[str, Any]) -> dict[str, str]:
@@ -65,3 +68,10 @@ def label_agents(agents: str | None, labels: str | None, env: dict[str, Any]) ->
 def split_list(text: str | None) -> list[str]:
     """The items of "a, b,c"."""
     return [item.strip() for item in (text or "").split(",") if item.strip()]
+
+
+def read_rate_model(text: str) -> Any:
+    """A name, or the table that `text` spells."""
+    from mmw_agents.registry.spec import read_value
+
+    return read_value(text) if "[" in text else text

@@ -5,7 +5,15 @@ from typing import Annotated, Any
 
 import typer
 
-from mmw_cli.options import Overwrite, PrintWidth, Scheduler, Workers, split_list
+from mmw_cli.options import (
+    RATE_MODEL_HELP,
+    Overwrite,
+    PrintWidth,
+    Scheduler,
+    Workers,
+    read_rate_model,
+    split_list,
+)
 from mmw_cli.output import print_table, progress_bar, remark
 
 
@@ -20,6 +28,7 @@ def reproduce(
     runs: Annotated[int | None, typer.Option(help="In place of the preset's.")] = None,
     slots: Annotated[int | None, typer.Option(help="In place of the preset's.")] = None,
     weights: Annotated[str, typer.Option(help="The paper gives no rule.")] = "proportional_fair",
+    rate_model: Annotated[str, typer.Option(help=RATE_MODEL_HELP)] = "shannon",
     strict: Annotated[
         bool, typer.Option("--strict", help="Use the baselines' stricter variants.")
     ] = False,
@@ -49,6 +58,7 @@ def reproduce(
                 runs=runs,
                 slots=slots,
                 weights=weights,
+                rate_model=read_rate_model(rate_model),
                 strict=strict,
                 cache=out / "episodes",
                 workers=workers,
@@ -62,6 +72,8 @@ def reproduce(
             figure = evaluation.plot_paper_figure(name, rows, width_in=width_in)
             for suffix in ("png", "pdf"):
                 save_figure(figure, out / f"{name}.{suffix}", overwrite)
+    if rate_model.lower() != "shannon":
+        remark(f"Our figures are for the rate model {rate_model}; the paper's are for Shannon's.")
     remark(f"Wrote a plot and a CSV of each figure to {out}")
 
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mmw_cli import imports, output
-from mmw_cli.options import AsJson
+from mmw_cli.options import RATE_MODEL_HELP, AsJson, read_rate_model
 
 if TYPE_CHECKING:
     from mmw_agents import Solution
@@ -44,18 +44,11 @@ def solve(
     rf_chains: Annotated[
         int, _problem("Per AP. Each serves a UE with an equal share of the power. Default 1.")
     ] = 1,
-    rate_model: Annotated[
-        str,
-        _problem(
-            "shannon, truncated, nr, or rows of SINR in dB and bit/s/Hz, as in '[[0,0.5],[9,2]]'. "
-            "Default shannon."
-        ),
-    ] = "shannon",
+    rate_model: Annotated[str, _problem(f"{RATE_MODEL_HELP} Default shannon.")] = "shannon",
     **reading: Any,
 ) -> None:
     """Choose each AP's UE and beam for your own RSS."""
     from mmw_agents import make_solver
-    from mmw_agents.registry.spec import read_value
     from mmw_gym.importers import import_problem
     from mmw_gym.importers.plausibility import WARNING
     from mmw_gym.io.messages import Omission
@@ -72,7 +65,7 @@ def solve(
         codebook=codebook,
         tx_power_dbm=tx_power_dbm,
         rf_chains=rf_chains,
-        rate_model=read_value(rate_model) if "[" in rate_model else rate_model,
+        rate_model=read_rate_model(rate_model),
         report=lines.append,
         **reading,
     )

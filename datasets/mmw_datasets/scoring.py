@@ -8,7 +8,12 @@ import numpy as np
 
 from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, freeze, name_agents
 from mmw_agents.evaluation.pipeline.cases import Rows, Tally
-from mmw_agents.evaluation.pipeline.decisions import Instance, beam_metrics, median_time_s
+from mmw_agents.evaluation.pipeline.decisions import (
+    Instance,
+    beam_metrics,
+    mcs_metrics,
+    median_time_s,
+)
 from mmw_agents.evaluation.pipeline.runner import Job, Runner
 from mmw_agents.evaluation.report.statistics import mean, paired, shares, warn_of_no_share
 from mmw_agents.evaluation.report.tables import Row
@@ -27,7 +32,8 @@ class Scores(NamedTuple):
     Attributes:
         rows: Per agent: `share` of the labels' value and `share_of_bound`, as means over episodes;
             `share_diff` from the `baseline`; half of each 95 % interval as `<name>_ci95`; the
-            median `decision_s`; and with measured RSS `top1_accuracy` and `lost_db`.
+            median `decision_s`; with measured RSS `top1_accuracy` and `lost_db`; and where the
+            labels name an MCS, the `failed_share` of the links.
         runs: Per agent and `episode`, its two shares.
     """
 
@@ -83,6 +89,7 @@ def score(
         row |= (
             beam_metrics(tallies[agent].decisions) if "rss_age" in dataset.manifest.columns else {}
         )
+        row |= mcs_metrics(tallies[agent].decisions) if "mcs" in dataset.manifest.columns else {}
         row |= {"runs": len(episodes), "baseline": baseline}
         result.rows.append(row | paired(mine, values[baseline]))
         for index, episode in enumerate(episodes.tolist()):

@@ -84,6 +84,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         parts = self._weight_rule, self._handovers, self._reward
         self.informing = [part for part in parts if isinstance(part, Informing)]
         self._problem: Problem | None = None
+        self._next_ack: np.ndarray | None = None
         self._scene: Scene | None = None
         self._renderer = Renderer(on_screen=render_mode == "human")
 
@@ -116,6 +117,14 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         """The feasible schedule that `action` would lead to now, with its handovers as links."""
         return self._play(actions.check_actions(action, self.config)).schedule
 
+    def acknowledge(self, action: np.ndarray) -> None:
+        """Make any `ack` of the next observation answer `action`, whichever action is played.
+
+        It lets an agent learn how its own links would have fared, in an episode that another plays.
+        """
+        if self.config.num_mcs:
+            self._next_ack = self._play(actions.check_actions(action, self.config)).ack
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
@@ -129,7 +138,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         self._sensor_rng = np.random.default_rng(seeds) if self.config.is_measured else rng
         self._drop()
         self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
-        self.step_index = 0
+        self.step_index, self._next_ack = 0, None
         self._note(Outcome.idle(self.config.num_rows, self.config.num_ues, self.config.num_mcs > 0))
         self._reward.reset(self.config.num_ues)
         if self._handovers:
@@ -207,12 +216,14 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
             views["backlog_bits"] = self._weight_rule.backlog_bits.astype(np.float32)
         if self._handovers:
             views |= self._handovers.observe()
-        if self.outcome.ack is not None:
-            views["ack"] = self.outcome.ack
+        if self._ack is not None:
+            views["ack"] = self._ack
         return views
 
     def _note(self, outcome: Outcome) -> None:
         self.outcome, self._problem = outcome, None
+        self._ack = outcome.ack if self._next_ack is None else self._next_ack
+        self._next_ack = None
         if self.render_mode is not None:
             earlier = self._scene if self.step_index and not self.config.independent_drops else None
             self._scene = Scene.capture(self.channel, outcome, self.step_index, earlier)

@@ -114,7 +114,7 @@ def test_the_fingerprint_tells_datasets_apart(make, dataset):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (json.dumps({"format_version": 3}), "version 3 and this release reads up to 2; upgrade"),
+        (json.dumps({"format_version": 4}), "version 4 and this release reads up to 3; upgrade"),
         (json.dumps({"name": "a web app"}), "not from mmw-gym"),
         ("[]", "not from mmw-gym"),
         ("", "is damaged"),

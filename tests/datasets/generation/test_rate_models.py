@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from support import brute_force_bps
 
-from mmw_datasets import export, export_minari, load, verify
+from mmw_datasets import export, export_minari, load, score, verify
 from mmw_datasets.storage import manifest
 from mmw_gym import InputError
 
@@ -83,3 +83,11 @@ def test_exports_keep_the_table_and_the_mcs(make, tmp_path, monkeypatch):
     episode = minari.load_dataset("mmw/mcs-v0")[0]
     assert np.array_equal(episode.actions[:, 2::3], rows["mcs"].clip(min=0))
     assert episode.rewards == pytest.approx(rows["value_bps"] / 1e9)
+
+
+def test_a_score_pays_only_for_the_mcs_that_a_link_can_carry(make):
+    dataset = make("a", 6, ADAPTIVE, labeler="exact")
+    bold, careful = score(dataset, ["search:backoff_db=-99", "search:backoff_db=99"]).rows
+    assert bold["failed_share"] > careful["failed_share"]
+    most = [0.2344 * 800e6 * np.sort(row.weights)[-2:].sum() / row.value_bps for row in dataset]
+    assert 0 < careful["share"] <= np.mean(most) * (1 + 1e-6)

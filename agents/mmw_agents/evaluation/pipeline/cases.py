@@ -98,7 +98,7 @@ class Episodes:
         scored, action = set(self.steps), idle_action(env.config)
         for step in range(max(scored) + 1):
             if step:
-                env.step(driver(env) if driver else action)
+                env.step(driver(env, action) if driver else action)
             if step in scored or has_memory(solver):
                 instance = Instance.of(env, sees_truth)
                 action, decision = decide(solver, instance)
@@ -169,6 +169,9 @@ def _fingerprint_of_run(first: Instance, env: MmwSelEnv, episode: Episode) -> fl
 
 def _make_driver() -> Driver:
     solver = make_solver(_DRIVER)
-    return lambda env: action_of(
-        solver.solve(Instance.of(env).observed_problem), env.config.num_ues
-    )
+
+    def drive(env: MmwSelEnv, own_action: np.ndarray) -> np.ndarray:
+        env.acknowledge(own_action)  # or an agent would adapt to the failures of the driver
+        return action_of(solver.solve(Instance.of(env).observed_problem), env.config.num_ues)
+
+    return drive

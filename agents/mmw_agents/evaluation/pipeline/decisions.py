@@ -32,11 +32,13 @@ class Instance(NamedTuple):
     @classmethod
     def of_row(cls, row: Mapping[str, Any], radio: Mapping[str, Any]) -> Self:
         """From the columns of a dataset. Readings come with the history that the row holds."""
-        truth = Problem(row["rss_dbm"], row["weights"], **radio)
+        # A row with an MCS asks for one, but the agent has sent nothing that could have an ack.
+        shared = {"ack": np.zeros_like(row["weights"]) if "mcs" in row else None, **radio}
+        truth = Problem(row["rss_dbm"], row["weights"], **shared)
         if "rss_age" not in row:
             return cls(truth, truth)
-        past = {name: row[name] for name in ("rss_age", "earlier_rss_dbm") if name in row}
-        return cls(truth, ObservedProblem(row["observed_rss_dbm"], row["weights"], **past, **radio))
+        shared |= {name: row[name] for name in ("rss_age", "earlier_rss_dbm") if name in row}
+        return cls(truth, ObservedProblem(row["observed_rss_dbm"], row["weights"], **shared))
 
 
 def fingerprint(problem: Problem, has_weights: bool = True) -> float:
@@ -53,6 +55,8 @@ class Decision(NamedTuple):
         links: The chosen links, silent ones too, unless no beam of the AP-UE pair has any signal.
         best_beams: How many of those use the pair's truly best beam.
         lost_db: How far they lie below that beam, summed.
+        acks, failed: Where the action names an MCS, the links that get an `ack`, and how many of
+            those deliver nothing.
     """
 
     value_bps: float
@@ -61,6 +65,14 @@ class Decision(NamedTuple):
     links: int
     best_beams: int
     lost_db: float
+    acks: int = 0
+    failed: int = 0
+
+    def answered_by(self, outcome: actions.Outcome) -> "Decision":
+        """With the `ack` of its outcome counted."""
+        if outcome.ack is None:
+            return self
+        return self._replace(acks=int(np.count_nonzero(outcome.ack)), failed=outcome.num_failed)
 
 
 def decide(solver: Solver, instance: Instance) -> tuple[np.ndarray, Decision]:
@@ -72,11 +84,11 @@ def decide(solver: Solver, instance: Instance) -> tuple[np.ndarray, Decision]:
 
     played = chosen = solution.schedule
     action = action_of(solution, truth.num_ues)
-    if shown is not truth:
+    outcome = None
+    if shown is not truth or truth.ack is not None:
         allowed = actions.without_barred(action, truth.allowed)
-        played = actions.play(
-            allowed, truth.rss_dbm, truth.weights, truth.radio, shown.rss_dbm
-        ).schedule
+        outcome = actions.play(allowed, truth.rss_dbm, truth.weights, truth.radio, shown.rss_dbm)
+        played = outcome.schedule
     ap = np.flatnonzero(chosen.active)
     beams_dbm = truth.rss_dbm[ap, chosen.ue[ap]]
     chosen_dbm, best_dbm = beams_dbm[range(len(ap)), chosen.beam[ap]], beams_dbm.max(axis=1)
@@ -84,7 +96,8 @@ def decide(solver: Solver, instance: Instance) -> tuple[np.ndarray, Decision]:
     lost_db = best_dbm[has_signal] - chosen_dbm[has_signal]
     beams = len(lost_db), int(np.count_nonzero(lost_db == 0)), float(lost_db.sum())
     is_optimal = solution.is_optimal and shown is truth
-    return action, Decision(truth.weighted_sum_rate(played), is_optimal, time_s, *beams)
+    decision = Decision(truth.weighted_sum_rate(played), is_optimal, time_s, *beams)
+    return action, decision if outcome is None else decision.answered_by(outcome)
 
 
 def median_time_s(decisions: Sequence[Decision]) -> float:
@@ -99,3 +112,9 @@ def beam_metrics(decisions: Sequence[Decision]) -> dict[str, float]:
         "top1_accuracy": sum(each.best_beams for each in decisions) / links,
         "lost_db": sum(each.lost_db for each in decisions) / links,
     }
+
+
+def mcs_metrics(decisions: Sequence[Decision]) -> dict[str, float]:
+    """The `failed_share` of all links, where the action names an MCS."""
+    acks = sum(each.acks for each in decisions) or math.nan
+    return {"failed_share": sum(each.failed for each in decisions) / acks}

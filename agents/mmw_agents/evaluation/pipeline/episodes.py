@@ -10,6 +10,7 @@ from mmw_agents.evaluation.pipeline.decisions import (
     Instance,
     beam_metrics,
     decide,
+    mcs_metrics,
     median_time_s,
 )
 from mmw_agents.evaluation.pipeline.delays import queue_metrics
@@ -31,6 +32,7 @@ class Episode:
         beams: With measured RSS, the `top1_accuracy` and mean `lost_db` of the chosen links.
         values_bps: `[step]`, the weighted sum rate.
         planning: On a task that needs it, the `return`; with handovers, `handovers_per_ue_s`.
+        links: With `link_adaptation="agent"`, the `failed_share` of the links.
     """
 
     throughput_bps: np.ndarray
@@ -40,6 +42,7 @@ class Episode:
     beams: dict[str, float] = field(default_factory=dict)
     values_bps: np.ndarray = field(default_factory=lambda: np.zeros(0), repr=False)
     planning: dict[str, float] = field(default_factory=dict)
+    links: dict[str, float] = field(default_factory=dict)
 
     def metrics(self) -> dict[str, float]:
         """The episode as named numbers. In the sum of logs a starved UE counts as 1 Mbit/s."""
@@ -52,6 +55,7 @@ class Episode:
             **self.queues,
             **self.beams,
             **self.planning,
+            **self.links,
         }
 
 
@@ -72,7 +76,7 @@ def play_episode(
     for _ in range(config.num_steps):
         action, decision = decide(solver, Instance.of(world))
         _, reward, _, _, info = world.step(action)
-        decisions.append(decision)
+        decisions.append(decision.answered_by(world.outcome))  # in which a handover is no link
         rates_bps += info["delivered_bits"] / config.step_s if has_queues else info["rates_bps"]
         active_aps += int((world.outcome.ue != IDLE).reshape(config.num_aps, -1).any(axis=1).sum())
         handovers += info.get("num_handovers", 0)
@@ -93,5 +97,6 @@ def play_episode(
         beam_metrics(decisions) if config.is_measured else {},
         np.array(values_bps),
         planning,
+        mcs_metrics(decisions) if config.num_mcs else {},
     )
     return episode, decisions

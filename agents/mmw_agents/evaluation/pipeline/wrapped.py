@@ -14,8 +14,8 @@ from mmw_agents.solution import Solution, action_of, solution_of
 from mmw_gym import InputError, MmwSelEnv, ObservedProblem, Problem, Radio
 from mmw_gym.env.knowledge import observation_of
 
-Driver = Callable[[MmwSelEnv], np.ndarray]
-"""Gives the action that is played in place of the agent's."""
+Driver = Callable[[MmwSelEnv, np.ndarray], np.ndarray]
+"""Given the agent's action, gives the one that is played in its place."""
 
 
 class WrappedPolicy:
@@ -73,11 +73,8 @@ class WrappedPolicy:
         if not hasattr(self, "_problem"):  # a step within the reset
             return action
         self._solution = solution_of(action, self._problem)
-        return (
-            self._driver(self._twin)
-            if self._driver
-            else action_of(self._solution, self._problem.num_ues)
-        )
+        own = action_of(self._solution, self._problem.num_ues)
+        return self._driver(self._twin, own) if self._driver else own
 
 
 def _env_showing(problem: Problem) -> MmwSelEnv:
@@ -91,6 +88,8 @@ def _env_showing(problem: Problem) -> MmwSelEnv:
         "num_ues": problem.num_ues,
         "num_slots": 1,
     }
+    if observation.pop("ack", None) is not None:
+        arguments["link_adaptation"] = "agent"
     if isinstance(problem, ObservedProblem):
         arguments["sensor"] = _Replay(observation)
     return MmwSelEnv(trace=observation["rss"], **arguments)

@@ -38,6 +38,7 @@ METRICS = {
     "dropped_share": Metric("Dropped", "%", "dropped (%)", 100, 1),
     "handovers_per_ue_s": Metric("Handovers per UE", "1/s", "handovers/UE/s", 1, 2),
     "return": Metric("Return", "", "return", 1, 1),
+    "failed_share": Metric("Failed links", "%", "failed (%)", 100, 1),
     "top1_accuracy": Metric("Top-1 beam accuracy", "%", "top-1 (%)", 100, 1),
     "lost_db": Metric("Lost against the best beam", "dB", "dB lost", 1, 2),
     "decision_s": Metric("Time per decision", "ms", "ms/decision", 1e3, 2),
@@ -47,6 +48,7 @@ _READINGS = "measured RSS", lambda config: config.is_measured
 _NEEDS: dict[str, tuple[str, Callable[[EnvConfig], bool]]] = {
     **dict.fromkeys(("backlog_bits", "wait_s", "delay_s", "delay_p95_s", "dropped_share"), _QUEUES),
     **dict.fromkeys(("top1_accuracy", "lost_db"), _READINGS),
+    "failed_share": ("link_adaptation='agent'", lambda config: config.num_mcs > 0),
     "handovers_per_ue_s": ("handover_slots", lambda config: config.has_handovers),
     "return": ("a task that needs planning", lambda config: config.needs_planning),
 }

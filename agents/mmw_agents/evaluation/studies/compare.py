@@ -26,8 +26,9 @@ class Comparison:
         num_instances: How many different shared instances have a best value above 0.
         proven_share: The share of those whose best value is a proven optimum; NaN of none.
         rows: Per agent: its name, then `share`, `throughput_bps` (per UE), `jain_index`,
-            `sum_log_mbps`, `active_aps`, `decision_s` and any metrics of queues and beams. Each is
-            a mean over runs, and has its standard deviation over runs beside it as `<name>_std`.
+            `sum_log_mbps`, `active_aps`, `decision_s` and any metrics of queues and beams, and
+            with `link_adaptation="agent"` the `failed_share` of the links. Each is a mean over
+            runs, and has its standard deviation over runs beside it as `<name>_std`.
             Where the task needs planning there is a `return`, and no `share`. `throughput_p5_bps`
             is the 5th percentile over all UEs of all runs. Each metric also has `<name>_diff`, its
             paired difference from the `baseline`; `_ci95` ends the name of half a 95 % interval.

@@ -13,6 +13,7 @@ from mmw_agents.evaluation.studies.paper_figures import PAPER_FIGURES, PaperFigu
 from mmw_agents.evaluation.studies.sweep import Plan, Sweep
 from mmw_agents.parallel.pool import Cluster, Log, Progress
 from mmw_agents.registry.catalog import CATALOG
+from mmw_gym.core.rate_models import SHANNON, RateChoice
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 
@@ -30,6 +31,7 @@ def reproduce(
     runs: int | None = None,
     slots: int | None = None,
     weights: str = "proportional_fair",
+    rate_model: RateChoice = SHANNON,
     strict: bool = False,
     cache: PathLike | None = None,
     workers: int | None = None,
@@ -42,6 +44,7 @@ def reproduce(
     Args:
         runs, slots: Override the preset's length. Run `i` has env seed `i`.
         weights: The weight rule, which the paper does not give.
+        rate_model: The env's. The paper's own figures are for Shannon's rate.
         strict: Use the baselines' stricter variants.
         cache, workers, client, progress, log: As for `sweep`.
 
@@ -57,7 +60,7 @@ def reproduce(
         figure, (usual_runs, usual_slots) = PAPER_FIGURES[name], lengths[name]
         run_slots[name] = usual_slots if slots is None else check_int("slots", slots)
         agents = [_spec(agent, strict) for agent in figure.plotted]
-        env = {"num_slots": run_slots[name], "weights": weights}
+        env = {"num_slots": run_slots[name], "weights": weights, "rate_model": rate_model}
         plans[name] = Plan(
             agents, {"group": figure.groups}, env, usual_runs if runs is None else runs
         )
