@@ -1,6 +1,6 @@
 """The rate models: how agents rank under each, what `exact` proves, and what each costs in time.
 
-Every instance comes from a standard suite, and is solved afresh under each model.
+A suite's instances are solved afresh under each model. The last table is of back-offs on Track.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from environment import ENV_ID, TRACK_ID, best_times_s, stepper
 from oracles import timed
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation import suite_problems
+from mmw_agents.evaluation import compare, suite_problems
 from mmw_agents.evaluation.report.statistics import half_interval
 from mmw_agents.evaluation.studies.suite import ALL_SETS, TRAFFIC_NAME
 from mmw_cli.output import print_table
@@ -23,6 +23,7 @@ from mmw_gym.core.rate_models import NR, RATE_MODELS, SHANNON
 PAPER_AGENTS = ("mcmc", "lig", "ngub1", "ngub2", "pia", "mdsr", "bouncenet")
 RANKED_SETS = {"UMi": "umi_9x25", "Munich": "munich_9x25"}
 MISLED = "Shannon's optimum"
+MCS_RULES = ("backoff_db=0", "backoff_db=3", "backoff_db=6", "backoff_db=9", "olla=true")
 ROUNDS = 20
 
 
@@ -90,7 +91,24 @@ def print_step_times() -> None:
     print_table(["step", *variants], rows)
 
 
-PARTS = {"ranking": print_ranking, "proofs": print_proofs, "steps": print_step_times}
+def print_adaptation() -> None:
+    agents = [f"{agent}:{rule}" for agent in ("ngub1", "filtered") for rule in MCS_RULES]
+    env = {"task": TRACK_ID, "rate_model": NR, "link_adaptation": "agent"}
+    form, keys = "{:.1f} ± {:.1f} ({:.0f})", ("share", "share_ci95", "failed_share")
+    cells = [
+        form.format(*(100 * row[key] for key in keys))
+        for row in compare(agents, env, runs=10, instances_per_run=20).rows
+    ]
+    columns = cells[: len(MCS_RULES)], cells[len(MCS_RULES) :]
+    print_table(["options", "ngub1", "filtered"], zip(MCS_RULES, *columns, strict=True))
+
+
+PARTS = {
+    "ranking": print_ranking,
+    "proofs": print_proofs,
+    "steps": print_step_times,
+    "adaptation": print_adaptation,
+}
 
 
 def main() -> None:

@@ -74,6 +74,9 @@ def describe(comparison: Comparison) -> str:
         parts.append(f"{env['carrier_ghz']:g} GHz")
     parts.append(describe_size(env))
     parts.append(f"{env['weights'] if isinstance(env['weights'], str) else 'own'} weights")
+    if model := env.get("rate_model"):
+        chosen = " chosen by the agent" if "link_adaptation" in env else ""
+        parts.append(f"{model if isinstance(model, str) else 'own'} rates{chosen}")
     if "handover_slots" in env:
         parts.append(f"{env['handover_slots']}-slot handovers")
     if "reward" in env:
