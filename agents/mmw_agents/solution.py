@@ -85,6 +85,8 @@ class Solution:
 
     def with_mcs(self, problem: Problem, mcs: ArrayLike) -> "Solution":
         """The same links with another MCS `[AP]`, scored again."""
+        if mcs is None:  # which would pay each link the rate of its SINR
+            raise InputError("an MCS rule must return an MCS for each AP, got None")
         schedule = Schedule(self.schedule.ue, self.schedule.beam, mcs)
         value_bps = problem.weighted_sum_rate(schedule)
         bound_bps = max(self.upper_bound_bps, value_bps)

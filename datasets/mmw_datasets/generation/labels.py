@@ -41,9 +41,10 @@ class Labeler:
         blueprint, known = Blueprint.of(agent), _without_threads(agent)
         self.name, self.checksums = sources.describe_agent(known)
         self.frozen = FrozenAgent(self.name, blueprint)
-        state = checksums_of_state(
-            role, self.frozen.snapshot, (blueprint.source, blueprint.options)
-        )
+        code: object = blueprint.source, blueprint.options
+        if any(isinstance(each, str) and ":" in each for each in blueprint.options.values()):
+            code = code, self.frozen.snapshot.contents.digest  # such as of mcs_rule=mine.py:Rule
+        state = checksums_of_state(role, self.frozen.snapshot, code)
         self.optional_checksums = set(state)
         if sources.is_object(self.name):
             self.checksums[role] = object_checksum(known)

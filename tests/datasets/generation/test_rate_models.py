@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import brute_force_bps
 
+from mmw_agents import make_solver
 from mmw_datasets import export, export_minari, load, score, verify
 from mmw_datasets.storage import manifest
 from mmw_gym import InputError
@@ -91,3 +92,24 @@ def test_a_score_pays_only_for_the_mcs_that_a_link_can_carry(make):
     assert bold["failed_share"] > careful["failed_share"]
     most = [0.2344 * 800e6 * np.sort(row.weights)[-2:].sum() / row.value_bps for row in dataset]
     assert 0 < careful["share"] <= np.mean(most) * (1 + 1e-6)
+
+
+def test_a_dataset_is_not_extended_by_an_edited_mcs_rule(make, tmp_path):
+    file, text = tmp_path / "rules.py", "class Fixed:\n def choose(self, *_): return [{}] * 2"
+    file.write_text(text.format(1))
+    labeler = f"ngub1:mcs_rule={file}:Fixed"
+    make("a", 1, ADAPTIVE, labeler=labeler)
+    assert make("a", 2, ADAPTIVE, labeler=labeler).read()["mcs"].max() == 1
+    file.write_text(text.format(12))
+    with pytest.raises(InputError, match="the state of labeler 0"):
+        make("a", 3, ADAPTIVE, labeler=labeler)
+
+
+def test_a_rule_that_names_no_mcs_is_not_paid_the_ideal_rate(make):
+    class Silent:
+        def choose(self, problem, schedule, sinr_db):
+            return None
+
+    problem = make("a", 1, ADAPTIVE)[0].observed_problem
+    with pytest.raises(InputError, match="must return an MCS"):
+        make_solver("ngub1", mcs_rule=Silent).solve(problem)
