@@ -7,8 +7,8 @@ import numpy as np
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation.pipeline.decisions import Instance, decide
+from mmw_agents.solvers.common.history import SweepHistory
 from mmw_agents.solvers.measured.filtered import Filtered
-from mmw_agents.solvers.measured.history import SweepHistory
 from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv
 

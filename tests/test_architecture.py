@@ -17,8 +17,8 @@ LAYERS = {
     " > solution",
     "mmw_agents.evaluation": "sweep_files trained_rows > plots > studies > pipeline > report",
     "mmw_agents.learning": "policy training > loading > sb3 > networks",
-    "mmw_agents.registry": "factories > policies > user_solvers > spec > catalog",
-    "mmw_agents.solvers": "mcs_rules measured traffic > baselines optimal paper > common",
+    "mmw_agents.registry": "factories > policies staging > user_solvers > spec > catalog",
+    "mmw_agents.solvers": "mcs_rules measured traffic > stages > baselines optimal paper > common",
     "mmw_datasets": "exports scoring summary verification > generation > dataset"
     " > collating splits storage",
 }

@@ -13,20 +13,28 @@ from mmw_gym.support.checks import check_choice
 STARTER = "MmwSel-Starter-v0"
 """`gym.make` puts wrappers around it. As a `task`, it is the env beneath them."""
 _MEASURED = {"ap_spacing_m": 50, "weights": "random", "sweep_every": 4, "measurement_noise_db": 2}
+_TRACK = {
+    **_MEASURED,
+    "sweep": "rotating",
+    "report_beams": 4,
+    "report_delay_slots": 1,
+    "beamwidth_deg": 10,
+    "slot_s": 0.04,
+    "ue_speed_mps": 8.33,
+    "num_slots": 200,
+}
 TASKS: dict[str, dict[str, Any]] = {
     "MmwSel-v0": {},
     "MmwSel-4x10-v0": {"num_aps": 4, "num_ues": 10},
     "MmwSel-16x40-v0": {"num_aps": 16, "num_ues": 40},
     "MmwSel-Sparse-v0": {**_MEASURED, "sweep": "fixed", "independent_drops": True},
-    "MmwSel-Track-v0": {
-        **_MEASURED,
-        "sweep": "rotating",
-        "report_beams": 4,
-        "report_delay_slots": 1,
-        "beamwidth_deg": 10,
-        "slot_s": 0.04,
-        "ue_speed_mps": 8.33,
-        "num_slots": 200,
+    "MmwSel-Track-v0": _TRACK,
+    "MmwSel-Drive-v0": {
+        **_TRACK,
+        "channel_model": "tr38901",
+        "carrier_ghz": 28,
+        "rate_model": "nr",
+        "link_adaptation": "agent",
     },
     "MmwSel-Traffic-v0": {
         "ap_spacing_m": 50,

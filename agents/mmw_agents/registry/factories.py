@@ -1,6 +1,5 @@
 """From a name, a file or an object to a solver."""
 
-import copy
 import inspect
 import os
 import pkgutil
@@ -12,6 +11,7 @@ from typing import Any, Self, get_args
 
 import numpy as np
 
+from mmw_agents.registry import staging
 from mmw_agents.registry.catalog import CATALOG, SOLVER_NAMES, SolverInfo
 from mmw_agents.registry.policies import PolicyOrSolver, StockSolver, is_policy_function
 from mmw_agents.registry.spec import AgentSpec
@@ -23,13 +23,10 @@ from mmw_agents.registry.user_solvers import (
     naming_faults,
 )
 from mmw_agents.solution import Attachable, Model, Seed, Solver, check_seed
-from mmw_agents.solvers.mcs_rules import McsRule, WithMcsRule, make_mcs_rule
 from mmw_gym import InputError
 from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
 from mmw_gym.support.errors import UnknownArgumentError
-
-_MCS_OPTIONS = {"mcs_rule", *inspect.signature(make_mcs_rule).parameters}
 
 Agent = str | os.PathLike[str] | type | Solver | SolveFunction | Model
 """Whatever `make_solver` accepts."""
@@ -53,8 +50,9 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
 
             Options may follow a text, as in `"mcmc:iterations=1000:allow_idle=false"`.
         seed: For solvers that draw random numbers; others ignore it. One in the text replaces it.
-        options: The solver's own arguments. For `link_adaptation="agent"`, every agent also takes
-            `backoff_db`, `olla`, `olla_target` and `olla_step_db`, or an `mcs_rule` of your own.
+        options: The solver's own arguments. Every agent also takes an `estimator`, a `handover`
+            rule, a `scheduler` and an `mcs_rule` in place of its own, and for the built-in MCS
+            rules `backoff_db`, `olla`, `olla_target` and `olla_step_db`.
     """
     return Blueprint.of(agent, **options).builder()(check_seed(seed))
 
@@ -104,13 +102,10 @@ class Blueprint:
         """A model's file is read now. If `is_wrapped`, the solver is a `StockSolver`."""
         source, (options, chosen) = self.source, self._split_options()
         if chosen and is_wrapped:
-            raise InputError(
-                f"behind wrappers, a policy names its own MCS; leave out {min(chosen)}"
-            )
+            raise InputError(f"behind wrappers, a policy has no stages; leave out {min(chosen)}")
         if chosen:
-            return partial(
-                _with_rule, replace(self, options=options).builder(), _mcs_rule(**chosen)
-            )
+            base = replace(self, options=options).builder()
+            return partial(staging.assemble, base, _stage_makers(chosen))
         if isinstance(source, SolverInfo):
             return partial(_build, _resolve(source.factory), source.name, options)
         if isinstance(source, Path) or _is_of_sb3(source):
@@ -128,8 +123,8 @@ class Blueprint:
         return replace(self, source=_instance(source, options, 0), options=chosen)
 
     def _split_options(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The agent's own, and those that choose an MCS rule unless its code names them too."""
-        options, names = dict(self.options), self.options.keys() & _MCS_OPTIONS
+        """The agent's own, and those that replace a stage unless its code names them too."""
+        options, names = dict(self.options), self.options.keys() & staging.STAGE_OPTIONS
         is_code = inspect.isclass(self.source) or not isinstance(self.source, Solver | Model)
         if names and callable(self.source) and is_code:
             names -= inspect.signature(self.source).parameters.keys()
@@ -143,24 +138,25 @@ def attach(solver: Solver, env: LiveEnv) -> None:
             solver.attach(shown_to_agents(env))
 
 
-def _mcs_rule(mcs_rule: Any = None, **options: Any) -> McsRule:
-    if mcs_rule is None:
-        return make_mcs_rule(**options)
-    if options:
-        raise InputError(f"{min(options)} has no effect with an mcs_rule of your own; leave it out")
-    if isinstance(mcs_rule, str) and ":" in mcs_rule:
-        mcs_rule = import_object(*AgentSpec.parse(mcs_rule).code)
-    rule = mcs_rule() if inspect.isclass(mcs_rule) else mcs_rule
-    if not isinstance(rule, McsRule):
-        raise InputError(
-            "mcs_rule is a class or an object with choose(problem, schedule, sinr_db), or names "
-            f"one as my_file.py:name; got {rule!r}"
-        )
-    return rule
-
-
-def _with_rule(builder: Builder, rule: McsRule, seed: Seed) -> Solver:
-    return WithMcsRule(builder(seed), copy.deepcopy(rule))
+def _stage_makers(options: dict[str, Any]) -> dict[str, staging.Maker]:
+    tuning = {name: each for name, each in options.items() if name in staging.MCS_OPTIONS}
+    parts = {
+        role: part for role, part in options.items() if role not in tuning and part is not None
+    }
+    if tuning and "mcs_rule" in parts:
+        raise InputError(f"{min(tuning)} has no effect with an mcs_rule of your own; leave it out")
+    makers = {"mcs_rule": staging.built_in_rule(tuning)} if tuning else {}
+    for role, part in parts.items():
+        blueprint = Blueprint.of(part).built()
+        source = blueprint.source
+        if role == "scheduler" or isinstance(source, SolverInfo | Path | Solver | Model):
+            makers[role] = blueprint.builder()
+        elif inspect.isclass(source):
+            makers[role] = partial(_instance, source, blueprint.options)
+        else:
+            given = blueprint.options and _fit_options(source, name_of(source), blueprint.options)
+            makers[role] = partial(staging.fresh, partial(source, **given) if given else source)
+    return makers
 
 
 def _has_only_predict(agent: object) -> bool:

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from mmw_agents.registry.user_solvers import checked, name_of, naming_faults
 from mmw_agents.solution import Attachable, Solution, Solver, solution_of, takes_problem
 from mmw_agents.solvers.traffic.choices import Choices, association_spaces, ue_spaces
-from mmw_agents.solvers.traffic.serving import max_weight
+from mmw_agents.solvers.traffic.max_weight import max_weight
 from mmw_gym import InputError, Problem
 from mmw_gym.env.knowledge import TRAFFIC_KEYS, LiveEnv, observation_of
 from mmw_gym.env.shortlist import Shortlist, shortlist_spaces

@@ -1,11 +1,10 @@
 """The last stage of an agent: a modulation and coding scheme (MCS) for each scheduled link."""
 
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mmw_agents.solution import Attachable, Solution, Solver, has_memory, takes_problem
 from mmw_gym import InputError, Problem, Schedule
 from mmw_gym.env.actions import check_backoff_db
 from mmw_gym.env.knowledge import LiveEnv
@@ -88,29 +87,3 @@ def make_mcs_rule(
     if given:
         raise InputError(f"olla_{min(given)} has no effect without olla=true")
     return BackOff(backoff_db)
-
-
-class WithMcsRule:
-    """A solver whose links get their MCS from `rule`."""
-
-    def __init__(self, solver: Solver, rule: McsRule) -> None:
-        self.solver, self.rule = solver, rule
-        if isinstance(solver, Attachable) or isinstance(rule, Attachable):
-            self.attach = self._attach
-        self.has_memory = has_memory(solver) or not isinstance(rule, BackOff)
-
-    @takes_problem
-    def solve(self, problem: Problem, *hints: Any, **named_hints: Any) -> Solution:
-        if problem.ack is None:
-            raise InputError(
-                "backoff_db, olla and mcs_rule have no effect unless link_adaptation is 'agent'"
-            )
-        solution = self.solver.solve(problem, *hints, **named_hints)
-        assert solution.sinr_db is not None
-        mcs = self.rule.choose(problem, solution.schedule, solution.sinr_db)
-        return solution.with_mcs(problem, mcs)
-
-    def _attach(self, env: LiveEnv) -> None:
-        for stage in (self.solver, self.rule):
-            if isinstance(stage, Attachable):
-                stage.attach(env)

@@ -8,7 +8,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from mmw_agents.registry import Agent, make_solver
 from mmw_agents.solvers.traffic.choices import NUM_CHOICES, Choices, association_spaces
-from mmw_agents.solvers.traffic.serving import max_weight
+from mmw_agents.solvers.traffic.max_weight import max_weight
 from mmw_gym import InputError
 from mmw_gym.wrappers import base_env, check_unchanged
 

@@ -17,7 +17,7 @@ from mmw_agents.parallel.frozen import (
     seed_global_streams,
 )
 from mmw_agents.registry import attach
-from mmw_agents.solvers.measured.history import SweepHistory
+from mmw_agents.solvers.common.history import SweepHistory
 from mmw_datasets.generation.labels import Labeler, best_label
 from mmw_datasets.splits import points_of
 from mmw_datasets.storage.manifest import Manifest

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from mmw_agents.solvers.measured.history import NUM_SWEEPS
+from mmw_agents.solvers.common.history import NUM_SWEEPS
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError

@@ -15,8 +15,11 @@ from mmw_gym.support.errors import InputError
 
 FORMAT_VERSION = 2
 """Only a trace with `ue_slots` needs it: a reader of version 1 would play the padding."""
+TEST_CITIES = ("florence-routes", "san-francisco-routes")
+"""Nothing may be trained or tuned on these."""
 BUNDLED = {
-    name: Path(__file__).parents[2] / "data" / f"{name}.npz" for name in ("munich", "munich-routes")
+    name: Path(__file__).parents[2] / "data" / f"{name}.npz"
+    for name in ("munich", "munich-routes", *TEST_CITIES)
 }
 FIELDS = tuple(field.name for field in fields(Trace))
 _CONVERT = "convert it with `mmw import`"

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from mmw_agents import make_policy, make_solver
-from mmw_agents.solvers.measured.history import SweepHistory
+from mmw_agents.solvers.common.history import SweepHistory
 from mmw_gym import ObservedProblem, Schedule
 
 NEVER, NONE = 1000, -200

@@ -5,7 +5,8 @@ import pytest
 from solver_support import random_problem
 
 from mmw_agents import SOLVER_NAMES, Solution, make_policy, make_solver, repair
-from mmw_agents.solvers.measured.estimating import Estimate, EstimatingSolver
+from mmw_agents.solvers.measured.estimating import EstimatingSolver
+from mmw_agents.solvers.stages import Estimate
 from mmw_agents.wrappers import Associations
 from mmw_gym import InputError, MmwSelEnv, ObservedProblem, Problem, Schedule
 from mmw_gym.vector import MmwSelVectorEnv
@@ -150,7 +151,7 @@ def test_associations_backs_off():
         ({"olla": "yes"}, "olla"),
         ({"olla_target": 0.2}, "olla_target has no effect without olla=true"),
         ({"olla": True, "olla_target": 1}, "olla_target"),
-        ({"mcs_rule": "best"}, "mcs_rule is a class or an object"),
+        ({"mcs_rule": "ngub1"}, "mcs_rule is a function, a class or an object"),
         ({"mcs_rule": object, "olla": True}, "olla has no effect with an mcs_rule"),
         ({"backoff_db": 2}, "no effect unless link_adaptation is 'agent'"),
     ],

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test
 
-from mmw_agents.solvers.traffic.serving import Cells
+from mmw_agents.solvers.common.serving import Cells
 from mmw_gym import ENV_IDS, InputError, MmwSelEnv, Problem, Schedule, TrafficProblem
 from mmw_gym.core.chains import count_chains
 from mmw_gym.env.shortlist import Shortlist

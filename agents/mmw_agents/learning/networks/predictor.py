@@ -10,8 +10,9 @@ from torch import Tensor, nn
 
 from mmw_agents.learning.networks.storage import write_tensors
 from mmw_agents.solution import Seed
-from mmw_agents.solvers.measured.estimating import Estimate, EstimatingSolver
-from mmw_agents.solvers.measured.history import NUM_SWEEPS
+from mmw_agents.solvers.common.history import NUM_SWEEPS
+from mmw_agents.solvers.measured.estimating import EstimatingSolver
+from mmw_agents.solvers.stages import Estimate
 from mmw_gym import InputError
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
 from mmw_gym.env.knowledge import LiveEnv
@@ -140,8 +141,7 @@ class Predictive(EstimatingSolver):
         self.predictor = predictor
         self.doubt, self.fear = check_float("doubt", doubt, -9, 9), check_float("fear", fear, -9, 9)
 
-    def attach(self, env: LiveEnv) -> None:
-        super().attach(env)
+    def check_env(self, env: LiveEnv) -> None:
         if env.config.is_measured:
             self._check_fit(env.config.num_beams, name_codebook(env.config.to_dict()))
 

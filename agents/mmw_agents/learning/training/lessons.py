@@ -9,7 +9,7 @@ from torch import Tensor, nn
 from mmw_agents.learning.networks.features import Links
 from mmw_agents.learning.networks.predictor import Predictive, Predictor, by_pair, name_codebook
 from mmw_agents.learning.networks.selector import Selector
-from mmw_agents.solvers.measured.history import with_history
+from mmw_agents.solvers.common.history import with_history
 from mmw_gym import IDLE, InputError, Radio
 from mmw_gym.core.rates import NEPER_PER_DB
 

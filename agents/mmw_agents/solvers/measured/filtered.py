@@ -3,7 +3,8 @@
 import numpy as np
 
 from mmw_agents.solution import Seed
-from mmw_agents.solvers.measured.estimating import Estimate, EstimatingSolver
+from mmw_agents.solvers.measured.estimating import EstimatingSolver
+from mmw_agents.solvers.stages import Estimate
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env.sensing import DETECTION_MARGIN_DB, NEVER_SWEPT
 from mmw_gym.support.checks import check_float

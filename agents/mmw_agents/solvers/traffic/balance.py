@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from mmw_agents.solution import Solution, takes_problem
+from mmw_agents.solvers.common.serving import STAY
+from mmw_agents.solvers.stages import Stage, Staged, Wishes
 from mmw_agents.solvers.traffic import candidate_aps
 from mmw_agents.solvers.traffic.choices import Choices
-from mmw_agents.solvers.traffic.serving import KICKS, STAY, max_weight, serve
+from mmw_agents.solvers.traffic.max_weight import KICKS, max_weight
 from mmw_gym import Problem
-from mmw_gym.support.checks import check_float, check_int
+from mmw_gym.support.checks import check_float
 
 _TYPICAL_RATE = 5.5
 """In nat/s/Hz. A link of this rate, 24 dB of SNR, has an airtime of 1."""
 
 
-class Balance:
+class Balance(Staged):
     """Move a UE to the AP where it costs least, by choice while nothing waits; then max-weight.
 
     A UE's cost at an AP is its airtime, which is inverse to its rate, plus the terms below. It
@@ -49,10 +50,9 @@ class Balance:
         self.margin = check_float("margin", margin, 0.0)
         self.waiting_margin = check_float("waiting_margin", waiting_margin, 0.0)
         self.busy_margin = check_float("busy_margin", busy_margin, 0.0)
-        self._scheduler = max_weight(check_int("kicks", kicks, 0))
+        super().__init__(max_weight(kicks), handover=Stage(self._choose_aps))
 
-    @takes_problem
-    def solve(self, problem: Problem) -> Solution:
+    def _choose_aps(self, problem: Problem) -> Wishes:
         choices, ues = Choices(problem), np.arange(problem.num_ues)
         cells, (ap, figures) = choices.cells, choices.candidates
         rate = figures[..., candidate_aps.RATE] * cells.is_open[ap, ues[:, None]]
@@ -63,5 +63,4 @@ class Balance:
         if cells.rf_chains == 1:
             cost[:, 1:] += self.busy_margin * (figures[:, 1:, candidate_aps.NEIGHBOUR_DEMAND] > 0)
         best = np.where(ap == STAY, np.inf, cost).argmin(axis=1)
-        saving = cost[:, 0] - cost[ues, best]
-        return Solution.of(problem, serve(problem, cells, ap[ues, best], saving, self._scheduler))
+        return Wishes(ap[ues, best], cost[:, 0] - cost[ues, best])

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mmw_agents.solvers.traffic.serving import STAY, Cells
+from mmw_agents.solvers.common.serving import STAY, Cells
 from mmw_gym import Problem
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.jit import kernel

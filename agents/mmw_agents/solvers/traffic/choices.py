@@ -4,9 +4,9 @@ import numpy as np
 from gymnasium import spaces
 
 from mmw_agents.solution import Solver
+from mmw_agents.solvers.common.serving import Cells, serve
 from mmw_agents.solvers.traffic import candidate_aps
 from mmw_agents.solvers.traffic.candidate_aps import CandidateAps
-from mmw_agents.solvers.traffic.serving import Cells, serve
 from mmw_gym import Problem, Schedule
 
 NUM_CHOICES = 4

@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from mmw_agents.solution import Solution, takes_problem
-from mmw_agents.solvers.traffic.serving import KICKS, STAY, Cells, max_weight, serve
+from mmw_agents.solvers.common.serving import STAY, Cells
+from mmw_agents.solvers.stages import Stage, Staged, Wishes
+from mmw_agents.solvers.traffic.max_weight import KICKS, max_weight
 from mmw_gym import Problem
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_float, check_int
 
 
-class Hysteresis:
+class Hysteresis(Staged):
     """Hand a UE over once another AP has been stronger by a margin for a while; then max-weight.
 
     Args:
@@ -24,14 +25,13 @@ class Hysteresis:
     ) -> None:
         self.margin_db = check_float("margin_db", margin_db, 0.0)
         self.trigger_steps = check_int("trigger_steps", trigger_steps, 0)
-        self._scheduler = max_weight(check_int("kicks", kicks, 0))
+        super().__init__(max_weight(kicks), handover=Stage(self._choose_aps, self._forget))
         self._steps_ahead: np.ndarray | None = None
 
-    def attach(self, env: LiveEnv) -> None:
+    def _forget(self, env: LiveEnv) -> None:
         self._steps_ahead = np.zeros((env.config.num_aps, env.config.num_ues), np.int64)
 
-    @takes_problem
-    def solve(self, problem: Problem) -> Solution:
+    def _choose_aps(self, problem: Problem) -> Wishes:
         cells = Cells.of(problem)
         ues = np.arange(problem.num_ues)
         own_dbm = np.where(cells.is_open, cells.peak_dbm, -1e9)[cells.serving_ap, ues]
@@ -42,5 +42,4 @@ class Hysteresis:
             is_due = self._steps_ahead > self.trigger_steps
         lead_db[~is_due] = 0
         wish = np.where(is_due.any(axis=0), lead_db.argmax(axis=0), STAY)
-        schedule = serve(problem, cells, wish, lead_db.max(axis=0), self._scheduler)
-        return Solution.of(problem, schedule)
+        return Wishes(wish, lead_db.max(axis=0))

@@ -5,8 +5,8 @@ from gymnasium.utils.env_checker import check_env
 from solver_support import plain_snr, random_problem
 
 from mmw_agents import make_policy, make_solver
+from mmw_agents.solvers.common.serving import Cells
 from mmw_agents.solvers.traffic.candidate_aps import CandidateAps
-from mmw_agents.solvers.traffic.serving import Cells
 from mmw_agents.wrappers import Associations, ShareOfOptimum
 from mmw_gym import InputError, MmwSelEnv, TrafficProblem
 

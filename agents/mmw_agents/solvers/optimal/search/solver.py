@@ -9,6 +9,7 @@ from mmw_agents.solvers.common.link_tables import LinkTables
 from mmw_agents.solvers.common.matching import match
 from mmw_agents.solvers.optimal.search.descent import BEST, TRIAL, Walk, run_kicks
 from mmw_gym import Problem, Schedule
+from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.streams import new_stream
 
@@ -25,6 +26,8 @@ class Search:
         seed: Draws the kicks.
     """
 
+    kicks_per_ap = KICKS_PER_AP
+
     def __init__(
         self,
         *,
@@ -38,11 +41,23 @@ class Search:
         self.seed = seed
 
     @takes_problem
-    def solve(self, problem: Problem, start: Schedule | None = None) -> Solution:
-        """The best schedule met, which is at least as good as `start`."""
-        began_s = clock.now_s()
-        run = SearchRun(problem, start, self.seed)
-        kicks = self.budget.iterations(self.iterations, KICKS_PER_AP * problem.num_aps)
+    def solve(
+        self,
+        problem: Problem,
+        start: Schedule | None = None,
+        interference_dbm: np.ndarray | None = None,
+    ) -> Solution:
+        """The best schedule met, which is at least as good as `start`.
+
+        With `interference_dbm` `[AP, UE, beam]`, it plans as if beams disturbed at those powers.
+        """
+        began_s, interference = clock.now_s(), None
+        if interference_dbm is not None:
+            interference = np.exp(
+                (interference_dbm - problem.noise_dbm) * NEPER_PER_DB, dtype=float
+            )
+        run = SearchRun(problem, start, self.seed, interference)
+        kicks = self.budget.iterations(self.iterations, self.kicks_per_ap * problem.num_aps)
         done, history = self.budget.run(run.advance, kicks, began_s)
         return Solution.of(problem, run.best, iterations=done, history=history)
 

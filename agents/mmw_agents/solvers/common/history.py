@@ -1,8 +1,11 @@
 """The memory of an agent, and of a dataset's row: each beam's last few readings."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mmw_gym import ObservedProblem
+from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.env.sensing import NEVER_SWEPT
 
 NUM_SWEEPS = 4
@@ -32,6 +35,29 @@ class SweepHistory:
 
     def fits(self, problem: ObservedProblem) -> bool:
         return self.readings_dbm.shape[1:] == problem.rss_dbm.shape
+
+
+class Memory:
+    """Gives the problems of an episode, in order, the earlier sweeps that a dataset's row has."""
+
+    def __init__(self) -> None:
+        self._history: SweepHistory | None = None
+        self._is_moving: bool | None = None
+
+    def attach(self, env: LiveEnv) -> None:
+        self._history, self._is_moving = None, not env.config.independent_drops
+
+    def recall(self, problem: ObservedProblem) -> ObservedProblem:
+        # With no env to ask, only a drop's first slot is known to have nothing but fresh readings.
+        is_same_drop = self._is_moving
+        if is_same_drop is None:
+            is_same_drop = bool(problem.rss_age.min() > 0 or (problem.rss_age == 1).any())
+        is_next = is_same_drop and problem.earlier_rss_dbm is None
+        if is_next and self._history and self._history.fits(problem):
+            self._history.add(problem)
+        else:
+            self._history = SweepHistory(problem)
+        return replace(problem, earlier_rss_dbm=self._history.readings_dbm[1:])
 
 
 def with_history(

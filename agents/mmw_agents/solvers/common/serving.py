@@ -6,14 +6,11 @@ import numpy as np
 
 from mmw_agents.solution import Solver
 from mmw_agents.solvers.common.schedules import starting_point
-from mmw_agents.solvers.optimal.search.solver import Search
 from mmw_gym import Problem, Schedule, TrafficProblem
 from mmw_gym.core.chains import count_chains
 from mmw_gym.env.views import BACKLOG_UNIT_BITS
 from mmw_gym.support.checks import check_all
 
-KICKS = 10
-"""The effort of `search` under every rule. Few UEs wait at once, so more gains nothing."""
 STAY = -1
 """The wish of a UE that keeps its AP."""
 
@@ -55,11 +52,6 @@ class Cells(NamedTuple):
         is_ap = (serving_ap >= 0) & (serving_ap < len(is_open))
         check_all("serving_ap", serving_ap, is_ap, f"there are {len(is_open)} APs")
         return cls(peak_dbm, is_open, serving_ap, demand, rf_chains)
-
-
-def max_weight(kicks: int = KICKS) -> Solver:
-    """The scheduler that all rules share. Under queue weights, its objective is max-weight."""
-    return Search(iterations=kicks)
 
 
 def serve(
