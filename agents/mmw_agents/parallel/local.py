@@ -4,6 +4,7 @@ Loky neither runs the user's script again, as `multiprocessing` does when it spa
 script's threads and file locks, as it does when it forks.
 """
 
+import importlib
 import os
 import pickle
 import traceback
@@ -54,7 +55,7 @@ def process_pool(packed_work: bytes, workers: int) -> Iterator[Pool]:
     from loky.process_executor import ProcessPoolExecutor, TerminatedWorkerError
 
     # Defined here, it travels as code, and so runs before the slow import of this package.
-    def start(parent: int, packed_work: bytes) -> None:
+    def start(parent: int, home: str, packed_work: bytes) -> None:
         import signal
         import sys
         import threading
@@ -69,15 +70,13 @@ def process_pool(packed_work: bytes, workers: int) -> Iterator[Pool]:
         threading.Thread(target=watch, daemon=True).start()
         os.dup2(2, 1)  # what a solver prints must not mix with a command's JSON
         sys.stdout = sys.stderr
-        from mmw_agents.parallel.local import _worker
-
-        _worker["packed"] = packed_work
+        importlib.import_module(home)._worker["packed"] = packed_work
 
     # Loky replaces a worker whose memory has grown, as it does by compiling.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     settings = {name: os.environ.get(name, one) for name, one in _ONE_THREAD.items()}
     executor = ProcessPoolExecutor(
-        workers, initializer=start, initargs=(os.getpid(), packed_work), env=settings
+        workers, initializer=start, initargs=(os.getpid(), __name__, packed_work), env=settings
     )
     try:
         yield _ProcessPool(executor, workers)

@@ -75,6 +75,8 @@ CATALOG = {row.name: row for row in (
     SolverInfo("learned", "learning.loading:load_learned", "#ff7f0e", "A trained network"),
     SolverInfo("filtered", "solvers.measured.filtered:Filtered", "#637939",
                "For measured RSS: averages and fills in the readings, then searches"),
+    SolverInfo("tracking", "solvers.measured.tracking:Tracking", "#8ca252",
+               "For measured RSS: follows each link and hedges by its doubt, then searches"),
     SolverInfo("predictive", "learning.loading:load_predictive", "#9467bd",
                "For measured RSS: a trained network estimates the channel, then searches"),
 )}

@@ -39,7 +39,7 @@ def test_a_stored_model_gets_the_ages_and_may_choose_unread_beams(tmp_path):
     policy, seen, unread = make_policy(tmp_path / "m.safetensors", env), env.reset(seed=0)[0], 0
     for _ in range(12):
         ue, beam = action = model.predict(envs.view.observe(seen), deterministic=True)[0]
-        assert policy.predict(seen)[0].tolist() == [ue, beam if ue < 3 else 0]
+        assert policy.predict(seen)[0].tolist() == [ue, beam]
         unread += ue < 3 and seen["rss"][0, ue, beam] == -200
         seen = env.step(action)[0]
     assert unread

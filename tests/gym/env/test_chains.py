@@ -113,7 +113,7 @@ def test_every_task_takes_chains(env_id):
     if "Starter" not in env_id:
         env = ActionMasks(UeActions(CompactObservation(env)))
     env.reset(seed=0)
-    assert env.action_space.shape == (6,)
+    assert env.action_space.shape == (12 if "Drive" in env_id else 6,)
     assert env.step(env.action_space.sample())[0] in env.observation_space
 
 

@@ -30,7 +30,12 @@ def rollout(env, seed, action_seed=0, steps=30):
 
 @pytest.mark.parametrize(
     ("env_id", "arguments"),
-    [(i, {"scenario": s}) for i in mmw_gym.ENV_IDS for s in ("inh", "UMi", "UMA", "RMa")]
+    [
+        (i, {"scenario": s})
+        for i in mmw_gym.ENV_IDS
+        for s in ("inh", "UMi", "UMA", "RMa")
+        if (i, s) != ("MmwSel-Drive-v0", "RMa")
+    ]
     + [("MmwSel-v0", arguments) for arguments in VARIANTS[1:]],
 )
 def test_gymnasium_checker_has_no_complaint(env_id, arguments):

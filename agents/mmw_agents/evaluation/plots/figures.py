@@ -70,6 +70,10 @@ def describe(comparison: Comparison) -> str:
     env = comparison.env
     source = env.get("trace", env["scenario"] if "carrier_ghz" in env else None)
     parts = [source if isinstance(source, str) else "own channel"]
+    if "channel_model" in env:
+        parts.append(env["channel_model"])
+    if "indoor_share" in env:
+        parts.append(f"{env['indoor_share']:.0%} indoors")
     if "carrier_ghz" in env:
         parts.append(f"{env['carrier_ghz']:g} GHz")
     parts.append(describe_size(env))

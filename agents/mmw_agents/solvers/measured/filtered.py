@@ -54,7 +54,7 @@ class Filtered(EstimatingSolver):
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
         is_swept = age < NEVER_SWEPT
         swept_dbm = self._average(self._fill(readings_dbm, age, noise_dbm))
-        line_dbm, lobe = _interpolate(swept_dbm, is_swept)
+        line_dbm, lobe = interpolate(swept_dbm, is_swept)
         slots = np.where(is_swept, age, 0)[:, None]
         signal_dbm = line_dbm + self.signal_lobe_db * lobe - self.doubt_db * slots
         if np.median(swept_dbm.max(axis=2)) - noise_dbm > self.loud_snr_db:
@@ -84,7 +84,7 @@ class Filtered(EstimatingSolver):
         return latest_dbm + total_db / total
 
 
-def _interpolate(swept_dbm: np.ndarray, is_swept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def interpolate(swept_dbm: np.ndarray, is_swept: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The line between swept beams, round the circle; and a parabola that is 1 midway."""
     line_dbm, lobe = swept_dbm.copy(), np.zeros_like(swept_dbm[:, :1])
     beams = np.arange(is_swept.shape[1])
