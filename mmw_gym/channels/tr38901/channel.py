@@ -7,6 +7,7 @@ import numpy as np
 
 from mmw_gym.channels.antennas import Antennas
 from mmw_gym.channels.layout import Layout
+from mmw_gym.channels.mobility import RandomWalk
 from mmw_gym.channels.protocols import Mobility
 from mmw_gym.channels.statistical import StatisticalChannel
 from mmw_gym.channels.tr38901.buildings import USER, draw_indoor_users, wall_losses_db
@@ -25,6 +26,8 @@ from mmw_gym.channels.tr38901.parameters import LOS, MAX_CLUSTERS, model_paramet
 from mmw_gym.channels.tr38901.pathloss import fill_los_losses
 from mmw_gym.channels.tr38901.ranges import check_ranges
 from mmw_gym.codebooks.combine import beam_gains
+from mmw_gym.codebooks.dft import DftArray
+from mmw_gym.codebooks.horn import Horn
 from mmw_gym.core.geometry import LIGHT_M_PER_NS, wrap_deg
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 
@@ -122,11 +125,13 @@ class Tr38901Channel(StatisticalChannel):
         columns = share, lengths_m / LIGHT_M_PER_NS, cluster, az_deg, el_deg
         return Rays(is_los, *(column[order] for column in columns))
 
-    def batch(self, channels: Sequence[Any]) -> "_InTurn":
-        return _InTurn(channels)
+    def batch(self, channels: Sequence[Any]) -> "_InTurn | None":
+        # A user's own parts may not be safe in threads.
+        is_ours = type(self.codebook) in (Horn, DftArray) and type(self.mobility) is RandomWalk
+        return _InTurn(channels) if is_ours else None
 
     def _los_loss_db(self, distance_m: np.ndarray) -> np.ndarray:
-        # From the street's point of view: nothing of a building's loss is known from a position.
+        # Without any wall, whose loss a position does not tell.
         heights_m, losses_db = self.users["height_m"].copy(), np.empty(distance_m.shape)
         ground_m = np.linalg.norm(self.ue_xy_m - self.layout.ap_xy_m[:, None], axis=-1)
         fill_los_losses(self.models, ground_m, heights_m, losses_db)
