@@ -17,6 +17,7 @@ _MARKUP = re.compile(
 _LOG_EVERY_S = 15.0
 # Compiling slows the first tasks, so the time left is told only after this long, or half the work.
 _SETTLED_S = 120.0
+_ENOUGH_RUNS = 10
 
 
 def remark(text: str) -> None:
@@ -70,6 +71,8 @@ def print_intervals(rows: Sequence[Any], unit: str) -> None:
     has_others = any(row["agent"] != row["baseline"] for row in rows)
     pairing = f" Differences are paired with {_cell(rows[0]['baseline'])}." if has_others else ""
     print(f"\n+- is the 95 % interval over {unit}.{pairing}")
+    if "wait_s" in rows[0] and rows[0].get("runs", _ENOUGH_RUNS) < _ENOUGH_RUNS:
+        print(f"Rare episodes have long delays, so trust it only from {_ENOUGH_RUNS} runs on.")
 
 
 @contextmanager

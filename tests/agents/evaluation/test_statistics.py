@@ -6,15 +6,16 @@ from mmw_agents.evaluation import latex_table
 from mmw_agents.evaluation.report import statistics as scores
 
 
-def test_a_paired_interval_is_that_of_scipys_paired_test():
-    mine, baseline = np.random.default_rng(0).normal(size=(2, 7))
+def test_a_paired_interval_of_symmetric_differences_is_that_of_scipys_paired_test():
+    baseline = np.random.default_rng(0).normal(size=7)
+    mine = baseline + 1 + np.array([-3, -1, -0.5, 0, 0.5, 1, 3])
     row = scores.paired({"x": mine}, {"x": baseline})
     ends = row["x_diff"] - row["x_diff_ci95"], row["x_diff"] + row["x_diff_ci95"]
     assert ends == pytest.approx(tuple(stats.ttest_rel(mine, baseline).confidence_interval()))
 
 
 @pytest.mark.parametrize("runs", [4, 10])
-def test_intervals_cover_a_known_difference_95_times_in_100(runs):
+def test_intervals_cover_a_known_difference_at_least_95_times_in_100(runs):
     """Channels differ far more than agents do, and are skewed, as in real runs."""
     rng, hits = np.random.default_rng(0), []
     for _ in range(2000):
@@ -24,7 +25,13 @@ def test_intervals_cover_a_known_difference_95_times_in_100(runs):
         ratio, half = scores.ratio(mine, baseline)
         errors = row["x_diff"] - 0.02, mine.mean() - 2.02, ratio - 1.01
         hits.append(np.abs(errors) < (row["x_diff_ci95"], row["x_ci95"], half))
-    assert np.mean(hits, axis=0) == pytest.approx([0.95] * 3, abs=0.015)
+    assert np.mean(hits, axis=0) == pytest.approx([0.97] * 3, abs=0.02)
+
+
+@pytest.mark.parametrize("runs", [4, 10, 30])
+def test_intervals_cover_the_mean_of_values_as_skewed_as_delays(runs):
+    samples = np.random.default_rng(0).gamma(2, 0.5, (3000, runs))  # of mean 1 and skewness 1.4
+    assert np.mean([abs(each.mean() - 1) < scores.half_interval(each) for each in samples]) > 0.935
 
 
 def test_the_fifth_percentiles_interval_allows_for_ues_that_share_a_run():

@@ -58,8 +58,18 @@ def standard_error(values: ArrayLike) -> float:
 
 
 def half_interval(values: ArrayLike) -> float:
-    """Half the width of the mean's 95 % interval, by Student's t; NaN for a single value."""
-    return _student(len(_known(values))) * standard_error(values)
+    """Half the width of the mean's 95 % interval; NaN for a single value.
+
+    Student's t covers too little where values are skewed, as delays and shares are. So it is
+    widened by the first term of the Cornish-Fisher expansion of the t statistic.
+    """
+    known, error = _known(values), standard_error(values)
+    count, factor = len(known), _student(len(known))
+    if count > 2 and error > 0:
+        cubes = (((known - known.mean()) / spread(known)) ** 3).sum()
+        skewness = cubes * count / ((count - 1) * (count - 2))
+        factor += abs(skewness) * (2 * factor**2 + 1) / (6 * count**0.5)
+    return float(factor * error)
 
 
 def paired(mine: Mapping[str, ArrayLike], baseline: Mapping[str, ArrayLike]) -> Row:

@@ -39,7 +39,7 @@ class Settings(NamedTuple):
     """
 
     fill_db: float = 1.5
-    lobe_db: float = 18.0
+    lobe_db: float = 26.0
     scarce_lobe_db: float = 1.0
     fill_weight: float = 0.5
     memory_slots: float = 6.0
