@@ -39,6 +39,23 @@ def write_long(path: Path, num_rows: int, as_spreadsheet: bool = False) -> None:
             file.writelines(row.format(slot, *at, c) for at, c in zip(links, cells, strict=True))
 
 
+def write_log(path: Path, num_rows: int) -> None:
+    """A scanner's drives of unequal length, in which each row has a time stamp of its own."""
+    rng, start = np.random.default_rng(0), np.datetime64("2025-03-04T09:00:00.000")
+    with path.open("w") as file:
+        file.write("Time,Drive,Latitude,Longitude,PCI,SSB,RSS (dBm)\n")
+        for drive, row in enumerate(np.split(np.arange(num_rows), num_rows // 20_000)):
+            for part, own in enumerate(np.split(row, [64 * rng.integers(100, 200)])):
+                sweep, link = np.divmod(own - own[0], 64)
+                times = start + 60_000 * (2 * drive + part) + 100 * sweep + link
+                columns = times.astype(str), sweep * 1e-5, link, rng.uniform(-110, -50, len(own))
+                file.writelines(
+                    f"{time},{2 * drive + part},{48 + way:.6f},11.5,"
+                    f"{at // 16},{at % 16},{dbm:.1f}\n"
+                    for time, way, at, dbm in zip(*(c.tolist() for c in columns), strict=True)
+                )
+
+
 def write_wide(folder: Path, num_readings: int, num_beams: int = 250) -> None:
     rng = np.random.default_rng(0)
     folder.mkdir()
@@ -94,7 +111,8 @@ def measure(source: Path) -> tuple[float, float, str]:
     """CPU seconds and added peak memory in MB to import and save, and the outcome."""
     before = usage()
     try:
-        trace = import_trace(source, report=lambda line: None)
+        slot_s = 0.1 if source.stem.startswith("log") else None
+        trace = import_trace(source, slot_s=slot_s, report=lambda line: None)
         save_trace(trace, source.with_name("trace.npz"), overwrite=True)
         outcome = f"{np.prod(trace.shape):,} values"
     except InputError:
@@ -111,6 +129,9 @@ def write_sources(folder: Path) -> dict[str, Path]:
     name = "The same in UTF-16, with text ids, decimal commas and gaps"
     sources[name] = path = folder / "spreadsheet.csv"
     write_long(path, 2_000_000, as_spreadsheet=True)
+    for num_rows in (1_000_000, 10_000_000):
+        sources[f"Log of drives, {num_rows:,} time stamps"] = path = folder / f"log{num_rows}.csv"
+        write_log(path, num_rows)
     sources["Wide CSVs, 2,000,000 readings"] = path = folder / "wide"
     write_wide(path, 2_000_000)
     for size in (100_000, 200_000):

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import partial
 from itertools import count
 
 import numpy as np
@@ -43,7 +44,7 @@ class Ids:
 
     def spellings(self) -> list[str]:
         """Of each code."""
-        return [unicodedata.normalize("NFC", cell).strip() for cell in self._codes]
+        return list(map(str.strip, map(partial(unicodedata.normalize, "NFC"), self._codes)))
 
     def resolve(
         self, uses: np.ndarray, place: Callable[[int], str], report: Report

@@ -160,7 +160,9 @@ class Table:
         if len(cells) != len(block) * (width + 1) or set(cells[width :: width + 1]) != {"\n"}:
             return None
         columns: list[Sequence[str]] = [cells[column :: width + 1] for column in range(width)]
-        for first in map(str.strip, set(columns[0])):
+        if self.header[0] in columns[0]:
+            return None
+        for first in {cell.strip() for cell in columns[0] if not "0" <= cell < ":"}:  # no number
             if _RULE.fullmatch(first) or _NOT_DATA.match(first) or first == self.header[0]:
                 return None
         self._lines_above += len(block)

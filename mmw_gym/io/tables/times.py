@@ -99,7 +99,8 @@ def _refuse_wrapped_counter(values: np.ndarray, place: Callable[[int], str]) -> 
 
 def _stamps(texts: Sequence[str]) -> tuple[np.ndarray, float] | None:
     """Dates or times of day in microseconds, and the seconds in that unit: 0 if it is unsure."""
-    if all(map(_ISO.match, texts)) and (values := _microseconds(texts)) is not None:
+    has_dates = _ISO.match(texts[0]) and min(map(len, texts)) >= len("2025-01-31")
+    if has_dates and (values := _microseconds(texts)) is not None:
         return values, 1e-6
     if len(texts[0]) > 7 and texts[0][2] == texts[0][5] == ":":
         values = _microseconds([f"1970-01-01T{text}" for text in texts])
