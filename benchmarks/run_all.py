@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 NOT_BENCHMARKS = {
+    "deepsense.py",  # it needs files that are not ours to ship
     "release.py",
     "run_all.py",
     "saved_problems.py",

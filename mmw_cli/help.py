@@ -14,7 +14,7 @@ EXAMPLES = {
         "--vary mcmc:iterations=100,1000 --agents ngub1,mcmc --reference exact --out budget",
     ),
     "solve": ("examples/sweep.csv --agent search",),
-    "import": ("drive.csv drive.npz",),
+    "import": ("log.csv drives.npz --slot-s 0.1", "power.npy drives.npz --drives seq.npy"),
     "reproduce": ("--figures sizes,carriers --runs 10",),
     "dataset generate": ("data --samples 4000", "city --samples 100 --trace munich"),
     "dataset score": ("data --agents ngub1,my_file.py:solve",),
@@ -23,6 +23,7 @@ EXAMPLES = {
     "dataset verify": ("data",),
     "train a2c": ("--out runs/a2c",),
     "train ppo": ("--out runs/ppo",),
+    "train predictor": ("--trace drives.npz --out runs/mine", "--trace munich-routes"),
     "train supervised": ("data --out runs/mine",),
 }
 _FLAG_COLUMNS = 28

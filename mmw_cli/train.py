@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mmw_cli.env_flags import EnvCommand, with_env_flags
-from mmw_cli.options import AsJson, optional
+from mmw_cli.options import AsJson, mistake, optional
 from mmw_cli.output import print_json, print_table, progress_bar, remark
 
 if TYPE_CHECKING:
     from mmw_agents.evaluation.report.training_report import Report
     from mmw_datasets.storage.manifest import Manifest
 
-app = typer.Typer(help="Train an agent by reinforcement or on a dataset.", no_args_is_help=True)
+app = typer.Typer(
+    help="Train an agent by reinforcement, on a dataset or on a trace.", no_args_is_help=True
+)
 
 Out = Annotated[Path, typer.Option(help="The run's folder.")]
 Seed = Annotated[int, typer.Option(help="Fixes the first weights and all that is drawn.")]
@@ -146,6 +148,82 @@ def supervised(
     _plot(report, out, plot, overwrite)
 
 
+@app.command(cls=EnvCommand)
+@with_env_flags
+def predictor(
+    env: dict[str, Any],
+    out: Out = Path("runs", "predictor"),
+    held_out: Annotated[
+        str | None, optional("Labels of drives, as in 12,20-29 or s3_*. Default: the last 30 %.")
+    ] = None,
+    steps: Annotated[int, typer.Option(help="Gradient steps.")] = 3000,
+    seed: Seed = 0,
+    learning_rate: Annotated[float, typer.Option(help="The peak; it falls to 0.")] = 0.003,
+    width: Annotated[int, typer.Option(help="Features of an AP-UE pair.")] = 192,
+    num_rounds: Annotated[int, typer.Option(help="Layers.")] = 2,
+    eval_instances: Annotated[int, typer.Option(help="Slots to score, and to tune on.")] = 1000,
+    resume: Resume = False,
+    threads: Threads = 1,
+    plot: Plot = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """A predictor of beams, on some drives of --trace; it meets a tuned filter on the others.
+
+    Unless flags say otherwise, the task is Track, or Sparse on a trace without a time axis, with up
+    to 10 UEs and episodes of up to 48 slots.
+    """
+    if (trace := env.pop("trace", None)) is None:
+        raise mistake("give the drives, as in --trace drives.npz; `mmw import` makes such a file")
+    _check_plot(plot, overwrite)
+    train_predictor = _learning(threads).train_predictor
+    with progress_bar("steps") as progress:
+        report = train_predictor(
+            out,
+            trace,
+            env,
+            held_out=held_out,
+            steps=steps,
+            seed=seed,
+            learning_rate=learning_rate,
+            sizes={"width": width, "num_rounds": num_rounds},
+            eval_instances=eval_instances,
+            resume=resume,
+            progress=progress,
+            log=remark,
+        )
+    if as_json:
+        lead = dict(zip(("lead", "lead_ci95"), report.lead(), strict=True))
+        print_json({"folder": str(out), **asdict(report), **lead})
+    else:
+        _print_paired(report)
+    _say_next(report, _bench_held_out(report, trace, env), [str(out), f"{out}:filter=true"])
+    _plot(report, out, plot, overwrite)
+
+
+def _print_paired(report: "Report") -> None:
+    from mmw_agents.evaluation.report.statistics import half_interval
+    from mmw_agents.evaluation.report.training_report import TUNED_FILTER
+
+    rows = []
+    for name, score in report.scores.items():
+        lead, half = (100 * number for number in report.lead(name))
+        share = f"{100 * score.share:.1f} +- {100 * half_interval(score.by_group or []):.1f}"
+        rows.append([name, share, "-" if name == TUNED_FILTER else f"{lead:+.1f} +- {half:.1f}"])
+    print_table(["held out", "% of exact", f"over the {TUNED_FILTER}"], rows)
+    count = len(report.scores["trained"].by_group or [])
+    print(f"\n+- is half a 95 % interval, over {count} groups that share no drive or point.")
+
+
+def _bench_held_out(report: "Report", trace: str, given: dict[str, Any]) -> list[str]:
+    from mmw_gym.env.config import as_ranges
+
+    settled = {k: report.settings["env"][k] for k in ("num_ues", "num_slots")}
+    points = as_ranges(report.settings["held-out points"])
+    env = {"task": report.settings["task"], "trace": trace} | given | settled
+    return _bench(env | {"trace_points": points})
+
+
 def _learning(threads: int) -> ModuleType:
     from mmw_agents import learning  # before torch: it names the extra if torch is missing
 
@@ -172,6 +250,8 @@ def _plot(report: "Report", out: Path, path: Path | None, overwrite: bool) -> No
 
 
 def _print(report: "Report", out: Path, reference: str, as_json: bool, hint: list[str]) -> None:
+    from mmw_agents.evaluation.report.training_report import TUNED_FILTER
+
     if as_json:
         print_json({"folder": str(out), **asdict(report)})
     else:
@@ -184,8 +264,13 @@ def _print(report: "Report", out: Path, reference: str, as_json: bool, hint: lis
             f"{metric} as a share of that of {reference}" if metric else f"share of {reference}"
         )
         print_table(["held out", header, "standard error"], rows)
-    agents = ",".join([str(out), *sorted(report.scores.keys() - {"trained", "untrained"})])
-    command = shlex.join(["mmw", *hint, "--agents", agents])
+    rivals = sorted(report.scores.keys() - {"trained", "untrained"})
+    specs = [f"{out}:filter=true" if name == TUNED_FILTER else name for name in rivals]
+    _say_next(report, hint, [str(out), *specs])
+
+
+def _say_next(report: "Report", hint: list[str], agents: list[str]) -> None:
+    command = shlex.join(["mmw", *hint, "--agents", ",".join(agents)])
     remark(f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: {command}")
 
 

@@ -15,7 +15,7 @@ LAYERS = {
     "mmw_gym.io": "arrays tables > atomic folders messages",
     "mmw_agents": "learning > wrappers > evaluation > parallel policy > registry > solvers"
     " > solution",
-    "mmw_agents.evaluation": "sweep_files trained_rows > plots > studies > pipeline > report",
+    "mmw_agents.evaluation": "sweep_files > plots > studies > pipeline trained_rows > report",
     "mmw_agents.learning": "policy training > loading > sb3 > networks",
     "mmw_agents.registry": "factories > policies staging > user_solvers > spec > catalog",
     "mmw_agents.solvers": "mcs_rules measured traffic > stages > baselines optimal paper > common",

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -90,6 +90,12 @@ def _check_points(name: str, value: Any) -> list[int] | str:
             f"{REACHED!r}; got {value!r}"
         )
     return sorted({check_int(name, point, low=0) for point in value})
+
+
+def as_ranges(points: Sequence[int]) -> str:
+    """Rising indices as `trace_points` reads them, such as "0-99,120"."""
+    runs = np.split(np.asarray(points), np.flatnonzero(np.diff(points) > 1) + 1)
+    return ",".join(f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs)
 
 
 def _check_weights(name: str, value: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The rows that a run trained on, so that scoring it on them gets a warning."""
+"""The rows or the drives that a run trained on, so that scoring it on them gets a warning."""
 
 import hashlib
 import os
@@ -8,8 +8,11 @@ from typing import Protocol
 
 import numpy as np
 
+from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.registry import Agent
 from mmw_agents.registry.spec import AgentSpec
+from mmw_gym import load_trace
+from mmw_gym.env.config import SettledConfig, as_ranges
 from mmw_gym.io.atomic import atomic_write
 from mmw_gym.support.errors import InputError, doubt
 
@@ -44,13 +47,39 @@ def warn_of_trained_rows(agents: Mapping[str, Agent], rows: _Rows) -> None:
             )
 
 
-def _read(agent: Agent) -> np.ndarray | None:
+def warn_of_trained_points(agents: Mapping[str, Agent], config: SettledConfig) -> None:
+    """Warn of each agent from a run that trained on points of the trace that this env draws."""
+    for name, agent in agents.items():
+        if config.trace is None or not (folder := _folder(agent)):
+            continue
+        try:
+            settings = Report.read(folder).settings
+        except InputError:  # a model with no run around it
+            continue
+        trace = load_trace(config.trace)
+        if "held-out points" in settings and settings["checksums"]["trace"] == trace.checksum():
+            drawn = config.trace_points or range(trace.shape[2])
+            if count := len(set(drawn) & set(settings["env"]["trace_points"])):
+                doubt(
+                    f"{name} was trained on {count:,} of these {len(drawn):,} points, which "
+                    f"flatters it; pass --trace-points {as_ranges(settings['held-out points'])}"
+                )
+
+
+def _folder(agent: Agent) -> Path | None:
+    """Of a trained model."""
     if not isinstance(agent, str | os.PathLike):
         return None
     spec = AgentSpec.parse(agent)
     if (model := spec.model_path) is None or spec.options.get("untrained"):
         return None
-    path = (model if model.is_dir() else model.parent) / _FILE
+    return model if model.is_dir() else model.parent
+
+
+def _read(agent: Agent) -> np.ndarray | None:
+    if (folder := _folder(agent)) is None:
+        return None
+    path = folder / _FILE
     try:
         return np.load(path, allow_pickle=False) if path.is_file() else None
     except (ValueError, EOFError) as error:

@@ -12,10 +12,18 @@ if TYPE_CHECKING:
     from mmw_agents.learning.networks.selector import Selector
     from mmw_agents.learning.sb3.policy import SelectorPolicy
     from mmw_agents.learning.sb3.vec_env import MmwSelVecEnv
+    from mmw_agents.learning.training.on_trace import train_predictor
     from mmw_agents.learning.training.reinforcement import train_rl
     from mmw_agents.learning.training.supervised import train_supervised
 
-__all__ = ["MmwSelVecEnv", "Selector", "SelectorPolicy", "train_rl", "train_supervised"]
+__all__ = [
+    "MmwSelVecEnv",
+    "Selector",
+    "SelectorPolicy",
+    "train_predictor",
+    "train_rl",
+    "train_supervised",
+]
 
 # Imported on demand, so that the solver `learned` does not wait for Stable-Baselines3.
 _MODULES_WITH_SB3 = {
@@ -25,6 +33,7 @@ _MODULES_WITH_SB3 = {
 }
 _MODULES = {
     "Selector": "networks.selector",
+    "train_predictor": "training.on_trace",
     "train_supervised": "training.supervised",
     **_MODULES_WITH_SB3,
 }

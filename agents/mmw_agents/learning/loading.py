@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from mmw_agents.evaluation.report.training_report import warn_if_unfinished
+from mmw_agents.evaluation.report.training_report import read_filter, warn_if_unfinished
 from mmw_agents.learning.networks.predictor import Predictive, Predictor
 from mmw_agents.learning.networks.selector import Selector
 from mmw_agents.learning.networks.storage import fill, read_tensors
 from mmw_agents.solution import Model, Seed, Solver
+from mmw_agents.solvers.measured.filtered import Filtered
 from mmw_gym.support.checks import check_bool
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
@@ -49,19 +50,24 @@ def load_model(
         untrained: Give the network that the model's run began with or, away from a run's folder,
             the same network with random weights.
         seed: Draws those weights, and the kicks of a predictor's search.
-        options: For a predictor, those of `Predictive`.
+        options: For a predictor, those of `Predictive`. `filter=True` gives `filtered` as the
+            predictor's run has tuned it.
     """
-    return read_model(model, untrained)(seed, **options)
+    return read_model(model, untrained, is_filter=options.pop("filter", False))(seed, **options)
 
 
 def read_model(
-    model: Path | Model, untrained: bool, is_wrapped: bool = False
+    model: Path | Model, untrained: bool, is_wrapped: bool = False, is_filter: bool = False
 ) -> Callable[..., Solver]:
     """The half of `load_model` that reads files. Its result takes the seed and the options.
 
     Behind wrappers, a policy that holds a selector stays a policy.
     """
     untrained = check_bool("untrained", untrained)
+    if check_bool("filter", is_filter):
+        if untrained or not isinstance(model, Path) or not model.is_dir():
+            raise InputError("filter=true needs the folder of a predictor's run, and no untrained")
+        return partial(Filtered, **read_filter(model))
     if isinstance(model, Path) and model.is_dir():
         if not (model / MODEL_FILE).is_file():
             raise FileNotFoundError(f"{model} has no {MODEL_FILE}; give a folder of `mmw train`")

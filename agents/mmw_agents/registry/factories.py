@@ -109,8 +109,10 @@ class Blueprint:
         if isinstance(source, SolverInfo):
             return partial(_build, _resolve(source.factory), source.name, options)
         if isinstance(source, Path) or _is_of_sb3(source):
-            untrained = options.pop("untrained", False)
-            finish = _resolve("learning.loading:read_model")(source, untrained, is_wrapped)
+            untrained, is_filter = (options.pop(name, False) for name in ("untrained", "filter"))
+            finish = _resolve("learning.loading:read_model")(
+                source, untrained, is_wrapped, is_filter
+            )
             return partial(_build, finish, "the model", options)
         return partial(_adopt, source, options)
 

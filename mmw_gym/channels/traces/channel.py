@@ -19,6 +19,7 @@ class TraceChannel:
         loops: After the last slot comes the first. Otherwise the last one holds.
 
     Attributes:
+        candidates: The points from which a drop draws.
         points: `[UE]`, the trace's point that each UE is, in rising order.
         slot: The slot of the trace being played; of drives, the slots since their starts.
     """
@@ -36,7 +37,7 @@ class TraceChannel:
         self.trace, self.antennas, self.codebook = trace, antennas, antennas and antennas.codebook
         _, num_aps, _, depth = trace.shape
         self.shape = (num_aps, num_ues, antennas.codebook.num_beams if antennas else depth)
-        self._candidates, self._carrier_ghz = candidates, carrier_ghz
+        self.candidates, self._carrier_ghz = candidates, carrier_ghz
         self._num_starts, self._loops = num_starts, loops
         self.points = candidates[:num_ues]
         self.slot, self._starts = 0, np.zeros(num_ues, np.int64)
@@ -70,7 +71,7 @@ class TraceChannel:
         return None if heights_m is None or origin_m is None else Buildings(heights_m, origin_m)
 
     def reset(self, rng: np.random.Generator) -> np.ndarray:
-        self.points = np.sort(rng.choice(self._candidates, self.shape[1], replace=False))
+        self.points = np.sort(rng.choice(self.candidates, self.shape[1], replace=False))
         self.slot, lengths = 0, self.trace.ue_slots
         if self._num_starts and lengths is None:
             self.slot = int(rng.integers(self._num_starts))

@@ -9,6 +9,7 @@ from mmw_agents.evaluation.pipeline.episodes import Episode, play_episode
 from mmw_agents.evaluation.pipeline.runner import Runner, behind_wrappers, stream_for_run
 from mmw_agents.evaluation.pipeline.trial import Trial, seeds_of_runs
 from mmw_agents.evaluation.report.tables import Row
+from mmw_agents.evaluation.trained_rows import warn_of_trained_points
 from mmw_agents.parallel.frozen import Wrappers, wrappers_of
 from mmw_agents.parallel.pool import Cluster, Log, Progress
 from mmw_agents.registry import Agent, Blueprint
@@ -79,6 +80,7 @@ def compare(
     named, config = name_agents(agents), make_env(env).config
     baseline, seeds = choose_baseline(baseline, named), seeds_of_runs(seed, runs, len(named))
     frozen, (best,) = freeze(named, wrappers), freeze(name_agents([reference]), wrappers).values()
+    warn_of_trained_points(named, config)
     trial = Trial(frozen, config, seeds, best, instances_per_run)
     summary = trial.summarise(
         Runner(workers, client, cache, progress, log).run(trial.jobs), baseline

@@ -11,6 +11,7 @@ from mmw_agents.evaluation.pipeline.runner import Job, Runner
 from mmw_agents.evaluation.pipeline.trial import Trial, seeds_of_runs
 from mmw_agents.evaluation.report.tables import Row
 from mmw_agents.evaluation.studies.grid import Vary, make_points
+from mmw_agents.evaluation.trained_rows import warn_of_trained_points
 from mmw_agents.parallel.frozen import FrozenAgent, Wrappers
 from mmw_agents.parallel.pool import Cluster, Log, Progress
 from mmw_agents.parallel.sources import describe_agent
@@ -99,6 +100,7 @@ class Plan:
         usual: dict[str, FrozenAgent] = {}
         self._trials: list[tuple[Row, Trial]] = []
         for cells, config, options in points:
+            warn_of_trained_points(named, config)
             frozen = {}
             for name, plain in blueprints.items():
                 varied = replace(plain, options=plain.options | options[name])

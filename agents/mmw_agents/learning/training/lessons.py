@@ -74,7 +74,7 @@ class PredictorLesson:
             raise InputError(f"a predictor has one number of beams, but the datasets have {counts}")
         if unknown := sizes.keys() - {"width", "num_rounds"}:
             raise InputError(f"{min(unknown)} has no effect on the predictor; leave it out")
-        configs = [getattr(getattr(source, "manifest", None), "config", {}) for source in sources]
+        configs = [getattr(getattr(source, "manifest", source), "config", {}) for source in sources]
         codebooks = sorted(filter(None, set(map(name_codebook, configs))))
         self.network = Predictor.seeded(seed, num_beams=counts[0], codebooks=codebooks, **sizes)
         self.solver = Predictive(self.network)

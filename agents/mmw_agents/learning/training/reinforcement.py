@@ -193,7 +193,8 @@ def train_rl(
         envs.seed(int(rng.integers(2**32, 2**62)))  # far from the seeds of any evaluation
         solver = solver_of(StockSolver(model.policy))
         save = partial(chosen.save, model.policy, view)
-        run.begin(Learner(model.policy, model.policy.optimizer, solver, save), held_out, baselines)
+        rivals = {name: make_solver(name) for name in baselines}
+        run.begin(Learner(model.policy, model.policy.optimizer, solver, save), held_out, rivals)
         _learn(model, run, chosen, config, falls="learning_rate" in chosen.tuning[algorithm])
     return run.report()
 

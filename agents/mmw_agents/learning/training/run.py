@@ -3,22 +3,20 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import torch
 from torch import nn
 
 from mmw_agents.evaluation.report.training_report import CHECKPOINT_FILE, REPORT_FILE, Report, Score
-from mmw_agents.evaluation.studies.held_out import HeldOut, HeldOutEpisodes
 from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
 from mmw_agents.learning.networks.storage import fill, read_tensors, write_tensors
 from mmw_agents.parallel.pool import Progress
-from mmw_agents.registry import make_solver
 from mmw_agents.solution import Solver
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.io.folders import claim_folder
@@ -29,6 +27,12 @@ from mmw_gym.support.machine import require
 _NUM_EVALUATIONS = 10
 _CHECKPOINT_EVERY_S = 60.0
 _ROUNDING = 1e-4
+
+
+class Scorer(Protocol):
+    """What training never sees, such as a `HeldOut`."""
+
+    def score(self, solver: Solver) -> Score: ...
 
 
 @dataclass(frozen=True)
@@ -73,14 +77,14 @@ class Run:
     def begin(
         self,
         learner: Learner,
-        held_out: HeldOut | HeldOutEpisodes,
-        baselines: Sequence[str] = ("ngub1",),
+        held_out: Scorer,
+        baselines: Mapping[str, Solver],
     ) -> None:
         """Restore the learner from the checkpoint, or score it untrained."""
         from torch.utils.tensorboard import SummaryWriter
 
-        self._learner, self._held_out = learner, held_out
-        scores = {name: held_out.score(make_solver(name)) for name in baselines}
+        self.learner, self._held_out = learner, held_out
+        scores = {name: held_out.score(solver) for name, solver in baselines.items()}
         if self._tensors:
             self._restore()
             self._update_baselines(scores)
@@ -108,7 +112,7 @@ class Run:
         self.step = step
         if stage > stage_before:
             self._check_finite()
-            self._scores["trained"] = score = self._held_out.score(self._learner.solver)
+            self._scores["trained"] = score = self._held_out.score(self.learner.solver)
             self._history.append((step, score.share))
             self.log({"held_out/share": score.share})
         if stage > stage_before or time.monotonic() > self._saved_at_s + _CHECKPOINT_EVERY_S:
@@ -126,12 +130,12 @@ class Run:
         return Report(self._settings, self.step, cpu_s, scores, history, self.steps)
 
     def _check_finite(self) -> None:
-        if not all(weight.isfinite().all() for weight in self._learner.module.parameters()):
+        if not all(weight.isfinite().all() for weight in self.learner.module.parameters()):
             raise InputError(f"training diverged by step {self.step}; lower the learning rate")
 
     def _save(self) -> None:
         self._check_finite()
-        learner, report = self._learner, asdict(self.report())
+        learner, report = self.learner, asdict(self.report())
         tensors = {f"module/{name}": t for name, t in learner.module.state_dict().items()}
         for index, state in learner.optimizer.state_dict()["state"].items():
             tensors |= {f"optimizer/{index}/{name}": t for name, t in state.items()}
@@ -173,8 +177,8 @@ class Run:
                 weights[path[0]] = tensor
             else:
                 states.setdefault(int(path[0]), {})[path[1]] = tensor
-        fill(self._learner.module, weights, self._checkpoint)
-        optimizer = self._learner.optimizer
+        fill(self.learner.module, weights, self._checkpoint)
+        optimizer = self.learner.optimizer
         optimizer.load_state_dict(optimizer.state_dict() | {"state": states})
 
 

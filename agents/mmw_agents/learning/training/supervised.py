@@ -1,7 +1,8 @@
 """Training a network on datasets."""
 
 import hashlib
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,22 +10,30 @@ import numpy as np
 import torch
 
 from mmw_agents.evaluation.pipeline.decisions import Instance
-from mmw_agents.evaluation.report.training_report import Report
+from mmw_agents.evaluation.report.training_report import (
+    FILTER_FILE,
+    TUNED_FILTER,
+    Report,
+    read_filter,
+)
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.evaluation.trained_rows import note_trained_rows
+from mmw_agents.learning.training.filter_tuning import tune_filter
 from mmw_agents.learning.training.lessons import Examples, PredictorLesson, Rows, SelectorLesson
-from mmw_agents.learning.training.run import Learner, open_run
+from mmw_agents.learning.training.run import Learner, Run, Scorer, open_run
 from mmw_agents.parallel.pool import Progress
+from mmw_agents.registry import make_solver
 from mmw_gym import Radio
-from mmw_gym.io.atomic import PathLike
+from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.checks import check_choice, check_float, check_int
-from mmw_gym.support.errors import InputError
+from mmw_gym.support.errors import InputError, doubt
 
 _LESSONS: dict[str, type[SelectorLesson | PredictorLesson]] = {
     "selector": SelectorLesson,
     "predictor": PredictorLesson,
 }
 _WARM_UP_STEPS = 50
+_ROWS_TO_CHECK = 100
 _LOG_EVERY_STEPS = 10
 
 
@@ -76,24 +85,72 @@ def train_supervised(
         "training data": [_fingerprint(source) for source in sources],
         "held-out data": [_fingerprint(source) for source in held_out_sources],
     }
-    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), fused=True)
-    learner = Learner(network, optimizer, lesson.solver, partial(network.save, overwrite=True))
+    if shared := _points_of(sources) & _points_of(held_out_sources):
+        doubt(
+            f"{len(shared):,} points of the trace are in both the training and the held-out rows, "
+            "which flatters the score; generate with --split-points, or use `mmw train predictor`"
+        )
     with open_run(out, settings, steps, resume, progress) as run:
-        run.begin(learner, _instances(held_out_sources, eval_instances))
+        tuning = partial(_instances, sources, eval_instances) if kind is PredictorLesson else None
+        begin(run, lesson, _instances(held_out_sources, eval_instances), ["ngub1"], tuning)
         note_trained_rows(run.folder, sources)
-        for step in range(run.step, steps):
-            rate = learning_rate * min((step + 1) / _WARM_UP_STEPS, 1 - step / steps)
-            optimizer.param_groups[0]["lr"] = rate
-            rng = np.random.default_rng([seed, step])
-            loss = lesson.loss(_draw(sources, batch_size, rng), rng)
-            optimizer.zero_grad()
-            loss.backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0)
-            optimizer.step()
-            run.advance(step + 1)
-            if run.step % _LOG_EVERY_STEPS == 0:
-                run.log({"train/loss": loss.item(), "train/learning_rate": rate})
+        fit(run, lesson, lambda _: sources, seed, batch_size, learning_rate)
     return run.report()
+
+
+def begin(
+    run: Run,
+    lesson: SelectorLesson | PredictorLesson,
+    held_out: Scorer,
+    baselines: Sequence[str],
+    tuning: Callable[[], HeldOut] | None,
+) -> None:
+    """Score the rivals. With `tuning`, which draws training instances, a tuned filter is one."""
+    network, rivals = lesson.network, {name: make_solver(name) for name in baselines}
+    optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), fused=True)
+    if tuning is not None:
+        is_stored = (run.folder / FILTER_FILE).is_file()
+        options = read_filter(run.folder) if is_stored else tune_filter(tuning())
+        rivals[TUNED_FILTER] = make_solver("filtered", **options)
+    learner = Learner(network, optimizer, lesson.solver, partial(network.save, overwrite=True))
+    run.begin(learner, held_out, rivals)
+    if tuning is not None:  # only now does the folder hold a run
+        with atomic_write(run.folder / FILTER_FILE, overwrite=True) as scratch:
+            scratch.write_text(json.dumps(options, indent=2) + "\n", encoding="utf-8")
+
+
+def fit(
+    run: Run,
+    lesson: SelectorLesson | PredictorLesson,
+    sources_at: Callable[[int], list[Examples]],
+    seed: int,
+    batch_size: int,
+    learning_rate: float,
+) -> None:
+    """The steps that remain after `begin`. Each draws its batch from `sources_at` that step."""
+    optimizer = run.learner.optimizer
+    for step in range(run.step, run.steps):
+        rate = learning_rate * min((step + 1) / _WARM_UP_STEPS, 1 - step / run.steps)
+        optimizer.param_groups[0]["lr"] = rate
+        rng = np.random.default_rng([seed, step])
+        loss = lesson.loss(_draw(sources_at(step), batch_size, rng), rng)
+        optimizer.zero_grad()
+        loss.backward()
+        torch.nn.utils.clip_grad_norm_(lesson.network.parameters(), 1.0)
+        optimizer.step()
+        run.advance(step + 1)
+        if run.step % _LOG_EVERY_STEPS == 0:
+            run.log({"train/loss": loss.item(), "train/learning_rate": rate})
+
+
+def _points_of(sources: list[Examples]) -> set[tuple[str, int]]:
+    """The trace and the point of each UE, in the datasets that come from one."""
+    points: set[tuple[str, int]] = set()
+    for source in sources:
+        if trace := getattr(getattr(source, "manifest", None), "sources", {}).get("trace"):
+            rows = np.unique(np.linspace(0, len(source) - 1, _ROWS_TO_CHECK).astype(int))
+            points |= {(trace, point) for point in np.unique(source.read(rows).get("points", []))}
+    return points
 
 
 def _draw(
