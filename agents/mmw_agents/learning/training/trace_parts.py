@@ -51,8 +51,9 @@ class Division:
         return sorted(point for group in self.groups for point in group)
 
     def make_env(self, points: Sequence[int], **changes: Any) -> MmwSelEnv:
+        changes["trace_points"] = list(points)
         with warnings.catch_warnings(action="ignore"):  # `divide` has given them
-            return MmwSelEnv(**self.arguments | dict(changes, trace_points=list(points)))
+            return MmwSelEnv(**self.arguments | changes)
 
 
 def divide(
