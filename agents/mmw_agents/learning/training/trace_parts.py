@@ -18,7 +18,7 @@ from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.learning.training.lessons import Rows
 from mmw_agents.registry import make_solver
 from mmw_agents.solution import Solver
-from mmw_agents.solvers.measured.history import SweepHistory
+from mmw_agents.solvers.common.history import SweepHistory
 from mmw_gym import InputError, MmwSelEnv, ObservedProblem, Trace, load_trace
 from mmw_gym.env.actions import idle_action
 from mmw_gym.env.config import argument_name
