@@ -15,7 +15,7 @@ from oracles import timed
 from mmw_agents import make_solver
 from mmw_agents.evaluation import compare, suite_problems
 from mmw_agents.evaluation.report.statistics import half_interval
-from mmw_agents.evaluation.studies.suite import ALL_SETS, TRAFFIC_NAME
+from mmw_agents.evaluation.studies.suite_sets import ALL_SETS, TRAFFIC_NAME
 from mmw_cli.output import print_table
 from mmw_gym import Problem
 from mmw_gym.core.rate_models import NR, RATE_MODELS, SHANNON

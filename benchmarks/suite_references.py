@@ -8,7 +8,7 @@ import gzip
 import json
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation.studies import suite
+from mmw_agents.evaluation.studies import suite_sets as suite
 from mmw_agents.parallel.pool import as_finished, count_workers, open_pool
 from mmw_cli.output import print_table, progress_bar
 from mmw_gym import Problem, TrafficProblem

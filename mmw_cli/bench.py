@@ -95,7 +95,9 @@ def bench(
         if fixed := [name.replace("_", "-") for name in (*env, *given)]:
             raise mistake(f"the suite fixes its instances; leave out --{fixed[0]}")
         with progress_bar("tasks") as report:
-            result = evaluation.run_suite(names, split_list(sets), **shared, progress=report)
+            result = evaluation.run_suite(
+                names, split_list(sets), **shared, yardstick=True, progress=report
+            )
         show, draw = (
             partial(_print_suite, result, bool(baseline)),
             partial(evaluation.plot_suite, result),
@@ -118,7 +120,7 @@ def bench(
     else:
         show()
     if result.rows:
-        write_tables(result.rows, csv, tex, overwrite)
+        write_tables(result.rows + getattr(result, "headlines", []), csv, tex, overwrite)
     if plot and result.rows:
         save_figure(draw(width_in=width_in), plot, overwrite)
         remark(f"Wrote {plot}")
@@ -164,7 +166,7 @@ def _explain_delays(rows: list["Row"]) -> None:
 
 def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
     from mmw_agents.evaluation.report.tables import by_agent, column
-    from mmw_agents.evaluation.studies.suite import SUITE_NAME
+    from mmw_agents.evaluation.studies.suite_sets import SUITE_NAME
 
     sets = list(result.proven_share)
     if not sets:
@@ -174,9 +176,17 @@ def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
             count = result.num_instances
             what = "episodes" if math.isnan(proven) else f"instances, {proven * count:.0f} proven"
             print(f"{result.suite}, {name}: {count} {what}\n")
-            print_rows([row for row in result.rows if row["set"] == name])
+            print_rows([row for row in result.rows + result.yardsticks if row["set"] == name])
             print(end="" if name == sets[-1] else "\n")
+        if result.headlines:
+            print(f"\n{result.suite}, the headline: the mean over the sets\n")
+            ranked = sorted(result.headlines, key=lambda row: -column([row], "share")[0])
+            print_rows(ranked + result.yardsticks[-1:], metrics=["share"])
         print_intervals(result.rows, "episodes")
+        if result.yardsticks:
+            print("The yardstick is no competitor: it is shown the whole true channel, but late.")
+        for failure in result.failures:
+            print("{agent} has no headline, as it cannot run on {set}: {reason}".format(**failure))
         _explain_delays(result.rows)
         return
     table, count = [], result.num_instances

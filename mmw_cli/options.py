@@ -49,12 +49,15 @@ def label_agents(agents: str | None, labels: str | None, env: dict[str, Any]) ->
     """The agents of `--agents`, or the usual ones for `env`, by their names."""
     from mmw_agents.registry.catalog import CATALOG
     from mmw_agents.registry.spec import split_specs
+    from mmw_gym import EnvConfig
     from mmw_gym.env.tasks import resolve
 
     if agents is not None:
         specs = split_specs(agents)
     elif resolve(env).get("handover_slots"):
         specs = ["hysteresis", "balance", "search:iterations=10"]
+    elif resolve(env).get("link_adaptation") == "agent" and EnvConfig(**resolve(env)).is_measured:
+        specs = ["tracking", "tracking:olla=true", "filtered:backoff_db=2"]
     else:
         specs = [row.name for row in CATALOG.values() if row.is_default]
     names = specs if labels is None else [name.strip('"') for name in split_specs(labels)]

@@ -12,7 +12,8 @@ from mmw_agents.evaluation.plots.tradeoff import plot_tradeoff
 from mmw_agents.evaluation.report.latex import latex_table
 from mmw_agents.evaluation.studies.compare import Comparison, compare, run_episode
 from mmw_agents.evaluation.studies.paper import reproduce
-from mmw_agents.evaluation.studies.suite import SUITE_SETS, SuiteResult, run_suite, suite_problems
+from mmw_agents.evaluation.studies.suite import SuiteResult, run_suite
+from mmw_agents.evaluation.studies.suite_sets import SUITE_SETS, suite_problems
 from mmw_agents.evaluation.studies.sweep import Sweep, sweep
 from mmw_agents.evaluation.studies.tradeoff import measure_tradeoff
 from mmw_agents.evaluation.sweep_files import save_sweep

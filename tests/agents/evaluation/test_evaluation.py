@@ -7,7 +7,7 @@ import pytest
 from mmw_agents import SOLVER_NAMES, evaluation
 from mmw_agents.evaluation.pipeline.runner import Job
 from mmw_agents.evaluation.plots import style as plotting
-from mmw_agents.evaluation.studies import suite
+from mmw_agents.evaluation.studies import suite_sets as suite
 from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
 
 NOISE_DBM = -77.94428735428107

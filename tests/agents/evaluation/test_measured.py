@@ -9,7 +9,7 @@ from scipy import stats
 from support import Notes
 
 from mmw_agents import evaluation, make_policy, make_solver
-from mmw_agents.evaluation.studies import suite
+from mmw_agents.evaluation.studies import suite_sets as suite
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.wrappers import ShareOfOptimum
 from mmw_gym import EnvConfig, InputError, MmwSelEnv, Schedule

@@ -35,11 +35,13 @@ class Tally(NamedTuple):
         decisions: Those that are scored, in order.
         fingerprints: Of their instances, unless they are steps of whole episodes.
         runs: Of each whole episode.
+        failure: Why the agent refused these cases, where the runner forgives that.
     """
 
     decisions: list[Decision]
     fingerprints: list[float]
     runs: list[Run]
+    failure: str = ""
 
     @property
     def values_bps(self) -> np.ndarray:

@@ -82,13 +82,18 @@ def behind_wrappers(solver: Solver, wrappers: Sequence[frozen.Wrapper]) -> Solve
 
 @dataclass(frozen=True)
 class Runner:
-    """Where jobs run, and where their results are kept. `compare` describes the fields."""
+    """Where jobs run, and where their results are kept. `compare` describes most fields.
+
+    Attributes:
+        forgives: An `InputError` in a job becomes its `failure`, and the other jobs go on.
+    """
 
     workers: int | None = None
     client: "Cluster | None" = None
     cache: PathLike | None = None
     progress: Progress | None = None
     log: Log | None = None
+    forgives: bool = False
 
     def run(self, jobs: Sequence[Job]) -> dict[Job, Tally]:
         """The result of each job. Jobs that are surely the same run once."""
@@ -113,18 +118,24 @@ class Runner:
         for share, place in ((away, (min(workers, len(away)), self.client)), (here, (1, None))):
             if not share:
                 continue
-            names, work = list(share), partial(_run, list(share.values()))
+            names, work = list(share), partial(_run, list(share.values()), self.forgives)
             with open_pool(work, *place, self.log) as pool:
                 for index, tally in as_finished(pool, len(names)):
                     done[key := names[index]] = tally
-                    if all(map(frozen.is_unchanged, share[key].parts)) and key in paths:
+                    is_sure = all(map(frozen.is_unchanged, share[key].parts))
+                    if is_sure and key in paths and not tally.failure:
                         _write(paths[key], tally)
                     report(len(done), len(distinct))
         return {job: done[key] for job, key in zip(jobs, keys, strict=True)}
 
 
-def _run(jobs: list[Job], index: int) -> Tally:
-    return jobs[index].run()
+def _run(jobs: list[Job], forgives: bool, index: int) -> Tally:
+    try:
+        return jobs[index].run()
+    except InputError as error:
+        if not forgives:
+            raise
+        return Tally([], [], [], str(error))
 
 
 def _place(folder: PathLike, key: str) -> Path:
@@ -141,7 +152,7 @@ def _read(path: Path) -> Tally:
 
 def _write(path: Path, tally: Tally) -> None:
     with explain_full_disk(path.parent), atomic_write(path, overwrite=True) as scratch:
-        scratch.write_text(json.dumps(tally), encoding="utf-8")
+        scratch.write_text(json.dumps(tally[:3]), encoding="utf-8")
 
 
 @cache

@@ -1,89 +1,42 @@
-"""The standard suites: named, seeded instances with stored optima or bounds.
+"""Agents scored on a standard suite."""
 
-A set's instances are fixed steps of its env's episodes with the seeds 0, 1, ... They are rebuilt,
-not stored, so each reference has a fingerprint. A set that no longer matches is never scored.
-On Traffic an instance is a whole episode in closed loop, and it has a fingerprint but no optimum.
-"""
-
-import gzip
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache, partial
-from itertools import islice
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, freeze, name_agents
-from mmw_agents.evaluation.pipeline.cases import Episodes, Tally
-from mmw_agents.evaluation.pipeline.decisions import beam_metrics, median_time_s
+from mmw_agents.evaluation.pipeline.cases import Tally
+from mmw_agents.evaluation.pipeline.decisions import beam_metrics, mcs_metrics, median_time_s
 from mmw_agents.evaluation.pipeline.runner import Job, Runner
 from mmw_agents.evaluation.report.statistics import mean, paired, shares, standard_error
 from mmw_agents.evaluation.report.tables import Row, column
-from mmw_agents.parallel.frozen import FrozenEnv, Wrappers
+from mmw_agents.evaluation.studies.suite_sets import (
+    ALL_SETS,
+    DRIVE_NAME,
+    MEASURED_NAME,
+    SUITE_NAME,
+    TRAFFIC_NAME,
+    choose_sets,
+    count_instances,
+    has_drifted,
+    instances_of,
+    stored_values,
+)
+from mmw_agents.evaluation.studies.yardstick import YARDSTICK, yardstick_job
+from mmw_agents.parallel.frozen import Wrappers
 from mmw_agents.parallel.pool import Cluster, Log, Progress
-from mmw_gym import InputError, MmwSelEnv, Problem, Schedule
-from mmw_gym.env.knowledge import ObservedProblem
+from mmw_gym import InputError
 from mmw_gym.io.atomic import PathLike
-from mmw_gym.support.checks import check_choice, check_int
+from mmw_gym.support.checks import check_int
+from mmw_gym.support.errors import doubt
 
-SUITE_NAME, MEASURED_NAME = "mmw-suite-v1", "mmw-measured-v1"
-TRAFFIC_NAME = "mmw-traffic-v1"
-SUITE_SIZE = 30
-SUITE_SETS: dict[str, dict[str, Any]] = {
-    "inh_9x25": {"scenario": "InH"},
-    "umi_9x25": {},
-    "uma_9x25": {"scenario": "UMa"},
-    "rma_9x25": {"scenario": "RMa"},
-    "umi_4x10": {"num_aps": 4, "num_ues": 10},
-    "umi_16x40": {"num_aps": 16, "num_ues": 40},
-    "dense_9x25": {"ap_spacing_m": 30},
-    "munich_9x25": {"trace": "munich"},
-}
-"""The env arguments of each set of `mmw-suite-v1`, beside `weights="random"`."""
-
-
-class Suite(NamedTuple):
-    """Where a suite's references are, and how many instances each of its sets has."""
-
-    path: Path
-    size: int
-
-
-class SuiteSet(NamedTuple):
-    """A set's suite, its env, and the steps of each episode that are scored."""
-
-    suite: str
-    task: str
-    arguments: dict[str, Any]
-    steps: Sequence[int] = (0,)
-
-
-_DATA = Path(__file__).with_name("data")
-SUITES = {
-    SUITE_NAME: Suite(_DATA / "suite-v1.json", SUITE_SIZE),
-    MEASURED_NAME: Suite(_DATA / "measured-v1.json.gz", 320),
-    TRAFFIC_NAME: Suite(_DATA / "traffic-v1.json", SUITE_SIZE),
-}
-_sparse = partial(SuiteSet, MEASURED_NAME, "MmwSel-Sparse-v0")
-_track = partial(SuiteSet, MEASURED_NAME, "MmwSel-Track-v0", steps=range(12, 48, 5))
-ALL_SETS = {
-    **{name: SuiteSet(SUITE_NAME, "MmwSel-v0", each) for name, each in SUITE_SETS.items()},
-    "sparse_umi": _sparse({}),
-    "sparse_munich": _sparse({"trace": "munich"}),
-    "track_umi": _track({}),
-    "track_munich": _track({"trace": "munich-routes", "random_start": True, "num_slots": 48}),
-    # Its fingerprint is of a late step, so that it covers the motion and the arrivals.
-    "traffic_umi": SuiteSet(TRAFFIC_NAME, "MmwSel-Traffic-v0", {"weights": "queue"}, [40]),
-}
-
-_USUAL_BASELINES = {MEASURED_NAME: "filtered", TRAFFIC_NAME: "hysteresis"}
+_USUAL_BASELINES = {MEASURED_NAME: "filtered", TRAFFIC_NAME: "hysteresis", DRIVE_NAME: "tracking"}
 _CLOSED_LOOP_METRICS = ("wait_s", "delay_s", "delay_p95_s", "dropped_share", "handovers_per_ue_s")
-_FINGERPRINT_TOLERANCE = 1e-4
-_READINGS_TOLERANCE = 0.03
-_VALUE_TOLERANCE = 1e-5
+_ALL = "headline"
+_Score = tuple[Row, dict[str, np.ndarray]]
+"""An agent's row, and `[episode]` of each metric that gets intervals."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +54,11 @@ class SuiteResult:
             as `<name>_ci95` and, with measured RSS, `top1_accuracy` and `lost_db`.
             `mmw-traffic-v1` has the delays, drops and handovers of an `Episode` in place of shares.
         runs: Per agent, set and `seed`, the values that the intervals come from.
+        headlines: On the whole of `mmw-drive-v1`, per agent that ran on every set, the mean `share`
+            over the sets, with its interval and paired difference.
+        yardsticks: If asked for, rows as in `rows` of a scheduler that is shown the whole true
+            channel, as late as the reports are. The last is its headline, if there are any.
+        failures: On `mmw-drive-v1`, the `agent`, `set` and `reason` where an agent could not run.
     """
 
     suite: str
@@ -109,15 +67,9 @@ class SuiteResult:
     drifted: list[str]
     rows: list[Row]
     runs: list[Row] = field(default_factory=list, repr=False)
-
-
-def suite_problems(name: str, instances: int | None = None) -> list[Problem]:
-    """The first instances of one set (default: all), on the true channel."""
-    name = check_choice("set", name, ALL_SETS)
-    if ALL_SETS[name].suite == TRAFFIC_NAME:
-        raise InputError(f"the problems of {name} depend on the agent; use run_suite")
-    count = _count(ALL_SETS[name].suite, instances)
-    return [each.problem for each in islice(instances_of(name), count)]
+    headlines: list[Row] = field(default_factory=list)
+    yardsticks: list[Row] = field(default_factory=list)
+    failures: list[Row] = field(default_factory=list)
 
 
 def run_suite(
@@ -128,6 +80,7 @@ def run_suite(
     baseline: str | None = None,
     instances: int | None = None,
     seed: int = 0,
+    yardstick: bool = False,
     wrappers: Wrappers = (),
     cache: PathLike | None = None,
     workers: int | None = None,
@@ -140,16 +93,17 @@ def run_suite(
     Args:
         sets: Names of sets, or of a whole suite.
         task: An env id, which chooses its sets.
-        baseline: The agent that differences are paired with. Default: `filtered` or, on Traffic,
-            `hysteresis`; if that is not listed, the first.
+        baseline: The agent that differences are paired with. Default: `filtered`, on Traffic
+            `hysteresis`, and on Drive `tracking`; if that is not listed, the first.
         instances: Only the first so many of each set.
         seed: Seeds the agents, not the instances.
+        yardstick: Also score the yardstick, on the sets whose reports are late.
         wrappers, cache, workers, client, log: As for `compare`.
     """
     named = name_agents(agents)
     check_int("seed", seed, low=0)
-    suite, chosen = _choose_sets([sets] if isinstance(sets, str) else sets, task)
-    count = _count(suite, instances)
+    suite, chosen = choose_sets([sets] if isinstance(sets, str) else sets, task)
+    count = count_instances(suite, instances)
     baseline = choose_baseline(baseline, named, _USUAL_BASELINES.get(suite))
     frozen = freeze(named, wrappers)
     drifted = [name for name in chosen if has_drifted(name, count)]
@@ -158,113 +112,65 @@ def run_suite(
     if suite == TRAFFIC_NAME:
         cases = {name: replace(each, steps=(), is_whole=True) for name, each in cases.items()}
     jobs = {(a, name): Job(frozen[a], cases[name], seed) for a in named for name in scored}
-    done = Runner(workers, client, cache, progress, log).run(list(jobs.values()))
-    scores = {
-        (agent, name): _score_episodes(done[job])
-        if suite == TRAFFIC_NAME
-        else _score(done[job], name, count)
-        for (agent, name), job in jobs.items()
-    }
-    rows, runs = list[Row](), list[Row]()
-    for (agent, name), (row, by_episode) in scores.items():
-        place: Row = {"agent": agent, "set": name}
-        row |= {"baseline": baseline, **paired(by_episode, scores[baseline, name][1])}
-        rows.append(place | row)
-        for episode, values in enumerate(np.transpose(list(by_episode.values())).tolist()):
-            runs.append(place | {"seed": episode} | dict(zip(by_episode, values, strict=True)))
-    proven = {name: float(_stored(name, "is_optimal", count).mean()) for name in scored}
-    return SuiteResult(suite, count, proven, drifted, rows, runs)
+    late = {name: job for name in scored if yardstick and (job := yardstick_job(cases[name], seed))}
+    runner = Runner(workers, client, cache, progress, log, forgives=suite == DRIVE_NAME)
+    done = runner.run([*jobs.values(), *late.values()])
+
+    def score(job: Job, name: str) -> _Score:
+        return (
+            _score_episodes(done[job]) if suite == TRAFFIC_NAME else _score(done[job], name, count)
+        )
+
+    proven = {name: float(stored_values(name, "is_optimal", count).mean()) for name in scored}
+    result, scores = SuiteResult(suite, count, proven, drifted, []), {}
+    for (agent, name), job in jobs.items():
+        if reason := done[job].failure:
+            doubt(f"{agent} cannot run on {name}, so it gets no headline: {reason}")
+            result.failures.append({"agent": agent, "set": name, "reason": reason})
+        else:
+            scores[agent, name] = score(job, name)
+    if result.failures and not scores:
+        raise InputError(str(result.failures[0]["reason"]))
+
+    def compared(agent: str, name: str, own: _Score) -> Row:
+        row, by_episode = own
+        unknown = {metric: np.nan * values for metric, values in by_episode.items()}
+        other = scores[baseline, name][1] if (baseline, name) in scores else unknown
+        return {
+            "agent": agent,
+            "set": name,
+            **row,
+            "baseline": baseline,
+            **paired(by_episode, other),
+        }
+
+    for (agent, name), own in scores.items():
+        result.rows.append(compared(agent, name, own))
+        for episode, values in enumerate(np.transpose(list(own[1].values())).tolist()):
+            place: Row = {"agent": agent, "set": name, "seed": episode}
+            result.runs.append(place | dict(zip(own[1], values, strict=True)))
+    best = {name: score(job, name) for name, job in late.items()}
+    if suite == DRIVE_NAME and set(scored) == set(choose_sets([suite], None)[1]):
+        whole = [agent for agent in named if all((agent, name) in scores for name in scored)]
+        scores |= {(a, _ALL): _mean_of([scores[a, name] for name in scored]) for a in whole}
+        result.headlines.extend(compared(agent, _ALL, scores[agent, _ALL]) for agent in whole)
+        best |= {_ALL: _mean_of(list(best.values()))} if best else {}
+    result.yardsticks.extend(compared(YARDSTICK, name, own) for name, own in best.items())
+    return result
 
 
-def instances_of(name: str, instances: int | None = None) -> Episodes:
-    """The episodes that hold the first instances of a set; by default all."""
-    suite, task, arguments, steps = ALL_SETS[name]
-    env = FrozenEnv(MmwSelEnv(task=task, **{"weights": "random"} | arguments).config)
-    return Episodes(env, range(-(-_count(suite, instances) // len(steps))), steps)
+def _mean_of(sets: list[_Score]) -> _Score:
+    """Seed by seed, since two sets may draw the same channels from one seed."""
+    rows, by_episode = [row for row, _ in sets], np.mean([each["share"] for _, each in sets], 0)
+    row: Row = {key: mean(column(rows, key)) for key in rows[0]}
+    return row | {"share_sem": standard_error(by_episode)}, {"share": by_episode}
 
 
-def fingerprint(problem: Problem) -> list[float]:
-    """Averages that rounding moves by under 1e-5, and a change of 0.05 dB in one link by more.
-
-    That of readings covers their ages too. One reading that rounds the other way moves it by 0.01.
-    """
-    rss_dbm, weights = problem.rss_dbm, problem.weights
-    summary = [rss_dbm.mean(), problem.noise_dbm, problem.rss_threshold_dbm or 0.0]
-    parts = [rss_dbm, rss_dbm.mean(axis=2), weights]
-    if isinstance(problem, ObservedProblem):
-        summary = [problem.rss_age.mean()]
-        parts = [np.maximum(rss_dbm, problem.radio.threshold_dbm), problem.rss_age]
-    for values in map(np.ravel, parts):
-        probe = np.exp(1j * np.arange(len(values)) ** 1.5)
-        projection = (values - values.mean()) @ probe / np.sqrt(len(values))
-        summary += [projection.real, projection.imag]
-    return [float(value) for value in summary]
-
-
-def has_drifted(name: str, instances: int | None = None) -> bool:
-    """Whether any instance misses its fingerprint, or its stored schedule its stored value.
-
-    Readings are rounded and ranked, so another processor may flip a few. Most must still match.
-    """
-    suite, misread = ALL_SETS[name].suite, []
-    first = references(suite)[name][: _count(suite, instances)]
-    for stored, (problem, shown) in zip(first, instances_of(name), strict=False):
-        if _distance(problem, stored["fingerprint"]) > _FINGERPRINT_TOLERANCE:
-            return True
-        if suite == TRAFFIC_NAME:
-            continue
-        value_bps = problem.weighted_sum_rate(Schedule(stored["ue"], stored["beam"]))
-        if abs(value_bps - stored["value_bps"]) > _VALUE_TOLERANCE * stored["value_bps"]:
-            return True
-        if "readings" in stored:
-            misread.append(_distance(shown, stored["readings"]))
-    return bool(misread and np.median(misread) > _READINGS_TOLERANCE)
-
-
-@cache
-def references(suite: str = SUITE_NAME) -> dict[str, list[dict[str, Any]]]:
-    """By set, each instance's best known schedule, its value and bound, and its fingerprints."""
-    path = SUITES[suite].path
-    data = path.read_bytes()
-    return json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)["sets"]
-
-
-def _choose_sets(sets: Sequence[str] | None, task: str | None) -> tuple[str, list[str]]:
-    offered = ALL_SETS
-    if task is not None:
-        tasks = dict.fromkeys(each.task for each in ALL_SETS.values())
-        task = check_choice("id with a leaderboard", task.removeprefix("mmw_gym:"), tasks)
-        offered = {name: each for name, each in ALL_SETS.items() if each.task == task}
-    suites = list(dict.fromkeys(each.suite for each in offered.values()))
-    names = [check_choice("set", name, [*offered, *suites]) for name in sets or suites[:1]]
-    chosen = {k: v.suite for name in names for k, v in offered.items() if name in (k, v.suite)}
-    suite, *others = dict.fromkeys(chosen.values())
-    if others:
-        raise InputError(f"these sets belong to {suite} and {others[0]}; run one suite at a time")
-    return suite, list(chosen)
-
-
-def _count(suite: str, instances: int | None) -> int:
-    size = SUITES[suite].size
-    return size if instances is None else check_int("instances", instances, 1, size)
-
-
-def _distance(problem: Problem, stored: list[float]) -> float:
-    return np.abs(np.subtract(fingerprint(problem), stored)).max()
-
-
-def _stored(name: str, key: str, count: int) -> np.ndarray:
-    return np.array(
-        [each.get(key, np.nan) for each in references(ALL_SETS[name].suite)[name][:count]]
-    )
-
-
-def _score(tally: Tally, name: str, count: int) -> tuple[Row, dict[str, np.ndarray]]:
-    """An agent's row, and `[episode]` of each metric that gets intervals."""
+def _score(tally: Tally, name: str, count: int) -> _Score:
     decisions = tally.decisions[:count]
     episode = np.arange(count) // len(ALL_SETS[name].steps)
     of_best, of_bound = (
-        np.bincount(episode, shares(tally.values_bps[:count], _stored(name, key, count)))
+        np.bincount(episode, shares(tally.values_bps[:count], stored_values(name, key, count)))
         / np.bincount(episode)
         for key in ("value_bps", "upper_bound_bps")
     )
@@ -273,13 +179,13 @@ def _score(tally: Tally, name: str, count: int) -> tuple[Row, dict[str, np.ndarr
         "share_sem": standard_error(of_best),
         "share_of_bound": mean(of_bound),
         "decision_s": median_time_s(decisions),
-        **(beam_metrics(decisions) if ALL_SETS[name].suite == MEASURED_NAME else {}),
+        **(beam_metrics(decisions) if ALL_SETS[name].suite != SUITE_NAME else {}),
+        **(mcs_metrics(decisions) if ALL_SETS[name].suite == DRIVE_NAME else {}),
     }
     return row, {"share": of_best}
 
 
-def _score_episodes(tally: Tally) -> tuple[Row, dict[str, np.ndarray]]:
-    """As `_score`, in closed loop."""
+def _score_episodes(tally: Tally) -> _Score:
     runs: list[Any] = [run.metrics for run in tally.runs]
     by_episode = {metric: column(runs, metric) for metric in _CLOSED_LOOP_METRICS}
     row: Row = {metric: mean(column(runs, metric)) for metric in (*by_episode, "decision_s")}

@@ -20,8 +20,9 @@ class Settings(NamedTuple):
 
     Attributes:
         fill_db: An unreported beam lies at least this far below the weakest of a full report.
-        lobe_db: And no higher than this far below the pair's strongest reading.
-        scarce_lobe_db: Added to that, divided by the number of beams in a report.
+        lobe_db: Side lobes lie this far below a pair's strongest reading.
+        fill_share, scarce_share: An unreported beam lies lower still, by a share of its way to
+            the side lobes: the first, and the second over the square of a report's size.
         fill_weight: The weight of such a value, where a reading has 1.
         memory_slots: The weight of a sweep falls by e in this time.
         jump_db: A sweep this far from the beam's latest has half of its weight.
@@ -38,9 +39,10 @@ class Settings(NamedTuple):
         fear: Interference counts as this many doubts stronger.
     """
 
-    fill_db: float = 1.5
-    lobe_db: float = 26.0
-    scarce_lobe_db: float = 1.0
+    fill_db: float = 1.0
+    lobe_db: float = 27.0
+    fill_share: float = 0.1
+    scarce_share: float = 0.5
     fill_weight: float = 0.5
     memory_slots: float = 6.0
     jump_db: float = 6.0
@@ -50,11 +52,11 @@ class Settings(NamedTuple):
     floor_pull: float = 0.5
     floor_db: float = 4.0
     noise_db: float = 2.0
-    drift_db: float = 0.3
+    drift_db: float = 0.4
     scatter: float = 0.4
     slope_doubt: float = 0.05
     change_doubt: float = 0.4
-    doubt: float = 0.8
+    doubt: float = 1.0
     margin_db: float = 0.5
     fill_doubt_db: float = 2.0
     fear: float = 0.4
@@ -81,8 +83,10 @@ class Tracking(EstimatingSolver):
         sweep, parts = sweep.reshape(age.shape), np.empty((2, *readings_dbm.shape[1:]), np.float32)
         least_dbm = noise_dbm - DETECTION_MARGIN_DB
         bounds_dbm, report_beams = _bounds(readings_dbm, sweep, len(ages), least_dbm)
-        timing = sweep, ages.astype(float), float(cycle_slots)
-        _follow(readings_dbm, bounds_dbm, *timing, report_beams, least_dbm, self.settings, parts)
+        timing = ages.astype(float), float(cycle_slots)
+        _follow(
+            readings_dbm, bounds_dbm, sweep, *timing, report_beams, least_dbm, self.settings, parts
+        )
         signal_dbm, interference_dbm = parts.clip(RSS_FLOOR_DBM, MAX_POWER_DBM)
         signal_dbm = np.where(is_swept[:, None], signal_dbm, RSS_FLOOR_DBM)
         return Estimate(signal_dbm, interpolate(interference_dbm, is_swept)[0])
@@ -130,13 +134,13 @@ def _follow(
     mean_dbm, variance, values_dbm = np.empty(num_beams), np.empty(num_beams), np.empty(num_back)
     change_db, changes = np.empty(len(ages)), np.empty(len(ages))
     fading = math.exp(-cycle_slots / max(tuned.memory_slots, 1e-3))
-    lobe_db = tuned.lobe_db + tuned.scarce_lobe_db / report_beams
+    fill_share = min(tuned.fill_share + tuned.scarce_share / report_beams**2, 1.0)
     for ap, ue in np.ndindex(num_aps, num_ues):
         peak_dbm = least_dbm
         for beam in range(num_beams):
             if readings_dbm[0, ap, ue, beam] > peak_dbm:
                 peak_dbm = readings_dbm[0, ap, ue, beam]
-        change_db[:], changes[:] = 0.0, 0.0
+        change_db[:], changes[:], lobes_dbm = 0.0, 0.0, peak_dbm - tuned.lobe_db
 
         for beam in range(num_beams):
             own = sweep[ap, beam]
@@ -147,7 +151,7 @@ def _follow(
                     break
                 if not value_dbm > RSS_FLOOR_DBM:
                     most_dbm = bounds_dbm[back, ap, ue, own] - tuned.fill_db
-                    value_dbm = min(most_dbm, max(peak_dbm - lobe_db, least_dbm))
+                    value_dbm = most_dbm - fill_share * max(most_dbm - lobes_dbm, 0.0)
                     weight *= tuned.fill_weight + 1e-3
                 values_dbm[back] = value_dbm
                 step_db = value_dbm - values_dbm[0]
@@ -178,7 +182,7 @@ def _follow(
         for beam in range(num_beams):
             mean_dbm[beam] += tuned.level_gain * change_db[sweep[ap, beam]]
             is_swept = ages[sweep[ap, beam]] < NEVER_SWEPT
-            if is_swept and mean_dbm[beam] < peak_dbm - lobe_db + tuned.floor_db:
+            if is_swept and mean_dbm[beam] < lobes_dbm + tuned.floor_db:
                 floor_dbm, near = floor_dbm + mean_dbm[beam], near + 1
         floor_dbm = floor_dbm / near if near else -np.inf
 
