@@ -13,7 +13,7 @@ import numpy as np
 from mmw_agents.evaluation import run_episode
 from mmw_agents.evaluation.report.statistics import ratio
 from mmw_agents.learning import train_rl
-from mmw_agents.solvers.traffic.max_weight import KICKS
+from mmw_agents.solvers.traffic.schedulers import KICKS
 from mmw_cli.output import print_table
 
 TASK = "MmwSel-Traffic-v0"

@@ -48,6 +48,9 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
         observation: Annotated[str, typer.Option(help="For mlp: raw, scaled or compact.")] = "raw",
         action: Annotated[str, typer.Option(help="For mlp: raw, ue or joint.")] = "raw",
         masks: Annotated[bool, typer.Option("--masks", help="For mlp: use MaskablePPO.")] = False,
+        scheduler: Annotated[
+            str | None, optional("For associations: max_weight (the default) or backlog.")
+        ] = None,
         gamma: Annotated[float | None, optional("Default 0; 0.9 to 0.95 with queues.")] = None,
         learning_rate: Annotated[float | None, typer.Option(help="Default by policy.")] = None,
         eval_instances: Annotated[
@@ -75,6 +78,7 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
                 observation=observation,
                 action=action,
                 masks=masks,
+                scheduler=scheduler,
                 gamma=gamma,
                 learning_rate=learning_rate,
                 eval_instances=eval_instances,

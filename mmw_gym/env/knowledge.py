@@ -13,7 +13,7 @@ from mmw_gym.core.problem import IDLE, Problem, Schedule
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env import actions
 from mmw_gym.env.config import SettledConfig
-from mmw_gym.support.checks import check_int
+from mmw_gym.support.checks import check_float, check_int
 from mmw_gym.support.errors import InputError
 
 TRAFFIC_KEYS = ("backlog_bits", "serving_ap", "interruption_slots")
@@ -60,6 +60,7 @@ class TrafficProblem(Problem):
             Each is None where the observation lacks it.
         rf_chains: Row `r` of the RSS is a chain of the AP that `serving_ap` calls `r // rf_chains`.
         handover_slots: The env's. Above 0, a row that takes a UE over sends nothing in that step.
+        step_s: How long a step lasts, if known. A UE receives at most its rate times this.
     """
 
     backlog_bits: np.ndarray | None
@@ -67,14 +68,23 @@ class TrafficProblem(Problem):
     interruption_slots: np.ndarray | None
     rf_chains: int
     handover_slots: int
+    step_s: float | None
 
     def __init__(
-        self, *arguments: Any, rf_chains: int = 1, handover_slots: int = 0, **keywords: Any
+        self,
+        *arguments: Any,
+        rf_chains: int = 1,
+        handover_slots: int = 0,
+        step_s: float | None = None,
+        **keywords: Any,
     ) -> None:
         state = {name: keywords.pop(name, None) for name in TRAFFIC_KEYS}
         super().__init__(*arguments, **keywords)
         vars(self)["rf_chains"] = check_int("rf_chains", rf_chains)
         vars(self)["handover_slots"] = check_int("handover_slots", handover_slots, low=0)
+        vars(self)["step_s"] = (
+            None if step_s is None else check_float("step_s", step_s, positive=True)
+        )
         if self.num_aps % self.rf_chains:
             raise InputError(f"rf_chains is {rf_chains}, but rss_dbm has {self.num_aps} rows")
         for name, values in state.items():
@@ -109,6 +119,7 @@ def problem_of(observation: Mapping[str, np.ndarray], config: SettledConfig) -> 
     if extras:
         kind = TrafficProblem
         extras |= {"rf_chains": config.rf_chains, "handover_slots": config.handover_slots or 0}
+        extras["step_s"] = config.step_s
     if "rss_age" in observation:
         kind = _ObservedTrafficProblem if extras else ObservedProblem
         extras["rss_age"] = observation["rss_age"]

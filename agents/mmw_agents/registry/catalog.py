@@ -70,6 +70,8 @@ CATALOG = {row.name: row for row in (
                "Handover by margin and time to trigger, then max-weight"),
     SolverInfo("balance", "solvers.traffic.balance:Balance", "#98df8a",
                "Handover by load and interference while queues are empty, then max-weight"),
+    SolverInfo("backlog", "solvers.traffic.balance:Backlog", "#3182bd",
+               "The handovers of balance, then the schedule that delivers most bits"),
     SolverInfo("learned_handover", "learning.loading:load_learned_handover", "#ffbb78",
                "Handover by a policy that PPO trained, then max-weight"),
     SolverInfo("learned", "learning.loading:load_learned", "#ff7f0e", "A trained network"),

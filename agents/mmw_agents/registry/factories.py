@@ -114,7 +114,7 @@ class Blueprint:
                 source, untrained, is_wrapped, is_filter
             )
             return partial(_build, finish, "the model", options)
-        return partial(_adopt, source, options)
+        return partial(_adopt, source, options, is_wrapped)
 
     def built(self) -> Self:
         """With an object in place of a class that takes no seed."""
@@ -169,7 +169,7 @@ def _is_of_sb3(agent: object) -> bool:
     return any(kind.__module__.startswith("stable_baselines3.") for kind in type(agent).__mro__)
 
 
-def _adopt(agent: Any, options: dict[str, Any], seed: Seed) -> Solver:
+def _adopt(agent: Any, options: dict[str, Any], is_wrapped: bool, seed: Seed) -> Solver:
     if inspect.isclass(agent):
         agent, options = _instance(agent, options, seed), {}
     if not isinstance(agent, Solver | Model) and not callable(agent):
@@ -181,7 +181,7 @@ def _adopt(agent: Any, options: dict[str, Any], seed: Seed) -> Solver:
     if options and isinstance(agent, Solver | Model):
         raise InputError(f"options {sorted(options)} need a name or a class, not a ready solver")
     if _has_only_predict(agent):
-        return StockSolver(agent)
+        return StockSolver(agent) if is_wrapped else StockSolver(agent).as_solver()
     options = options and _fit_options(agent, name_of(agent), options)
     return (PolicyOrSolver if is_policy_function(agent) else checked)(agent, options)
 

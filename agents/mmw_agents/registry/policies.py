@@ -12,8 +12,9 @@ from gymnasium import spaces
 
 from mmw_agents.registry.user_solvers import checked, name_of, naming_faults
 from mmw_agents.solution import Attachable, Solution, Solver, solution_of, takes_problem
+from mmw_agents.solvers.stages import Stage, Staged, Wishes
 from mmw_agents.solvers.traffic.choices import Choices, association_spaces, ue_spaces
-from mmw_agents.solvers.traffic.max_weight import max_weight
+from mmw_agents.solvers.traffic.schedulers import SCHEDULERS
 from mmw_gym import InputError, Problem
 from mmw_gym.env.knowledge import TRAFFIC_KEYS, LiveEnv, observation_of
 from mmw_gym.env.shortlist import Shortlist, shortlist_spaces
@@ -94,15 +95,26 @@ class StockSolver:  # stored manifests know it by this name
     def solve(self, problem: Problem) -> Solution:
         if not self.has_spaces:
             return solution_of(self.act(observation_of(problem), _plain_masks(problem)), problem)
-        # A policy for one UE takes all UEs as its batch, and so serves any size.
-        if self.spaces in _association_spaces(problem.num_ues):
-            choices = Choices(problem)
-            choice = self.act(choices.features())
-            return Solution.of(problem, choices.schedule(choice, max_weight()))
         if self.spaces == _shortlist_spaces(problem.num_aps):
             shortlist = Shortlist(problem)
             return solution_of(shortlist.action(self.act(shortlist.features())), problem)
         return self._solve_in_a_view(problem)
+
+    def as_solver(self, scheduler: str = "max_weight") -> Solver:
+        """Itself or, with the spaces of `Associations`, a handover rule over that scheduler."""
+        shape = getattr(self.spaces[1], "shape", None)
+        if self.spaces not in (ue_spaces(), shape and association_spaces(shape[0])):
+            return self
+        return Staged(SCHEDULERS[scheduler](), handover=Stage(self._choose_aps, self.attach))
+
+    def _choose_aps(self, problem: Problem) -> Wishes:
+        # A policy for one UE takes all UEs as its batch, and so serves any size.
+        if (shape := self.spaces[1].shape) not in ((), (problem.num_ues,)):
+            raise InputError(
+                f"this model does not fit {problem.num_ues} UEs: it hands over {shape[0]}"
+            )
+        choices = Choices(problem)
+        return choices.wishes(self.act(choices.features()))
 
     def _solve_in_a_view(self, problem: Problem) -> Solution:
         plain, raw = _plain_view(problem), observation_of(problem)
@@ -165,12 +177,6 @@ def _plain_masks(problem: Problem) -> Masks:
     return lambda: replace(_plain_view(problem), num_mcs=num_mcs).action_masks(
         observation_of(problem)["rss"], barred
     )
-
-
-@cache
-def _association_spaces(num_ues: int) -> tuple[Any, Any]:
-    """Cached, since building spaces takes longer than a decision."""
-    return ue_spaces(), association_spaces(num_ues)
 
 
 class PolicyFunction:

@@ -31,6 +31,11 @@ def stage_of(role: str, part: Any) -> Stage:
     )
 
 
+def scheduler_of(solver: Solver) -> Solver:
+    """That stage of an agent, which may be all of it."""
+    return staged.scheduler if isinstance(staged := _unchecked(solver), Staged) else solver
+
+
 def fresh(part: Any, seed: Seed) -> Any:
     """So that no two solvers share a stage's memory."""
     return copy.deepcopy(part)
@@ -48,12 +53,7 @@ def assemble(base: Callable[[Seed], Solver], makers: dict[str, Maker], seed: See
         raise InputError("this agent is all scheduler, so scheduler= would leave nothing of it")
     for role, make in makers.items():
         part = make(seed)
-        if role != "scheduler":
-            stages[role] = stage_of(role, part)
-        else:
-            stages[role] = (
-                inner.scheduler if isinstance(inner := _unchecked(part), Staged) else part
-            )
+        stages[role] = scheduler_of(part) if role == "scheduler" else stage_of(role, part)
     return Staged(stages.pop("scheduler", solver), **stages)
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
 from mmw_agents.registry import Agent, make_solver
-from mmw_agents.solvers.traffic.choices import NUM_CHOICES, Choices, association_spaces
-from mmw_agents.solvers.traffic.max_weight import max_weight
+from mmw_agents.registry.staging import scheduler_of
+from mmw_agents.solvers.common.serving import serve
+from mmw_agents.solvers.traffic.choices import Choices, association_spaces
+from mmw_agents.solvers.traffic.schedulers import max_weight
 from mmw_gym import InputError
 from mmw_gym.wrappers import base_env, check_unchanged
 
@@ -25,7 +27,8 @@ class Associations(gym.Wrapper, RecordConstructorArgs):
 
     Args:
         solver: Anything that `make_solver` accepts and that needs no `attach`. It meets only the
-            UEs that have a backlog. Default: the short `search` that `hysteresis` uses.
+            UEs that have a backlog. Default: the short `search` that `hysteresis` uses. Of an
+            agent in stages, such as `backlog`, it takes the scheduler.
         backoff_db: With `link_adaptation="agent"`, each MCS fits the observed SINR less this.
     """
 
@@ -36,7 +39,7 @@ class Associations(gym.Wrapper, RecordConstructorArgs):
         check_unchanged(self)
         if not self._base.config.has_handovers:
             raise InputError("Associations needs handover_slots, as in MmwSel-Traffic-v0")
-        self._solver = max_weight() if solver is None else make_solver(solver)
+        self._solver = max_weight() if solver is None else scheduler_of(make_solver(solver))
         self.observation_space, self.action_space = association_spaces(self._base.config.num_ues)
         self._choices: Choices | None = None
 
@@ -47,12 +50,12 @@ class Associations(gym.Wrapper, RecordConstructorArgs):
     def step(self, action: Any) -> Any:
         if self._choices is None:
             raise gym.error.ResetNeeded("call reset() before the first action")
-        if not self.action_space.contains(choice := np.asarray(action)):
-            raise InputError(f"an action is one of 0 to {NUM_CHOICES - 1} per UE, got {action!r}")
-        schedule = self._choices.schedule(choice, self._solver)
+        wishes = self._choices.wishes(action)
+        schedule = serve(self._problem, self._choices.cells, *wishes, self._solver)
         _, *rest = self.env.step(self._base.encode(schedule, self._backoff_db))
         return self._observe(), *rest
 
     def _observe(self) -> np.ndarray:
-        self._choices = Choices(self._base.observed_problem)
+        self._problem = self._base.observed_problem
+        self._choices = Choices(self._problem)
         return self._choices.features()

@@ -51,6 +51,27 @@ def test_a_run_on_traffic_plans_resumes_and_serves_any_size(tmp_path):
     assert untrained["handovers_per_ue_s"] == 0
 
 
+def test_a_policy_keeps_the_scheduler_that_it_was_trained_over(tmp_path):
+    busy = TINY | {"arrival_bps": 4e9, "ap_spacing_m": 15}
+    report = train_rl(tmp_path, "a2c", busy, steps=64, scheduler="backlog", eval_instances=1)
+    agents = tmp_path, f"{tmp_path}:scheduler=backlog", f"{tmp_path}:scheduler=balance"
+    mine, named, other, rule = (
+        run_episode(agent, busy).planning["return"] for agent in (*agents, "hysteresis")
+    )
+    assert mine == named != other
+    assert report.scores["trained"].share == pytest.approx(mine / rule)
+    teams = UeTeam(busy), UeTeam(busy, "backlog")
+    credits = [
+        (team.reset(0), sum(team.step(np.zeros(5, int))[1].sum() for _ in range(12)))[1]
+        for team in teams
+    ]
+    assert credits[0] != credits[1]
+    with pytest.raises(InputError, match="scheduler backlog, not None"):
+        train_rl(tmp_path, "a2c", busy, steps=128, eval_instances=1, resume=True)
+    with pytest.raises(InputError, match="scheduler is for the policy 'associations'"):
+        train_rl(tmp_path / "other", "a2c", busy, policy="mlp", scheduler="backlog")
+
+
 @pytest.mark.parametrize("policy", ["selector", "mlp"])
 def test_the_other_policies_train_on_traffic_too(policy, tmp_path):
     report = train_rl(tmp_path, "a2c", TINY, steps=16, policy=policy, eval_instances=1)

@@ -43,9 +43,11 @@ def adopt(model: Model) -> StockSolver:
     return StockSolver(model)
 
 
-def solver_of(stock: StockSolver) -> Solver:
-    """The selector inside a `SelectorPolicy` serves any size."""
-    return stock.policy.selector if isinstance(stock.policy, SelectorPolicy) else stock
+def solver_of(stock: StockSolver, scheduler: str = "max_weight") -> Solver:
+    """The selector inside a `SelectorPolicy` serves any size. `scheduler` is for handovers."""
+    if isinstance(stock.policy, SelectorPolicy):
+        return stock.policy.selector
+    return stock.as_solver(scheduler)
 
 
 def open_zip(path: Path) -> StockSolver:
@@ -72,9 +74,9 @@ def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
     write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
 
 
-def save_wrapped(policy: BasePolicy, kind: str, num_aps: int, path: PathLike) -> None:
-    """The same for a policy of the `kind` "associations" or "best_links"."""
-    description = {"kind": kind, "num_aps": num_aps}
+def save_wrapped(policy: BasePolicy, kind: str, num_aps: int, path: PathLike, **more: str) -> None:
+    """The same for the `kind` "best_links", or "associations" with `more` as for `solver_of`."""
+    description = {"kind": kind, "num_aps": num_aps, **more}
     write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
 
 
@@ -88,7 +90,7 @@ def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path)
         }
         plain = ActorCriticPolicy(*known[description["kind"]], _NO_LEARNING, ortho_init=False)
         fill(plain, tensors, path)
-        return StockSolver(plain)
+        return solver_of(StockSolver(plain), description.get("scheduler", "max_weight"))
     # Older files hold these two as well. Each problem brings its own radio.
     of_radio = "noise_dbm", "rss_threshold_dbm"
     form = {name: value for name, value in description["view"].items() if name not in of_radio}

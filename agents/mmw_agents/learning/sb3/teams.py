@@ -9,6 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from mmw_agents.solvers.traffic.choices import ue_spaces
+from mmw_agents.solvers.traffic.schedulers import SCHEDULERS
 from mmw_agents.wrappers.associations import Associations
 from mmw_gym import MmwSelEnv
 from mmw_gym.env.rewards import BITS_PER_GBIT
@@ -87,9 +88,9 @@ class UeTeam:
     taken over, it is also charged for the waiting of that AP's other UEs.
     """
 
-    def __init__(self, arguments: dict[str, Any]) -> None:
+    def __init__(self, arguments: dict[str, Any], scheduler: str = "max_weight") -> None:
         self._base = MmwSelEnv(**arguments)
-        self._env = Associations(self._base)
+        self._env = Associations(self._base, SCHEDULERS[scheduler]())
         self.size = self._base.config.num_ues
         self.observation_space, self.action_space = ue_spaces()
 

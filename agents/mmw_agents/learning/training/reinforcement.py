@@ -4,7 +4,6 @@ import numbers
 from collections.abc import Callable
 from contextlib import closing
 from functools import partial
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,6 +27,7 @@ from mmw_agents.learning.training.run import Learner, Run, open_run
 from mmw_agents.parallel import sources
 from mmw_agents.parallel.pool import Progress
 from mmw_agents.registry import Agent, make_solver
+from mmw_agents.solvers.traffic.schedulers import SCHEDULERS
 from mmw_gym import EnvConfig, MmwSelEnv
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.env.tasks import STARTER, resolve, task_of
@@ -53,14 +53,15 @@ class _Policy(NamedTuple):
 
     Attributes:
         tuning: By algorithm, what differs from SB3's defaults. A `learning_rate` here falls to 0.
-        save: Given the policy and the view, then a path.
+        make_envs: Given the view and the env's arguments, and any `scheduler`.
+        save: Given the policy and the view, then a path and any `scheduler`.
         per_ue: Each UE is a sample of its own, and at first tends to keep its AP.
     """
 
     network: str | type[SelectorPolicy]
     tuning: dict[str, dict[str, Any]]
-    make_envs: Callable[[View, dict[str, Any]], VecEnv]
-    save: Callable[[Any, View, Path], None]
+    make_envs: Callable[..., VecEnv]
+    save: Callable[..., None]
     baselines: tuple[str, ...] = ("ngub1",)
     gamma: float | None = None
     per_ue: bool = False
@@ -88,8 +89,12 @@ _POLICIES = {
             "ppo": {**_ASSOCIATIONS, "n_steps": 32, "n_epochs": 3},
             "a2c": {**_ASSOCIATIONS, "n_steps": 8, "normalize_advantage": True},
         },
-        lambda view, arguments: SharedVecEnv([UeTeam(arguments) for _ in range(_NUM_TEAMS)]),
-        lambda policy, view, path: save_wrapped(policy, "associations", view.shape[0], path),
+        lambda view, given, **more: SharedVecEnv(
+            [UeTeam(given, **more) for _ in range(_NUM_TEAMS)]
+        ),
+        lambda policy, view, path, **more: save_wrapped(
+            policy, "associations", view.shape[0], path, **more
+        ),
         gamma=0.95,
         per_ue=True,
     ),
@@ -115,6 +120,7 @@ def train_rl(
     observation: str = "raw",
     action: str = "raw",
     masks: bool = False,
+    scheduler: str | None = None,
     gamma: float | None = None,
     learning_rate: float | None = None,
     eval_instances: int | None = None,
@@ -137,6 +143,8 @@ def train_rl(
             otherwise the selector.
         observation, action: For "mlp", the views of `MmwSelVecEnv`.
         masks: For "mlp" and "ppo", use MaskablePPO.
+        scheduler: For "associations", what schedules each AP's own UEs, in training and in the
+            trained agent: "max_weight", which is the default, or "backlog".
         gamma: Default: 0; 0.9 with queues or a need for planning; 0.95 for "associations".
         learning_rate: Default: SB3's for "mlp" and "best_links". The others' falls to 0.
         eval_instances: Score on one instance of each env seed below this, which training never
@@ -157,7 +165,7 @@ def train_rl(
         policy = "associations" if is_planned else usual
     policy = check_choice("policy", policy, _POLICIES)
     _check_combination(algorithm, policy, config, view, check_bool("masks", masks))
-    chosen = _POLICIES[policy]
+    chosen, stages = _POLICIES[policy], _stages(policy, scheduler)
     tuning = _tuning(algorithm, chosen, config, gamma, learning_rate)
     usual_count, usual_reference, baselines = _scoring(config, chosen)
     count = usual_count if eval_instances is None else eval_instances
@@ -169,6 +177,7 @@ def train_rl(
         "observation": view.observation,
         "action": view.action,
         "masks": masks,
+        **stages,
         **tuning,
         "eval_instances": check_int("eval_instances", count),
         "reference": reference,
@@ -179,7 +188,7 @@ def train_rl(
         settings["metric"] = "wait" if config.reward == "delay" else "return"
     with (
         open_run(out, settings, steps, resume, progress) as run,
-        closing(chosen.make_envs(view, arguments)) as envs,
+        closing(chosen.make_envs(view, arguments, **stages)) as envs,
     ):
         held_out = _held_out(arguments, count, reference)
         rng = np.random.default_rng([seed, run.step])
@@ -191,8 +200,8 @@ def train_rl(
         if chosen.per_ue:
             model.policy.state_dict()["action_net.bias"][0] = _STAYING_LOGIT
         envs.seed(int(rng.integers(2**32, 2**62)))  # far from the seeds of any evaluation
-        solver = solver_of(StockSolver(model.policy))
-        save = partial(chosen.save, model.policy, view)
+        solver = solver_of(StockSolver(model.policy), **stages)
+        save = partial(chosen.save, model.policy, view, **stages)
         rivals = {name: make_solver(name) for name in baselines}
         run.begin(Learner(model.policy, model.policy.optimizer, solver, save), held_out, rivals)
         _learn(model, run, chosen, config, falls="learning_rate" in chosen.tuning[algorithm])
@@ -202,7 +211,7 @@ def train_rl(
 def _scoring(config: EnvConfig, policy: _Policy) -> tuple[int, str, tuple[str, ...]]:
     """The usual number of held-out instances, the reference, and the baselines."""
     if config.handover_slots:
-        return 4, "hysteresis", ("hysteresis", "balance")
+        return 4, "hysteresis", ("hysteresis", "balance", "backlog")
     return (4, "search", ("ngub1",)) if config.needs_planning else (100, "exact", policy.baselines)
 
 
@@ -227,6 +236,16 @@ def _check_combination(
         raise InputError("the policy 'associations' needs handover_slots and the reward 'delay'")
     if masks and algorithm != "ppo":
         raise InputError("masks need ppo, since sb3-contrib has no maskable A2C")
+
+
+def _stages(policy: str, scheduler: str | None) -> dict[str, str]:
+    """Empty for the default, which is how a run that names none is stored."""
+    if scheduler is None:
+        return {}
+    if policy != "associations":
+        raise InputError(f"scheduler is for the policy 'associations', not {policy!r}")
+    name = check_choice("scheduler", scheduler, SCHEDULERS)
+    return {} if name == "max_weight" else {"scheduler": name}
 
 
 def _tuning(

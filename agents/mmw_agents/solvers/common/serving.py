@@ -76,11 +76,16 @@ def serve(
     allowed &= cells.demand > 0
     aps, ues = np.flatnonzero(allowed.any(axis=1)), np.flatnonzero(allowed.any(axis=0))
     if len(ues):
-        pairs = aps[:, None], ues
-        radio = problem.radio.to_dict()
-        rest = Problem(
-            problem.rss_dbm[pairs], problem.weights[ues], allowed=allowed[pairs], **radio
-        )
-        found = solver.solve(rest).schedule
+        found = solver.solve(_part_of(problem, aps, ues, allowed)).schedule
         ue[aps], beam[aps] = np.where(found.active, ues[found.ue], found.ue), found.beam
     return Schedule(ue, beam)
+
+
+def _part_of(problem: Problem, aps: np.ndarray, ues: np.ndarray, allowed: np.ndarray) -> Problem:
+    pairs = aps[:, None], ues
+    arguments = problem.radio.to_dict() | {"allowed": allowed[pairs]}
+    kind = Problem
+    if isinstance(problem, TrafficProblem) and problem.backlog_bits is not None:
+        kind = TrafficProblem
+        arguments |= {"backlog_bits": problem.backlog_bits[ues], "step_s": problem.step_s}
+    return kind(problem.rss_dbm[pairs], problem.weights[ues], **arguments)

@@ -1,1 +1,1 @@
-"""Rules that decide on handovers, and leave the rest of a step to `search`."""
+"""Rules that decide on handovers, and the schedulers that do the rest of a step."""

@@ -1,12 +1,15 @@
 """A handover rule that looks at queues, load and interference."""
 
+from collections.abc import Callable
+
 import numpy as np
 
+from mmw_agents.solution import Solver
 from mmw_agents.solvers.common.serving import STAY
 from mmw_agents.solvers.stages import Stage, Staged, Wishes
 from mmw_agents.solvers.traffic import candidate_aps
 from mmw_agents.solvers.traffic.choices import Choices
-from mmw_agents.solvers.traffic.max_weight import KICKS, max_weight
+from mmw_agents.solvers.traffic.schedulers import KICKS, MostDelivered, max_weight
 from mmw_gym import Problem
 from mmw_gym.support.checks import check_float
 
@@ -32,6 +35,8 @@ class Balance(Staged):
         kicks: The effort of `search`, which schedules each AP's own UEs.
     """
 
+    _make_scheduler: Callable[[int], Solver] = staticmethod(max_weight)
+
     def __init__(
         self,
         *,
@@ -50,7 +55,7 @@ class Balance(Staged):
         self.margin = check_float("margin", margin, 0.0)
         self.waiting_margin = check_float("waiting_margin", waiting_margin, 0.0)
         self.busy_margin = check_float("busy_margin", busy_margin, 0.0)
-        super().__init__(max_weight(kicks), handover=Stage(self._choose_aps))
+        super().__init__(self._make_scheduler(kicks), handover=Stage(self._choose_aps))
 
     def _choose_aps(self, problem: Problem) -> Wishes:
         choices, ues = Choices(problem), np.arange(problem.num_ues)
@@ -64,3 +69,9 @@ class Balance(Staged):
             cost[:, 1:] += self.busy_margin * (figures[:, 1:, candidate_aps.NEIGHBOUR_DEMAND] > 0)
         best = np.where(ap == STAY, np.inf, cost).argmin(axis=1)
         return Wishes(ap[ues, best], cost[:, 0] - cost[ues, best])
+
+
+class Backlog(Balance):
+    """The handovers and options of `Balance`, over the scheduler `MostDelivered`."""
+
+    _make_scheduler = MostDelivered

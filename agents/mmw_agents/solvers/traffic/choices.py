@@ -2,12 +2,13 @@
 
 import numpy as np
 from gymnasium import spaces
+from numpy.typing import ArrayLike
 
-from mmw_agents.solution import Solver
-from mmw_agents.solvers.common.serving import Cells, serve
+from mmw_agents.solvers.common.serving import Cells
+from mmw_agents.solvers.stages import Wishes
 from mmw_agents.solvers.traffic import candidate_aps
 from mmw_agents.solvers.traffic.candidate_aps import CandidateAps
-from mmw_gym import Problem, Schedule
+from mmw_gym import InputError, Problem
 
 NUM_CHOICES = 4
 NUM_FEATURES = 3 + NUM_CHOICES * (candidate_aps.NUM_FIGURES + 1)
@@ -32,7 +33,7 @@ class Choices:
     """Choice 0 keeps a UE's AP, and choice `k` hands it to the `k`-th strongest other."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.cells = problem, Cells.of(problem)
+        self.cells = Cells.of(problem)
         self.candidates = CandidateAps.of(problem, self.cells, NUM_CHOICES - 1)
 
     def features(self) -> np.ndarray:
@@ -46,8 +47,11 @@ class Choices:
         features = np.column_stack([*own, is_busy, scaled])
         return features.clip(-MAX_FEATURE, MAX_FEATURE).astype(np.float32)
 
-    def schedule(self, choice: np.ndarray, solver: Solver) -> Schedule:
-        """What `choice` `[UE]` comes to. Of UEs that want one AP, the one that gains most goes."""
-        ues, rate = np.arange(len(choice)), self.candidates.figures[..., candidate_aps.RATE]
-        gain = rate[ues, choice] - rate[:, 0]
-        return serve(self._problem, self.cells, self.candidates.ap[ues, choice], gain, solver)
+    def wishes(self, choice: ArrayLike) -> Wishes:
+        """What `choice` `[UE]` asks for. Of UEs that want one AP, the one that gains most goes."""
+        picks, rate = np.asarray(choice), self.candidates.figures[..., candidate_aps.RATE]
+        is_whole = picks.shape == rate.shape[:1] and picks.dtype.kind in "iub"
+        if not is_whole or picks.min() < 0 or picks.max() >= NUM_CHOICES:
+            raise InputError(f"an action is one of 0 to {NUM_CHOICES - 1} per UE, got {choice!r}")
+        chosen = np.arange(len(rate)), picks.astype(np.int64)
+        return Wishes(self.candidates.ap[chosen], rate[chosen] - rate[:, 0])

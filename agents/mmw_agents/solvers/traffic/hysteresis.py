@@ -4,7 +4,7 @@ import numpy as np
 
 from mmw_agents.solvers.common.serving import STAY, Cells
 from mmw_agents.solvers.stages import Stage, Staged, Wishes
-from mmw_agents.solvers.traffic.max_weight import KICKS, max_weight
+from mmw_agents.solvers.traffic.schedulers import KICKS, max_weight
 from mmw_gym import Problem
 from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.support.checks import check_float, check_int
