@@ -10,7 +10,7 @@ from dataclasses import replace
 import gymnasium as gym
 import numpy as np
 from environment import ENV_ID, TRACK_ID, best_times_s, stepper
-from oracles import timed
+from oracles import proof_row, timed
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import compare, suite_problems
@@ -63,12 +63,9 @@ def print_proofs() -> None:
             continue
         problems = suite_problems(name)
         if (problems[0].num_aps, problems[0].num_ues) == (9, 25):
-            rows.append([name])
-            for model in RATE_MODELS:
-                solutions, times_s = zip(*timed("exact", under(model, problems)), strict=True)
-                proven = sum(solution.is_optimal for solution in solutions)
-                rows[-1].append(f"{proven} of {len(problems)}, {1e3 * np.median(times_s):.1f} ms")
-    print_table(["set", *RATE_MODELS], rows)
+            rows.append(proof_row(name, NR, timed("exact", under(NR, problems))))
+    times = ["median (ms)", "mean (ms)", "most (ms)"]
+    print_table(["set", "rates", "proven", "median nodes", *times], rows)
 
 
 def print_step_times() -> None:

@@ -67,7 +67,7 @@ def check_actions(action: Any, config: SettledConfig, batch: tuple[int, ...] = (
             f" got {array.dtype} of shape {array.shape}. env.unwrapped.encode(schedule) makes one"
         )
     array = array.astype(np.int64, order="C")
-    index = _first_outside(array.reshape(-1), config.num_ues, config.num_beams, config.num_mcs)
+    index = _first_outside(array.ravel(), config.num_ues, config.num_beams, config.num_mcs)
     if index >= 0:
         row, place = divmod(index % shape[-1], width)
         fault = (
@@ -115,7 +115,7 @@ class Outcome(NamedTuple):
 
     @property
     def num_failed(self) -> int:
-        return 0 if self.ack is None else int(np.count_nonzero(self.ack < 0))
+        return 0 if self.ack is None else self.ack.tolist().count(-1.0)
 
     def silenced(
         self, rows: np.ndarray, rss_dbm: np.ndarray, weights: np.ndarray, radio: Radio

@@ -231,7 +231,8 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
             self.render()
 
     def _info(self) -> dict[str, Any]:
-        return {key: getattr(self.outcome, key) for key in self.info_keys} | self.parts_info()
+        info = {key: getattr(self.outcome, key) for key in self.info_keys}
+        return info | self.parts_info() if self.informing else info
 
     def _drop(self) -> None:
         self._set_rss(self._floored(self.channel.reset(self._channel_rng)))
@@ -243,7 +244,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         rss_dbm, floored_dbm = np.ascontiguousarray(rss_dbm, np.float32), self._channel_dbm
         if rss_dbm.shape != floored_dbm.shape:
             raise InputError(f"the channel gave shape {rss_dbm.shape}, not {floored_dbm.shape}")
-        if not _copy_floored(rss_dbm.reshape(-1), floored_dbm.reshape(-1)):
+        if not _copy_floored(rss_dbm.ravel(), floored_dbm.ravel()):
             check_rss_dbm(rss_dbm)
         return floored_dbm
 
