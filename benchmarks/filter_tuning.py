@@ -1,5 +1,6 @@
 """Tunes `filtered` on training seeds, one option at a time, for its mean share over four sets."""
 
+import argparse
 import inspect
 from dataclasses import replace
 
@@ -29,14 +30,16 @@ GRID = {
     "jump_db": ("track", (4, 6, 8, 12)),
     "fill_db": ("", (-4, -2, 0, 3, 8)),
 }
+SCARCE = (1, 4, 10), (2, 4, 10), (3, 4, 10), (1, 1, 10), (4, 1, 20), (1, 12, 10)
+"""Beams in a report, `sweep_every`, and the horn's width."""
 INSTANCES, FIRST_SEED, ROUNDS = 240, 1000, 2
 
 
-def draw_instances(arguments: dict) -> tuple[list[Instance], np.ndarray]:
+def draw_instances(arguments: dict, count: int = INSTANCES) -> tuple[list[Instance], np.ndarray]:
     """Rows that carry their own history, and the value of `search` on the truth."""
     env, instances, seed = MmwSelEnv(**arguments), [], FIRST_SEED
     slots = [0] if env.config.independent_drops else range(12, 48, 5)
-    while len(instances) < INSTANCES:
+    while len(instances) < count:
         env.reset(seed=(seed := seed + 1))
         history = SweepHistory(env.observed_problem)
         for slot in range(max(slots) + 1):
@@ -75,5 +78,20 @@ def main() -> None:
     print_table(["% of search on the truth", "best overall", "best tried on this set"], rows)
 
 
+def compare_on_scarce_reports() -> None:
+    agents, rows = ["search", *(f"filtered:scarce_db={each}" for each in (0, 3, 6, 9))], []
+    for name in ("track_umi", "track_munich"):
+        for beams, every, width_deg in SCARCE:
+            reports = {"report_beams": beams, "sweep_every": every, "beamwidth_deg": width_deg}
+            instances, best_bps = draw_instances(SETS[name] | reports, 32)
+            solvers = [make_solver(agent, iterations=10) for agent in agents]
+            values_bps = [[decide(s, each)[1].value_bps for each in instances] for s in solvers]
+            percents = (f"{each:.1f}" for each in 100 * (values_bps / best_bps).mean(axis=1))
+            rows.append([f"{name}, {beams} of {36 // every} beams, {width_deg} degrees", *percents])
+    print_table(["% of search on the truth", *agents], rows)
+
+
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scarce", action="store_true", help="Try scarce_db on short reports.")
+    compare_on_scarce_reports() if parser.parse_args().scarce else main()

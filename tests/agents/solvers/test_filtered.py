@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from mmw_agents import make_policy, make_solver
+from mmw_agents.evaluation import run_episode
 from mmw_agents.solvers.common.history import SweepHistory
 from mmw_gym import ObservedProblem, Schedule
 
@@ -30,9 +31,39 @@ def test_unswept_beams_lie_on_a_lobe_between_their_neighbours():
 
 
 def test_an_unreported_beam_is_filled_from_the_most_that_it_could_be():
-    solver = make_solver("filtered", fill_db=3)
+    solver = make_solver("filtered", fill_db=3, scarce_db=0)
     estimate = solver.observe(seen([[-50, -60, NONE], [-50, NONE, NONE]], [0, 0, 0]))
     assert estimate.interference_dbm[0].tolist() == [[-50, -60, -63], [-50, -91, -91]]
+
+
+@pytest.mark.parametrize(
+    ("reported", "swept", "wanted_dbm"), [(4, 16, -50), (2, 8, -56), (4, 32, -56), (1, 8, -68)]
+)
+def test_a_scarce_report_lies_far_above_the_other_beams(reported, swept, wanted_dbm):
+    problem = seen([-50] * reported + [NONE] * (swept - reported), [0] * swept)
+    assert make_solver("filtered").observe(problem).interference_dbm[0, 0, -1] == wanted_dbm
+
+
+@pytest.mark.parametrize(
+    "reports",
+    [
+        {"report_beams": 1},
+        {"report_beams": 1, "sweep_every": 1},
+        {"report_beams": 1, "sweep_every": 12},
+        {"report_beams": 1, "sweep": "fixed", "beamwidth_deg": 20},
+        {"sweep_every": 1, "beamwidth_deg": 20},
+    ],
+)
+def test_it_does_not_fall_far_below_plain_search_on_scarce_reports(reports):
+    env = {"task": "MmwSel-Track-v0", "num_slots": 15, **reports}
+    mine, plain = (
+        sum(
+            run_episode(f"{agent}:iterations=5", env, seed).values_bps.sum()
+            for seed in (1000, 1001)
+        )
+        for agent in ("filtered", "search")
+    )
+    assert mine > 0.93 * plain
 
 
 def test_sweeps_are_averaged_until_the_channel_jumps_and_old_signals_are_doubted():

@@ -1,5 +1,7 @@
 """The best that we could do with readings and no learning."""
 
+import math
+
 import numpy as np
 
 from mmw_agents.solution import Seed
@@ -8,6 +10,8 @@ from mmw_agents.solvers.stages import Estimate
 from mmw_gym.core.radio import RSS_FLOOR_DBM
 from mmw_gym.env.sensing import DETECTION_MARGIN_DB, NEVER_SWEPT
 from mmw_gym.support.checks import check_float
+
+_AMPLE_BEAMS, _AMPLE_SHARE = 4, 0.25
 
 
 class Filtered(EstimatingSolver):
@@ -19,6 +23,9 @@ class Filtered(EstimatingSolver):
         memory: The weight of a beam's sweep, relative to that of its next.
         jump_db: A sweep this far from the beam's latest is of another channel, and is left out.
         fill_db: A beam that went unreported lies this far below the most that it could be.
+        scarce_db: Under a full report it lies this much lower still for each halving of the report
+            below four beams, and for each below a quarter of the sweep. The bound of so short a
+            report is near the peak, and would make every beam look like a jammer.
         doubt_db: Taken from a signal for each slot of its age.
         signal_lobe_db, interference_lobe_db: A beam midway between two swept ones lies this far
             above the line that joins them, since a lobe may peak there.
@@ -33,6 +40,7 @@ class Filtered(EstimatingSolver):
         memory: float = 0.4,
         jump_db: float = 6.0,
         fill_db: float = 0.0,
+        scarce_db: float = 6.0,
         doubt_db: float = 0.5,
         signal_lobe_db: float = 6.0,
         interference_lobe_db: float = 2.0,
@@ -44,6 +52,7 @@ class Filtered(EstimatingSolver):
         self.memory = check_float("memory", memory, 0, 1)
         self.jump_db = check_float("jump_db", jump_db, 0)
         self.fill_db = check_float("fill_db", fill_db, -30, 200)
+        self.scarce_db = check_float("scarce_db", scarce_db, 0, 100)
         self.doubt_db = check_float("doubt_db", doubt_db, 0, 100)
         self.signal_lobe_db = check_float("signal_lobe_db", signal_lobe_db, -100, 30)
         self.interference_lobe_db = check_float(
@@ -70,8 +79,11 @@ class Filtered(EstimatingSolver):
             in_report = is_reported & is_in_sweep
             count = in_report.sum(axis=3, keepdims=True)
             weakest_dbm = np.where(in_report, readings_dbm, np.inf).min(axis=3, keepdims=True)
-            is_full = (count == count.max()) & (count > 0)
-            np.copyto(most_dbm, weakest_dbm, where=is_full & is_in_sweep)
+            report_beams, swept_beams = max(count.max(), 1), is_in_sweep.sum(axis=2).max()
+            ample = _AMPLE_BEAMS, _AMPLE_SHARE * swept_beams
+            halvings = sum(max(math.log2(beams / report_beams), 0) for beams in ample)
+            weakest_dbm -= self.scarce_db * halvings
+            np.copyto(most_dbm, weakest_dbm, where=(count == report_beams) & is_in_sweep)
         return np.where(readings_dbm <= RSS_FLOOR_DBM, most_dbm - self.fill_db, readings_dbm)
 
     def _average(self, sweeps_dbm: np.ndarray) -> np.ndarray:
