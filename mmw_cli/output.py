@@ -44,7 +44,7 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
 
     Those and the first metric show their 95 % intervals.
     """
-    from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+    from mmw_agents.evaluation.report.metrics import METRICS, PREDICTION_METRICS, main_metrics
     from mmw_agents.evaluation.report.tables import by_agent, format_metric, show
 
     def cells(name: str, has_interval: bool, paired: bool = False) -> list[str]:
@@ -54,7 +54,8 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
     table = [(key, [show(row[key]) for row in rows]) for key in (*keys, "agent")]
     foremost = (metrics or main_metrics(rows[0]))[:2]
     left_out = _LESS_TELLING if "wait_s" in rows[0] and "return" in rows[0] else ()
-    for name in metrics or [name for name in METRICS if name in rows[0] and name not in left_out]:
+    usual = [name for name in METRICS if name in rows[0] and name not in left_out]
+    for name in metrics or [name for name in usual if name not in PREDICTION_METRICS]:
         metric = METRICS[name]
         table.append((metric.header, cells(name, name == foremost[0])))
         if name in foremost and len(by_agent(rows)) > 1:
@@ -64,6 +65,11 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
             )
     header, columns = zip(*table, strict=True)
     print_table(header, zip(*columns, strict=True))
+    if not metrics and (predicted := [name for name in usual if name in PREDICTION_METRICS]):
+        print()
+        beams = [(METRICS[name].header, cells(name, False)) for name in predicted]
+        header, columns = zip(*table[: len(keys) + 1], *beams, strict=True)
+        print_table(header, zip(*columns, strict=True))
 
 
 def print_intervals(rows: Sequence[Any], unit: str) -> None:

@@ -41,6 +41,8 @@ class Solution:
         history: With `record=True`, rows of (iteration, best value so far in bit/s), `[K, 2]`.
         sinr_db: With `link_adaptation="agent"`, the SINR `[AP]` that the solver expects of each
             link. The MCS follows from it.
+        estimate_dbm: With measured RSS, the power `[AP, UE, beam]` that the solver expects of each
+            beam. Its beam predictions are scored by this, or else by the readings.
     """
 
     schedule: Schedule
@@ -50,6 +52,7 @@ class Solution:
     iterations: int = 0
     history: np.ndarray | None = field(default=None, compare=False, repr=False)
     sinr_db: np.ndarray | None = field(default=None, compare=False, repr=False)
+    estimate_dbm: np.ndarray | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(
@@ -62,6 +65,7 @@ class Solution:
         iterations: int = 0,
         history: np.ndarray | None = None,
         sinr_db: ArrayLike | None = None,
+        estimate_dbm: ArrayLike | None = None,
     ) -> "Solution":
         """Check and score `schedule` with `problem`. A proven optimum is its own bound.
 
@@ -75,10 +79,11 @@ class Solution:
             )
         bound_bps = value_bps if is_optimal else max(float(upper_bound_bps), value_bps)
         figures = value_bps, bound_bps, bool(is_optimal), int(iterations), history
+        estimate = None if estimate_dbm is None else _checked_estimate(problem, estimate_dbm)
         if problem.ack is None:
-            return cls(schedule, *figures)
+            return cls(schedule, *figures, None, estimate)
         sinr_db = _expected_sinr_db(problem, schedule, sinr_db)
-        solution = cls(schedule, *figures, sinr_db)
+        solution = cls(schedule, *figures, sinr_db, estimate)
         if schedule.mcs is None:
             return solution.with_mcs(problem, problem.radio.rates.best_mcs(sinr_db))
         return solution
@@ -91,8 +96,18 @@ class Solution:
         value_bps = problem.weighted_sum_rate(schedule)
         bound_bps = max(self.upper_bound_bps, value_bps)
         is_optimal = self.is_optimal and value_bps == self.value_bps
-        effort = self.iterations, self.history
-        return Solution(schedule, value_bps, bound_bps, is_optimal, *effort, self.sinr_db)
+        kept = self.iterations, self.history, self.sinr_db, self.estimate_dbm
+        return Solution(schedule, value_bps, bound_bps, is_optimal, *kept)
+
+
+def _checked_estimate(problem: Problem, given: ArrayLike) -> np.ndarray:
+    estimate_dbm = check_real_array("estimate_dbm", given)
+    if estimate_dbm.shape != problem.rss_dbm.shape:
+        raise InputError(
+            f"estimate_dbm must have shape {problem.rss_dbm.shape}, got {estimate_dbm.shape}"
+        )
+    check_all("estimate_dbm", estimate_dbm, ~np.isnan(estimate_dbm), "a power is a number or -inf")
+    return estimate_dbm
 
 
 def _expected_sinr_db(problem: Problem, schedule: Schedule, given: ArrayLike | None) -> np.ndarray:

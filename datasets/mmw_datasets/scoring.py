@@ -32,7 +32,7 @@ class Scores(NamedTuple):
     Attributes:
         rows: Per agent: `share` of the labels' value and `share_of_bound`, as means over episodes;
             `share_diff` from the `baseline`; half of each 95 % interval as `<name>_ci95`; the
-            median `decision_s`; with measured RSS `top1_accuracy` and `lost_db`; and where the
+            median `decision_s`; with measured RSS the beam scores of an `Episode`; and where the
             labels name an MCS, the `failed_share` of the links.
         runs: Per agent and `episode`, its two shares.
     """

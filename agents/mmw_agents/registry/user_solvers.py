@@ -77,6 +77,7 @@ class _CheckedSolver:  # stored manifests know it by this name
                 iterations=answer.iterations,
                 history=answer.history,
                 sinr_db=answer.sinr_db,
+                estimate_dbm=answer.estimate_dbm,
             )
 
 

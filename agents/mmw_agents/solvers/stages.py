@@ -138,7 +138,13 @@ class Staged:
         if estimate:
             links = Schedule(solution.schedule.ue, solution.schedule.beam)
             sinr_db = None if problem.ack is None else estimate.link_sinr_db(problem, links)
-            solution = Solution.of(problem, links, iterations=solution.iterations, sinr_db=sinr_db)
+            solution = Solution.of(
+                problem,
+                links,
+                iterations=solution.iterations,
+                sinr_db=sinr_db,
+                estimate_dbm=estimate.signal_dbm,
+            )
         if self.mcs_rule is None:
             return solution
         return solution.with_mcs(

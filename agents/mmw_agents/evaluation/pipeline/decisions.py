@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from mmw_agents.evaluation.pipeline.predictions import count_predictions, prediction_metrics
 from mmw_agents.solution import Solver, action_of
 from mmw_gym import MmwSelEnv, ObservedProblem, Problem
 from mmw_gym.core.radio import RSS_FLOOR_DBM
@@ -57,6 +58,7 @@ class Decision(NamedTuple):
         lost_db: How far they lie below that beam, summed.
         acks, failed: Where the action names an MCS, the links that get an `ack`, and how many of
             those deliver nothing.
+        predictions: Where the agent is shown readings, as from `count_predictions`.
     """
 
     value_bps: float
@@ -67,6 +69,7 @@ class Decision(NamedTuple):
     lost_db: float
     acks: int = 0
     failed: int = 0
+    predictions: Sequence[float] = ()
 
     def answered_by(self, outcome: actions.Outcome) -> "Decision":
         """With the `ack` of its outcome counted."""
@@ -97,6 +100,9 @@ def decide(solver: Solver, instance: Instance) -> tuple[np.ndarray, Decision]:
     beams = len(lost_db), int(np.count_nonzero(lost_db == 0)), float(lost_db.sum())
     is_optimal = solution.is_optimal and shown is truth
     decision = Decision(truth.weighted_sum_rate(played), is_optimal, time_s, *beams)
+    if shown is not truth:
+        estimate_dbm = shown.rss_dbm if solution.estimate_dbm is None else solution.estimate_dbm
+        decision = decision._replace(predictions=count_predictions(truth.rss_dbm, estimate_dbm))
     return action, decision if outcome is None else decision.answered_by(outcome)
 
 
@@ -106,11 +112,12 @@ def median_time_s(decisions: Sequence[Decision]) -> float:
 
 
 def beam_metrics(decisions: Sequence[Decision]) -> dict[str, float]:
-    """`top1_accuracy` and the mean `lost_db`, over all chosen links."""
+    """`top1_accuracy` and the mean `lost_db` over all chosen links, and the scores of all UEs."""
     links = sum(each.links for each in decisions) or math.nan
     return {
         "top1_accuracy": sum(each.best_beams for each in decisions) / links,
         "lost_db": sum(each.lost_db for each in decisions) / links,
+        **prediction_metrics([each.predictions for each in decisions]),
     }
 
 

@@ -29,7 +29,8 @@ class Episode:
         decision_s: Median time of a solve, which leaves out compiling.
         queues: With queue weights, the means `backlog_bits`, `delay_s` and `wait_s` (the delay
             without the step that sends a bit), `delay_p95_s` and `dropped_share`.
-        beams: With measured RSS, the `top1_accuracy` and mean `lost_db` of the chosen links.
+        beams: With measured RSS, the `top1_accuracy` and mean `lost_db` of the chosen links,
+            and for all UEs `ue_top1`, `ue_top3`, `ue_top5`, `ue_within_1db` and `ue_gap_db`.
         values_bps: `[step]`, the weighted sum rate.
         planning: On a task that needs it, the `return`; with handovers, `handovers_per_ue_s`.
         links: With `link_adaptation="agent"`, the `failed_share` of the links.

@@ -14,7 +14,7 @@ from mmw_agents.evaluation.plots.style import (
     plain_label,
     with_bars,
 )
-from mmw_agents.evaluation.report.metrics import METRICS, main_metrics
+from mmw_agents.evaluation.report.metrics import METRICS, PREDICTION_METRICS, main_metrics
 from mmw_agents.evaluation.report.tables import Row, by_agent, column
 from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.compare import Comparison
@@ -32,7 +32,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _POINTS: dict[str, Any] = {"ls": "none", "ms": 6, "elinewidth": 1, "capsize": 2}
-_UNPLOTTED = ("active_aps", "backlog_bits", "delay_s", "dropped_share", "return")
+_UNPLOTTED = (
+    "active_aps",
+    "backlog_bits",
+    "delay_s",
+    "dropped_share",
+    "return",
+    *PREDICTION_METRICS,
+)
 
 
 def plot_comparison(comparison: Comparison, *, width_in: float | None = None) -> "Figure":

@@ -41,13 +41,19 @@ METRICS = {
     "failed_share": Metric("Failed links", "%", "failed (%)", 100, 1),
     "top1_accuracy": Metric("Top-1 beam accuracy", "%", "top-1 (%)", 100, 1),
     "lost_db": Metric("Lost against the best beam", "dB", "dB lost", 1, 2),
+    "ue_top1": Metric("Top-1 accuracy, all UEs", "%", "UE top-1 (%)", 100, 1),
+    "ue_top3": Metric("Top-3 accuracy, all UEs", "%", "UE top-3 (%)", 100, 1),
+    "ue_top5": Metric("Top-5 accuracy, all UEs", "%", "UE top-5 (%)", 100, 1),
+    "ue_within_1db": Metric("Within 1 dB, all UEs", "%", "UE 1 dB (%)", 100, 1),
+    "ue_gap_db": Metric("Gap to the best beam, all UEs", "dB", "UE gap (dB)", 1, 2),
     "decision_s": Metric("Time per decision", "ms", "ms/decision", 1e3, 2),
 }
+PREDICTION_METRICS = tuple(name for name in METRICS if name.startswith("ue_"))
 _QUEUES = "queue weights", lambda config: config.weights == "queue"
 _READINGS = "measured RSS", lambda config: config.is_measured
 _NEEDS: dict[str, tuple[str, Callable[[EnvConfig], bool]]] = {
     **dict.fromkeys(("backlog_bits", "wait_s", "delay_s", "delay_p95_s", "dropped_share"), _QUEUES),
-    **dict.fromkeys(("top1_accuracy", "lost_db"), _READINGS),
+    **dict.fromkeys(("top1_accuracy", "lost_db", *PREDICTION_METRICS), _READINGS),
     "failed_share": ("link_adaptation='agent'", lambda config: config.num_mcs > 0),
     "handovers_per_ue_s": ("handover_slots", lambda config: config.has_handovers),
     "return": ("a task that needs planning", lambda config: config.needs_planning),

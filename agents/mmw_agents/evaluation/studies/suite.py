@@ -51,7 +51,7 @@ class SuiteResult:
         rows: Per agent and scored set: `share` of the best known value (a mean over episodes) with
             its standard error `share_sem`, `share_of_bound`, and the median `decision_s`. Also
             the `baseline`, the paired difference `share_diff` from it, half of each 95 % interval
-            as `<name>_ci95` and, with measured RSS, `top1_accuracy` and `lost_db`.
+            as `<name>_ci95` and, with measured RSS, the beam scores of an `Episode`.
             `mmw-traffic-v1` has the delays, drops and handovers of an `Episode` in place of shares.
         runs: Per agent, set and `seed`, the values that the intervals come from.
         headlines: On the whole of `mmw-drive-v1`, per agent that ran on every set, the mean `share`
