@@ -185,6 +185,8 @@ def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
         print_intervals(result.rows, "episodes")
         if result.yardsticks:
             print("The yardstick is no competitor: it is shown the whole true channel, but late.")
+        for agent, cities in result.marked.items():
+            print(f"{agent} was trained on {' and '.join(cities)}, so its scores do not count.")
         for failure in result.failures:
             print("{agent} has no headline, as it cannot run on {set}: {reason}".format(**failure))
         _explain_delays(result.rows)

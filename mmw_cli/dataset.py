@@ -105,6 +105,8 @@ def info(path: DatasetPath, as_json: AsJson = False) -> None:
     print_table(["Dataset", str(path)], _summary_rows(summary))
     print()
     print_table(["Setting", "Value"], _setting_rows(summary))
+    if cities := " and ".join(summary["test_cities"]):
+        print(f"\nThese rows are of the test city {cities}; whatever trains on them is marked.")
 
 
 @app.command()

@@ -18,7 +18,7 @@ from mmw_datasets.storage.reader import Reader
 from mmw_datasets.storage.shards import REPAIR_HINT, Columns, find_damage
 from mmw_gym import Problem, Schedule
 from mmw_gym.codebooks.spec import parse_spec
-from mmw_gym.env.config import describe_size
+from mmw_gym.env.config import describe_size, name_codebook
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_choice, check_int
 from mmw_gym.support.errors import InputError
@@ -30,6 +30,7 @@ class Record(dict[str, Any]):
     """One row: `record["rss_dbm"]` or `record.rss_dbm`, and so for every column."""
 
     radio: dict[str, Any]
+    codebook: str | None = None
 
     def __getattr__(self, name: str) -> Any:
         if name not in self:
@@ -44,7 +45,7 @@ class Record(dict[str, Any]):
     @property
     def observed_problem(self) -> Problem:
         """What an agent was shown of `problem`."""
-        return Instance.of_row(self, self.radio).observed_problem
+        return Instance.of_row(self, self.radio, self.codebook).observed_problem
 
     @property
     def schedule(self) -> Schedule:
@@ -73,6 +74,7 @@ class Dataset(Sequence[Record]):
 
     def __init__(self, path: Path, manifest: Manifest, checksums: bool) -> None:
         self.path, self.manifest, self.radio = path.resolve(), manifest, manifest.radio
+        self._codebook = name_codebook(manifest.config)
         self._rows: range | np.ndarray = range(manifest.stored_rows)
         self._reader = Reader(self.path, manifest, checksums)
 
@@ -201,7 +203,7 @@ class Dataset(Sequence[Record]):
 
     def _record(self, values: Any) -> Record:
         record = Record(values)
-        record.radio = self.radio
+        record.radio, record.codebook = self.radio, self._codebook
         return record
 
 

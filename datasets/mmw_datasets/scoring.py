@@ -99,4 +99,6 @@ def score(
 
 
 def _instances(records: Iterable[Record]) -> Iterator[tuple[int, Instance]]:
-    return ((int(each.episode), Instance.of_row(each, each.radio)) for each in records)
+    return (
+        (int(each.episode), Instance.of_row(each, each.radio, each.codebook)) for each in records
+    )

@@ -29,6 +29,7 @@ def info(path: PathLike) -> dict[str, Any]:
         "shards": len(manifest.shards),
         "bytes": sum(shard.bytes for shard in manifest.shards),
         **{name: getattr(manifest, name) for name in settings},
+        "test_cities": list(manifest.test_cities),
         "labels": _quality(len(manifest.labelers), **columns) if dataset else None,
     }
 

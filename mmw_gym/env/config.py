@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -308,6 +309,11 @@ class EnvConfig:
         """How long one schedule lasts."""
         return self.slot_s / self.schedules_per_slot
 
+    @cached_property
+    def codebook_name(self) -> str | None:
+        """What the beams of a built env are, unless they are a trace's or an object's."""
+        return name_codebook(self.to_dict())
+
     def to_dict(self) -> dict[str, Any]:
         """The arguments that are in use. They are JSON values unless objects were passed."""
         values = {name: getattr(self, name) for name in ARGUMENTS}
@@ -347,6 +353,16 @@ def describe_size(arguments: Mapping[str, Any]) -> str:
     """As in "4 APs x 2 chains x 25 UEs x 36 beams", from the `to_dict()` of a built env."""
     chains = " x {rf_chains} chains" if "rf_chains" in arguments else ""
     return ("{num_aps} APs" + chains + " x {num_ues} UEs x {num_beams} beams").format(**arguments)
+
+
+def name_codebook(arguments: Mapping[str, Any]) -> str | None:
+    """From the `to_dict()` of a built env; None where that does not tell what the beams are."""
+    codebook = arguments.get("codebook")
+    if "beamwidth_deg" in arguments:
+        horn = "a {beamwidth_deg:g}-degree horn with {sidelobe_db:g} dB side lobes"
+        return horn.format(**arguments)
+    is_named = isinstance(codebook, str) and not codebook.startswith("object:")
+    return Path(str(codebook)).name.lower().replace(" ", "") if is_named else None
 
 
 def argument_name(name: str) -> str:

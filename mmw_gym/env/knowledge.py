@@ -30,10 +30,12 @@ class ObservedProblem(Problem):
     Attributes:
         rss_age: Read-only `[AP, beam]`: how many slots ago each beam's last sweep was made.
         earlier_rss_dbm: In a dataset's row, the readings of the sweeps before; otherwise None.
+        codebook: What the beams are, as `EnvConfig.codebook_name` says; None if that is unknown.
     """
 
     rss_age: np.ndarray
     earlier_rss_dbm: np.ndarray | None
+    codebook: str | None
     _is_threshold_binding = False
 
     def __init__(
@@ -41,6 +43,7 @@ class ObservedProblem(Problem):
         *arguments: Any,
         rss_age: ArrayLike,
         earlier_rss_dbm: np.ndarray | None = None,
+        codebook: str | None = None,
         **keywords: Any,
     ) -> None:
         super().__init__(*arguments, **keywords)
@@ -48,7 +51,7 @@ class ObservedProblem(Problem):
         if age.shape != (self.num_aps, self.num_beams):
             raise InputError(f"rss_age must have shape [AP, beam], got {age.shape}")
         age.flags.writeable = False
-        vars(self)["earlier_rss_dbm"] = copy.copy(earlier_rss_dbm)
+        vars(self).update(earlier_rss_dbm=copy.copy(earlier_rss_dbm), codebook=codebook)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -122,7 +125,7 @@ def problem_of(observation: Mapping[str, np.ndarray], config: SettledConfig) -> 
         extras["step_s"] = config.step_s
     if "rss_age" in observation:
         kind = _ObservedTrafficProblem if extras else ObservedProblem
-        extras["rss_age"] = observation["rss_age"]
+        extras |= {"rss_age": observation["rss_age"], "codebook": config.codebook_name}
     extras |= config.radio.to_dict()
     return kind(observation["rss"], observation["weights"], ack=observation.get("ack"), **extras)
 

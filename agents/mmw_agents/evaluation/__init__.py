@@ -1,6 +1,7 @@
 """Comparing agents: in closed loop, on shared instances, on the suite and as the paper did."""
 
 from mmw_agents.evaluation.pipeline.episodes import Episode, jain_index
+from mmw_agents.evaluation.pipeline.marks import cities_seen_by
 from mmw_agents.evaluation.plots.figures import (
     plot_comparison,
     plot_paper_figure,
@@ -24,6 +25,7 @@ __all__ = [
     "Episode",
     "SuiteResult",
     "Sweep",
+    "cities_seen_by",
     "compare",
     "jain_index",
     "latex_table",

@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from mmw_agents.evaluation.pipeline.marks import MARK
 from mmw_agents.evaluation.report.training_report import read_filter, warn_if_unfinished
 from mmw_agents.learning.networks.predictor import Predictive, Predictor
 from mmw_agents.learning.networks.selector import Selector
-from mmw_agents.learning.networks.storage import fill, read_tensors
+from mmw_agents.learning.networks.storage import fill, mark, read_tensors
 from mmw_agents.solution import Model, Seed, Solver
 from mmw_agents.solvers.measured.filtered import Filtered
 from mmw_gym.support.checks import check_bool
@@ -67,7 +68,10 @@ def read_model(
     if check_bool("filter", is_filter):
         if untrained or not isinstance(model, Path) or not model.is_dir():
             raise InputError("filter=true needs the folder of a predictor's run, and no untrained")
-        return partial(Filtered, **read_filter(model))
+        options, cities = read_filter(model), read_tensors(model / MODEL_FILE)[1].get(MARK)
+        return (
+            partial(_marked_filter, cities, **options) if cities else partial(Filtered, **options)
+        )
     if isinstance(model, Path) and model.is_dir():
         if not (model / MODEL_FILE).is_file():
             raise FileNotFoundError(f"{model} has no {MODEL_FILE}; give a folder of `mmw train`")
@@ -81,6 +85,12 @@ def read_model(
         return partial(_finish, _open(model), untrained)
     stock = _sb3().open_zip(model) if isinstance(model, Path) else _sb3().adopt(model)
     return partial(_finish, stock if is_wrapped else _sb3().solver_of(stock), untrained)
+
+
+def _marked_filter(cities: list[str], /, seed: Seed = 0, **options: Any) -> Solver:
+    solver = Filtered(seed=seed, **options)
+    setattr(solver, MARK, tuple(cities))
+    return solver
 
 
 def _finish(solver: Solver | Predictor, untrained: bool, /, seed: Seed, **options: Any) -> Solver:
@@ -104,12 +114,13 @@ def _open(path: Path) -> Solver | Predictor:
     tensors, header = read_tensors(path)
     try:
         if "stock" in header:
-            return _sb3().rebuild(header["stock"], tensors, path)
+            return _sb3().rebuild(header, tensors, path)
         kind = "predictor" if "predictor" in header else "selector"
         network = (Predictor if kind == "predictor" else Selector).seeded(0, **header[kind])
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} describes no model; in a run, use {MODEL_FILE}") from error
     fill(network, tensors, path)
+    mark(network, header)
     return network
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 import mmw_gym
+from mmw_agents.evaluation.pipeline.marks import warn_of_test_cities
 from mmw_agents.parallel import sources
 from mmw_agents.parallel.checksums import object_checksum
 from mmw_agents.parallel.frozen import FrozenEnv
@@ -16,6 +17,7 @@ from mmw_datasets.generation.sampling import Job, Sampler
 from mmw_datasets.splits import divide_points
 from mmw_datasets.storage.manifest import Manifest, describe_columns
 from mmw_gym import EnvConfig, MmwSelEnv, load_trace
+from mmw_gym.channels.traces.cities import find_test_cities
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.env.tasks import resolve
 from mmw_gym.support.checks import check_int
@@ -90,7 +92,9 @@ def make_job(
         sources=frozen.checksums | checksums,
         radio=config.radio.to_dict(),
         columns=describe_columns(config, has_history=bool(stride and not config.independent_drops)),
+        test_cities=find_test_cities(config.trace),
     )
+    warn_of_test_cities(manifest.test_cities, "this dataset")
     _check_episode_size(manifest)
     job = Job(manifest, frozen, labelers, driver, assumed)
     _check_variety(job)

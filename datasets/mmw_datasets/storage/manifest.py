@@ -48,6 +48,7 @@ class Manifest:
     columns: dict[str, dict[str, Any]]
     shards: tuple[Shard, ...] = ()
     labelled_by: tuple[str, ...] = ()
+    test_cities: tuple[str, ...] = ()
 
     @property
     def format_version(self) -> int:
@@ -149,6 +150,7 @@ def read_manifest(folder: Path) -> Manifest:
         fields["shards"] = tuple(Shard(**shard) for shard in fields["shards"])
         unrecorded = [fields["package_version"]] * len(fields["shards"])
         fields["labelled_by"] = tuple(fields.get("labelled_by", unrecorded))
+        fields["test_cities"] = tuple(fields.get("test_cities", ()))
         manifest = Manifest(**{name: fields[name] for name in Manifest.__dataclass_fields__})
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} lacks a field of its format: {error}") from error

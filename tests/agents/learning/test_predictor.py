@@ -1,4 +1,5 @@
 import json
+import warnings
 from dataclasses import replace
 
 import gymnasium as gym
@@ -7,8 +8,9 @@ import pytest
 
 import mmw_datasets
 from mmw_agents import make_policy, make_solver
-from mmw_agents.evaluation import compare
+from mmw_agents.evaluation import compare, run_episode
 from mmw_agents.learning import train_supervised
+from mmw_datasets import generate, score
 from mmw_gym import InputError
 
 SMALL = {"num_aps": 2, "num_ues": 4}
@@ -67,6 +69,35 @@ def test_a_codebook_that_the_model_does_not_fit_is_named(arguments, cause):
     env = gym.make("MmwSel-Track-v0", **SMALL, **arguments)
     with pytest.raises(InputError, match=f"does not fit the codebook.*{cause}"):
         make_policy("predictive", env).predict(env.reset(seed=0)[0])
+
+
+def test_beams_that_it_cannot_know_get_a_warning_wherever_it_meets_them(tmp_path, datasets):
+    rss_dbm = datasets["sparse"][0].rss_dbm
+    env = {"task": "MmwSel-Sparse-v0", "trace": rss_dbm}
+    rows = generate(tmp_path / "d", 2, env=env, workers=1)
+    env["num_slots"] = 2
+    for meet in (
+        lambda: run_episode("predictive", env),
+        lambda: run_episode("ngub1:estimator=predictive", env),
+        lambda: score(rows, ["predictive"], workers=1),
+        lambda: make_solver("predictive").solve(rows[0].observed_problem),
+    ):
+        with pytest.warns(UserWarning, match="cannot know that the beams are its own"):
+            meet()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("error", ".*the beams are its own")
+        run_episode("predictive", {"task": "MmwSel-Track-v0", "num_slots": 2, **SMALL})
+        score(datasets["track"][:2], ["predictive"], workers=1)
+        train_supervised(tmp_path / "run", rows, rows, steps=1, eval_instances=1)
+        run_episode(tmp_path / "run", env)
+    with pytest.warns(UserWarning, match="trained on 36 beams of a trace, and these are of a 20"):
+        score(datasets["sparse"][:2], [tmp_path / "run"], workers=1)
+
+
+def test_a_dataset_of_another_codebook_is_refused(tmp_path):
+    env = {"task": "MmwSel-Sparse-v0", "codebook": "ula:36", **SMALL}
+    with pytest.raises(InputError, match=r"does not fit the codebook.*36 of ula:36"):
+        score(generate(tmp_path / "d", 1, env=env, workers=1), ["predictive"], workers=1)
 
 
 def test_the_command_trains_a_predictor_that_learns_and_resumes(mmw, datasets):

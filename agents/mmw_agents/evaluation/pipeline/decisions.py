@@ -31,7 +31,9 @@ class Instance(NamedTuple):
         return cls(truth, truth)
 
     @classmethod
-    def of_row(cls, row: Mapping[str, Any], radio: Mapping[str, Any]) -> Self:
+    def of_row(
+        cls, row: Mapping[str, Any], radio: Mapping[str, Any], codebook: str | None = None
+    ) -> Self:
         """From the columns of a dataset. Readings come with the history that the row holds."""
         # A row with an MCS asks for one, but the agent has sent nothing that could have an ack.
         shared = {"ack": np.zeros_like(row["weights"]) if "mcs" in row else None, **radio}
@@ -39,7 +41,8 @@ class Instance(NamedTuple):
         if "rss_age" not in row:
             return cls(truth, truth)
         shared |= {name: row[name] for name in ("rss_age", "earlier_rss_dbm") if name in row}
-        return cls(truth, ObservedProblem(row["observed_rss_dbm"], row["weights"], **shared))
+        readings = row["observed_rss_dbm"], row["weights"]
+        return cls(truth, ObservedProblem(*readings, codebook=codebook, **shared))
 
 
 def fingerprint(problem: Problem, has_weights: bool = True) -> float:

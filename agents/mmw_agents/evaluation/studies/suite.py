@@ -9,6 +9,7 @@ import numpy as np
 from mmw_agents.evaluation.pipeline.agents import Agents, choose_baseline, freeze, name_agents
 from mmw_agents.evaluation.pipeline.cases import Tally
 from mmw_agents.evaluation.pipeline.decisions import beam_metrics, mcs_metrics, median_time_s
+from mmw_agents.evaluation.pipeline.marks import marks_within
 from mmw_agents.evaluation.pipeline.runner import Job, Runner
 from mmw_agents.evaluation.report.statistics import mean, paired, shares, standard_error
 from mmw_agents.evaluation.report.tables import Row, column
@@ -35,6 +36,7 @@ from mmw_gym.support.errors import doubt
 _USUAL_BASELINES = {MEASURED_NAME: "filtered", TRAFFIC_NAME: "hysteresis", DRIVE_NAME: "tracking"}
 _CLOSED_LOOP_METRICS = ("wait_s", "delay_s", "delay_p95_s", "dropped_share", "handovers_per_ue_s")
 _ALL = "headline"
+_MARKED = " (saw a test city)"
 _Score = tuple[Row, dict[str, np.ndarray]]
 """An agent's row, and `[episode]` of each metric that gets intervals."""
 
@@ -59,6 +61,8 @@ class SuiteResult:
         yardsticks: If asked for, rows as in `rows` of a scheduler that is shown the whole true
             channel, as late as the reports are. The last is its headline, if there are any.
         failures: On `mmw-drive-v1`, the `agent`, `set` and `reason` where an agent could not run.
+        marked: On `mmw-drive-v1`, the test cities of each agent that was trained on any. Its name
+            ends in "(saw a test city)", here and in every row.
     """
 
     suite: str
@@ -70,6 +74,7 @@ class SuiteResult:
     headlines: list[Row] = field(default_factory=list)
     yardsticks: list[Row] = field(default_factory=list)
     failures: list[Row] = field(default_factory=list)
+    marked: dict[str, list[str]] = field(default_factory=dict)
 
 
 def run_suite(
@@ -106,12 +111,17 @@ def run_suite(
     count = count_instances(suite, instances)
     baseline = choose_baseline(baseline, named, _USUAL_BASELINES.get(suite))
     frozen = freeze(named, wrappers)
+    marks = {
+        a: list(marks_within(each.start(0))) for a, each in frozen.items() if suite == DRIVE_NAME
+    }
+    shown = {agent: agent + _MARKED * bool(marks.get(agent)) for agent in named}
+    frozen, baseline = {shown[agent]: each for agent, each in frozen.items()}, shown[baseline]
     drifted = [name for name in chosen if has_drifted(name, count)]
     scored = [name for name in chosen if name not in drifted]
     cases = {name: instances_of(name, count) for name in scored}
     if suite == TRAFFIC_NAME:
         cases = {name: replace(each, steps=(), is_whole=True) for name, each in cases.items()}
-    jobs = {(a, name): Job(frozen[a], cases[name], seed) for a in named for name in scored}
+    jobs = {(a, name): Job(frozen[a], cases[name], seed) for a in frozen for name in scored}
     late = {name: job for name in scored if yardstick and (job := yardstick_job(cases[name], seed))}
     runner = Runner(workers, client, cache, progress, log, forgives=suite == DRIVE_NAME)
     done = runner.run([*jobs.values(), *late.values()])
@@ -123,6 +133,7 @@ def run_suite(
 
     proven = {name: float(stored_values(name, "is_optimal", count).mean()) for name in scored}
     result, scores = SuiteResult(suite, count, proven, drifted, []), {}
+    result.marked.update({shown[agent]: cities for agent, cities in marks.items() if cities})
     for (agent, name), job in jobs.items():
         if reason := done[job].failure:
             doubt(f"{agent} cannot run on {name}, so it gets no headline: {reason}")
@@ -151,7 +162,7 @@ def run_suite(
             result.runs.append(place | dict(zip(own[1], values, strict=True)))
     best = {name: score(job, name) for name, job in late.items()}
     if suite == DRIVE_NAME and set(scored) == set(choose_sets([suite], None)[1]):
-        whole = [agent for agent in named if all((agent, name) in scores for name in scored)]
+        whole = [agent for agent in frozen if all((agent, name) in scores for name in scored)]
         scores |= {(a, _ALL): _mean_of([scores[a, name] for name in scored]) for a in whole}
         result.headlines.extend(compared(agent, _ALL, scores[agent, _ALL]) for agent in whole)
         best |= {_ALL: _mean_of(list(best.values()))} if best else {}

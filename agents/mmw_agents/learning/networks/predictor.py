@@ -1,23 +1,22 @@
 """A network that estimates each AP-UE pair's beams from its readings, and the agent built on it."""
 
-from collections.abc import Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from mmw_agents.learning.networks.storage import write_tensors
+from mmw_agents.learning.networks.storage import write_network
 from mmw_agents.solution import Seed
 from mmw_agents.solvers.common.history import NUM_SWEEPS
 from mmw_agents.solvers.measured.estimating import EstimatingSolver
 from mmw_agents.solvers.stages import Estimate
-from mmw_gym import InputError
+from mmw_gym import InputError, ObservedProblem
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
-from mmw_gym.env.knowledge import LiveEnv
 from mmw_gym.env.sensing import DETECTION_MARGIN_DB, NEVER_SWEPT
 from mmw_gym.io.atomic import PathLike
+from mmw_gym.support import errors
 from mmw_gym.support.checks import check_float, check_int
 
 _NO_REPORT_SNR_DB = -DETECTION_MARGIN_DB - 2
@@ -84,7 +83,7 @@ class Predictor(nn.Module):
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a `.safetensors` file, which is accepted wherever an agent's name is."""
-        write_tensors(path, self.state_dict(), {"predictor": self.arguments()}, overwrite)
+        write_network(path, self, {"predictor": self.arguments()}, overwrite)
 
     def forward(self, snr_db: Tensor, age: Tensor) -> Belief:
         """From the readings `[pair, sweep, beam]` and their age `[pair, beam]`, see `by_pair`."""
@@ -141,26 +140,28 @@ class Predictive(EstimatingSolver):
         self.predictor = predictor
         self.doubt, self.fear = check_float("doubt", doubt, -9, 9), check_float("fear", fear, -9, 9)
 
-    def check_env(self, env: LiveEnv) -> None:
-        if env.config.is_measured:
-            self._check_fit(env.config.num_beams, name_codebook(env.config.to_dict()))
+    def check_beams(self, problem: ObservedProblem) -> None:
+        count, known, given = self.predictor.num_beams, self.predictor.codebooks, problem.codebook
+        trained = f"it was trained on {count} beams of {' or '.join(known) or 'a trace'}"
+        advice = "use filtered, or train one on these beams with `mmw train`"
+        if problem.num_beams != count or (given and known and given not in known):
+            raise InputError(
+                f"this model does not fit the codebook: {trained}, not {problem.num_beams} of "
+                f"{given or 'this one'}; {advice}"
+            )
+        if bool(known) != bool(given):
+            errors.doubt(
+                f"this model cannot know that the beams are its own: {trained}, and these are of "
+                f"{given or 'no named codebook'}. On other beams it can do far worse than a "
+                f"filter; {advice}"
+            )
 
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
-        self._check_fit(age.shape[1], None)
         with torch.inference_mode():
             belief = self.predictor(*by_pair(readings_dbm, age, noise_dbm))
         snr_db, error_db = (part.numpy().reshape(readings_dbm.shape[1:]) for part in belief)
         hedged_dbm = (noise_dbm + snr_db + k * error_db for k in (-self.doubt, self.fear))
         return Estimate(*(np.minimum(each, MAX_POWER_DBM) for each in hedged_dbm))
-
-    def _check_fit(self, num_beams: int, codebook: str | None) -> None:
-        count, known = self.predictor.num_beams, self.predictor.codebooks
-        if num_beams != count or (codebook and known and codebook not in known):
-            raise InputError(
-                f"this model does not fit the codebook: it was trained on {count} beams of "
-                f"{' or '.join(known) or 'its own'}, not {num_beams} of {codebook or 'this one'}; "
-                "use filtered, or train one on this codebook with `mmw train supervised`"
-            )
 
 
 def by_pair(readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> tuple[Tensor, Tensor]:
@@ -172,12 +173,3 @@ def by_pair(readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> tupl
     snr_db = np.moveaxis(snr_db, -4, -2).reshape(-1, NUM_SWEEPS, age.shape[-1])
     ages = np.repeat(age, readings_dbm.shape[-2], axis=-2).reshape(len(snr_db), -1)
     return torch.from_numpy(snr_db), torch.from_numpy(ages)
-
-
-def name_codebook(config: Mapping[str, Any]) -> str | None:
-    """From an env's or a dataset's arguments; None where they do not tell what the beams are."""
-    codebook = config.get("codebook")
-    if "beamwidth_deg" in config:
-        return "a {beamwidth_deg:g}-degree horn with {sidelobe_db:g} dB side lobes".format(**config)
-    is_named = isinstance(codebook, str) and not codebook.startswith("object:")
-    return Path(str(codebook)).name.lower().replace(" ", "") if is_named else None

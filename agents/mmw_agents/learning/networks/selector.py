@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from mmw_agents.learning.networks.features import UNUSABLE, Links, MeanField
-from mmw_agents.learning.networks.storage import write_tensors
+from mmw_agents.learning.networks.storage import write_network
 from mmw_agents.solution import Solution, takes_problem
 from mmw_gym import IDLE, Problem, Radio, Schedule
 from mmw_gym.io.atomic import PathLike
@@ -67,7 +67,7 @@ class Selector(nn.Module):
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a `.safetensors` file, which is accepted wherever an agent's name is."""
-        write_tensors(path, self.state_dict(), {"selector": self.sizes}, overwrite)
+        write_network(path, self, {"selector": self.sizes}, overwrite)
 
     def share_trust(self) -> None:
         """Tie the rounds' trust in the rates, for a loss that only reaches the last directly."""

@@ -1,6 +1,7 @@
 """Weights and checkpoints as safetensors files, which hold numbers and text but no code."""
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import safetensors
 import safetensors.torch
 from torch import Tensor, nn
 
+from mmw_agents.evaluation.pipeline.marks import MARK
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.support.errors import InputError
 
@@ -23,6 +25,20 @@ def write_tensors(
     on_cpu = {name: tensor.detach().cpu().clone() for name, tensor in tensors.items()}
     with atomic_write(path, overwrite) as scratch:
         scratch.write_bytes(safetensors.torch.save(on_cpu, {_METADATA_KEY: text}))
+
+
+def write_network(
+    path: PathLike, module: nn.Module, header: dict[str, Any], overwrite: bool
+) -> None:
+    """Its weights, with any mark of a test city in the header."""
+    marked = {MARK: cities} if (cities := getattr(module, MARK, ())) else {}
+    write_tensors(path, module.state_dict(), header | marked, overwrite)
+
+
+def mark(module: nn.Module, source: Mapping[str, Any]) -> None:
+    """Pass on any mark in a header or a run's settings. Each part may become an agent alone."""
+    for part in module.modules() if source.get(MARK) else ():
+        setattr(part, MARK, tuple(source[MARK]))
 
 
 def read_tensors(path: PathLike) -> tuple[dict[str, Tensor], dict[str, Any]]:

@@ -18,7 +18,7 @@ from stable_baselines3.common.save_util import load_from_zip_file
 from stable_baselines3.common.utils import ConstantSchedule
 from torch import Tensor
 
-from mmw_agents.learning.networks.storage import fill, write_tensors
+from mmw_agents.learning.networks.storage import fill, mark, write_network
 from mmw_agents.learning.sb3.policy import SelectorPolicy
 from mmw_agents.registry.policies import StockSolver
 from mmw_agents.solution import Model, Solver
@@ -39,6 +39,7 @@ def adopt(model: Model) -> StockSolver:
         has_run_in_its_env = model.env is not None and model._last_obs is not None
         if normalizer is None and not has_run_in_its_env:
             _refuse_lost_statistics("this model", vars(model))
+        mark(model.policy, vars(model))
         return StockSolver(model.policy, normalizer)
     return StockSolver(model)
 
@@ -63,6 +64,7 @@ def open_zip(path: Path) -> StockSolver:
     both_spaces = data["observation_space"], data["action_space"]
     policy = data["policy_class"](*both_spaces, _NO_LEARNING, **data["policy_kwargs"])
     fill(policy, cast(dict[str, Tensor], parameters["policy"]), path)
+    mark(policy, data)
     return StockSolver(policy)
 
 
@@ -71,18 +73,18 @@ def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
     of_problem = "radio", "rf_chains"
     form = {name: value for name, value in vars(view).items() if name not in of_problem}
     description = {"view": form, "masks": isinstance(policy, MaskableActorCriticPolicy)}
-    write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
+    write_network(path, policy, {"stock": description}, overwrite=True)
 
 
 def save_wrapped(policy: BasePolicy, kind: str, num_aps: int, path: PathLike, **more: str) -> None:
     """The same for the `kind` "best_links", or "associations" with `more` as for `solver_of`."""
     description = {"kind": kind, "num_aps": num_aps, **more}
-    write_tensors(path, policy.state_dict(), {"stock": description}, overwrite=True)
+    write_network(path, policy, {"stock": description}, overwrite=True)
 
 
-def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path) -> Solver:
+def rebuild(header: dict[str, Any], tensors: dict[str, Tensor], path: Path) -> Solver:
     """The solver of what `save_stock` or `save_wrapped` stored."""
-    if "kind" in description:
+    if "kind" in (description := header["stock"]):
         check_size(description["num_aps"], 1, 1)
         known = {
             "associations": ue_spaces(),
@@ -90,6 +92,7 @@ def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path)
         }
         plain = ActorCriticPolicy(*known[description["kind"]], _NO_LEARNING, ortho_init=False)
         fill(plain, tensors, path)
+        mark(plain, header)
         return solver_of(StockSolver(plain), description.get("scheduler", "max_weight"))
     # Older files hold these two as well. Each problem brings its own radio.
     of_radio = "noise_dbm", "rss_threshold_dbm"
@@ -100,6 +103,7 @@ def rebuild(description: dict[str, Any], tensors: dict[str, Tensor], path: Path)
     kind = MaskableMultiInputActorCriticPolicy if is_masked else MultiInputActorCriticPolicy
     policy = kind(view.observation_space(), view.action_space(), _NO_LEARNING, ortho_init=False)
     fill(policy, tensors, path)
+    mark(policy, header)
     return StockSolver(policy)
 
 

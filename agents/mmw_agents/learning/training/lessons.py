@@ -7,11 +7,12 @@ import torch
 from torch import Tensor, nn
 
 from mmw_agents.learning.networks.features import Links
-from mmw_agents.learning.networks.predictor import Predictive, Predictor, by_pair, name_codebook
+from mmw_agents.learning.networks.predictor import Predictive, Predictor, by_pair
 from mmw_agents.learning.networks.selector import Selector
 from mmw_agents.solvers.common.history import with_history
 from mmw_gym import IDLE, InputError, Radio
 from mmw_gym.core.rates import NEPER_PER_DB
+from mmw_gym.env.config import name_codebook
 
 Rows = dict[str, np.ndarray]
 _EARLIER_ROUNDS_WEIGHT = 0.5
@@ -29,6 +30,11 @@ class Examples(Protocol):
 
     def read(self, rows: Any) -> Rows:
         """The columns of the dataset format, `[N, ...]`, for indices `[N]`."""
+
+
+def codebook_of(source: Examples) -> str | None:
+    """From the env's arguments, which a dataset keeps in its manifest."""
+    return name_codebook(getattr(getattr(source, "manifest", source), "config", {}))
 
 
 class SelectorLesson:
@@ -74,8 +80,7 @@ class PredictorLesson:
             raise InputError(f"a predictor has one number of beams, but the datasets have {counts}")
         if unknown := sizes.keys() - {"width", "num_rounds"}:
             raise InputError(f"{min(unknown)} has no effect on the predictor; leave it out")
-        configs = [getattr(getattr(source, "manifest", source), "config", {}) for source in sources]
-        codebooks = sorted(filter(None, set(map(name_codebook, configs))))
+        codebooks = sorted(filter(None, set(map(codebook_of, sources))))
         self.network = Predictor.seeded(seed, num_beams=counts[0], codebooks=codebooks, **sizes)
         self.solver = Predictive(self.network)
 

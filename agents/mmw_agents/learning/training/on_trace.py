@@ -13,6 +13,7 @@ from mmw_agents.learning.training.supervised import begin, fit
 from mmw_agents.learning.training.trace_parts import HeldOutGroups, Played, divide, draw_scored
 from mmw_agents.parallel import sources
 from mmw_agents.parallel.pool import Progress
+from mmw_gym.channels.traces.cities import find_test_cities
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.io.messages import counted, preview
 from mmw_gym.io.tables.labels import Selection
@@ -81,7 +82,7 @@ def train_predictor(
         "held-out points": division.held_out,
         "env": {name: value for name, value in described.items() if name != "trace"},
     }
-    with open_run(out, settings, steps, resume, progress) as run:
+    with open_run(out, settings, steps, resume, progress, find_test_cities(trace)) as run:
         noun, labels = "drive" if trace.shape[0] > 1 else "point", trace.labels("ue")
         log(
             f"Training on {counted(len(division.training), noun)}. Holding out "

@@ -16,6 +16,7 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv
 
 from mmw_agents.evaluation.pipeline.cases import EnvArguments
+from mmw_agents.evaluation.pipeline.marks import MARK
 from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.held_out import HeldOut, HeldOutEpisodes
 from mmw_agents.learning.loading import ZIP_FILE
@@ -29,6 +30,7 @@ from mmw_agents.parallel.pool import Progress
 from mmw_agents.registry import Agent, make_solver
 from mmw_agents.solvers.traffic.schedulers import SCHEDULERS
 from mmw_gym import EnvConfig, MmwSelEnv
+from mmw_gym.channels.traces.cities import find_test_cities
 from mmw_gym.env.config import SettledConfig
 from mmw_gym.env.tasks import STARTER, resolve, task_of
 from mmw_gym.env.views import View
@@ -187,7 +189,7 @@ def train_rl(
     if config.needs_planning:
         settings["metric"] = "wait" if config.reward == "delay" else "return"
     with (
-        open_run(out, settings, steps, resume, progress) as run,
+        open_run(out, settings, steps, resume, progress, find_test_cities(config.trace)) as run,
         closing(chosen.make_envs(view, arguments, **stages)) as envs,
     ):
         held_out = _held_out(arguments, count, reference)
@@ -288,6 +290,8 @@ def _learn(
             peak, lag = model.lr_schedule(1), min(rollout / (run.steps * samples_per_step), 1)
             model.lr_schedule = LinearSchedule(peak * (1 + lag), peak * lag, 1.0)
         model.learn(samples, link, max(1, 1024 // rollout), reset_num_timesteps=False)
+    if cities := getattr(model.policy, MARK, ()):
+        setattr(model, MARK, list(cities))  # SB3 stores a model's attributes, and not a policy's
     with atomic_write(run.folder / ZIP_FILE, overwrite=True) as scratch:
         model.save(scratch)
 

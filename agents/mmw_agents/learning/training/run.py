@@ -3,7 +3,7 @@
 import json
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -13,9 +13,10 @@ import numpy as np
 import torch
 from torch import nn
 
+from mmw_agents.evaluation.pipeline.marks import MARK, warn_of_test_cities
 from mmw_agents.evaluation.report.training_report import CHECKPOINT_FILE, REPORT_FILE, Report, Score
 from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
-from mmw_agents.learning.networks.storage import fill, read_tensors, write_tensors
+from mmw_agents.learning.networks.storage import fill, mark, read_tensors, write_tensors
 from mmw_agents.parallel.pool import Progress
 from mmw_agents.solution import Solver
 from mmw_gym.io.atomic import PathLike, atomic_write
@@ -84,6 +85,7 @@ class Run:
         from torch.utils.tensorboard import SummaryWriter
 
         self.learner, self._held_out = learner, held_out
+        mark(learner.module, self._settings)
         scores = {name: held_out.score(solver) for name, solver in baselines.items()}
         if self._tensors:
             self._restore()
@@ -184,9 +186,19 @@ class Run:
 
 @contextmanager
 def open_run(
-    out: PathLike, settings: dict[str, Any], steps: int, resume: bool, progress: Progress | None
+    out: PathLike,
+    settings: dict[str, Any],
+    steps: int,
+    resume: bool,
+    progress: Progress | None,
+    test_cities: Sequence[str],
 ) -> Iterator[Run]:
-    """Claim the folder, so that a mistake is told before any long work."""
+    """Claim the folder, so that a mistake is told before any long work.
+
+    Whatever the run stores is marked with the `test_cities` in its data.
+    """
+    warn_of_test_cities(test_cities, "this training run")
+    settings = settings | ({MARK: test_cities} if test_cities else {})
     require("tensorboard", "rl")
     folder = Path(out).expanduser()
     if any(folder.glob("[!.]*")) and not (folder / CHECKPOINT_FILE).exists():

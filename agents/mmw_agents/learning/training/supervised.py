@@ -10,6 +10,7 @@ import numpy as np
 import torch
 
 from mmw_agents.evaluation.pipeline.decisions import Instance
+from mmw_agents.evaluation.pipeline.marks import marks_within
 from mmw_agents.evaluation.report.training_report import (
     FILTER_FILE,
     TUNED_FILTER,
@@ -19,7 +20,13 @@ from mmw_agents.evaluation.report.training_report import (
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.evaluation.trained_rows import note_trained_rows
 from mmw_agents.learning.training.filter_tuning import tune_filter
-from mmw_agents.learning.training.lessons import Examples, PredictorLesson, Rows, SelectorLesson
+from mmw_agents.learning.training.lessons import (
+    Examples,
+    PredictorLesson,
+    Rows,
+    SelectorLesson,
+    codebook_of,
+)
 from mmw_agents.learning.training.run import Learner, Run, Scorer, open_run
 from mmw_agents.parallel.pool import Progress
 from mmw_agents.registry import make_solver
@@ -90,7 +97,8 @@ def train_supervised(
             f"{len(shared):,} points of the trace are in both the training and the held-out rows, "
             "which flatters the score; generate with --split-points, or use `mmw train predictor`"
         )
-    with open_run(out, settings, steps, resume, progress) as run:
+    cities = marks_within([getattr(each, "manifest", each) for each in sources + held_out_sources])
+    with open_run(out, settings, steps, resume, progress, cities) as run:
         tuning = partial(_instances, sources, eval_instances) if kind is PredictorLesson else None
         begin(run, lesson, _instances(held_out_sources, eval_instances), ["ngub1"], tuning)
         note_trained_rows(run.folder, sources)
@@ -171,7 +179,8 @@ def _instances(sources: list[Examples], limit: int) -> HeldOut:
         count = min(limit, len(source))
         rows = source.read(np.arange(count) * len(source) // count)
         for values in zip(*rows.values(), strict=True):
-            instances.append(Instance.of_row(dict(zip(rows, values, strict=True)), source.radio))
+            row = dict(zip(rows, values, strict=True))
+            instances.append(Instance.of_row(row, source.radio, codebook_of(source)))
         best_bps += rows["value_bps"].tolist()
     return HeldOut(instances, best_bps)
 

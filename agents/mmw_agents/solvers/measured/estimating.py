@@ -9,7 +9,6 @@ from mmw_agents.solvers.common.history import with_history
 from mmw_agents.solvers.optimal.search.solver import Search
 from mmw_agents.solvers.stages import Estimate, Stage, Staged
 from mmw_gym import ObservedProblem
-from mmw_gym.env.knowledge import LiveEnv
 
 
 class QuickSearch(Search):
@@ -27,16 +26,16 @@ class EstimatingSolver(Staged, ABC):
     """
 
     def __init__(self, iterations: int | None, seed: Seed) -> None:
-        estimator = Stage(self._estimate_of, self.check_env)
-        super().__init__(QuickSearch(iterations=iterations, seed=seed), estimator)
+        super().__init__(QuickSearch(iterations=iterations, seed=seed), Stage(self._estimate_of))
 
     @abstractmethod
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
         """From `SweepHistory.readings_dbm`, and `age` `[AP, beam]` of the latest sweeps."""
 
-    def check_env(self, env: LiveEnv) -> None:
-        """Called as an episode begins, also where the estimator is a stage of another agent."""
+    def check_beams(self, problem: ObservedProblem) -> None:
+        """Called before each estimate, for an estimator that knows only some codebooks."""
 
     def _estimate_of(self, problem: ObservedProblem) -> Estimate:
+        self.check_beams(problem)
         readings_dbm = with_history(problem.rss_dbm, problem.rss_age, problem.earlier_rss_dbm)
         return self.estimate(readings_dbm, problem.rss_age, problem.noise_dbm)
