@@ -9,6 +9,7 @@ import typer
 
 from mmw_cli.options import Overwrite, mistake
 
+_DRIVES_TO_TRAIN = 12
 # The fields of `mmw_gym.importers.options.Options`, which cannot be imported without NumPy.
 READING_FLAGS: dict[str, dict[str, tuple[type, str]]] = {
     "Reading the source": {
@@ -92,4 +93,5 @@ def import_source(
     lines: list[str] = []
     trace = import_trace(source, report=lines.append, **reading)
     save_trace(trace, out, overwrite)
-    print(*lines, f"Wrote {out}. Next: mmw bench --trace {shlex.quote(str(out))}", sep="\n")
+    command = "bench" if trace.ue_slots is None or trace.shape[2] < _DRIVES_TO_TRAIN else "train predictor"
+    print(*lines, f"Wrote {out}. Next: mmw {command} --trace {shlex.quote(str(out))}", sep="\n")
