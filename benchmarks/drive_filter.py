@@ -13,7 +13,7 @@ from mmw_agents.solvers.measured.tracking import Settings
 
 EPISODES = 80
 DIRECTIONS, ROWS_PER_WEIGHT = 8, 3
-SPREAD, LEARNING_RATE = 0.25, 0.06
+SPREAD, LEARNING_RATE = 0.25, 0.04
 """Of the settings' logarithms."""
 FINE = {"lobe_db": 0.2}
 """A setting that matters to the decibel moves by this part of the others' steps."""

@@ -30,6 +30,11 @@ class RandomWalk:
         self.walkers[:, 2:] = 0
         return self.walkers[:, :2]
 
+    def redraw(self, rng: np.random.Generator) -> None:
+        self.stream[:] = new_stream(rng)
+        has_leg = self.walkers[:, 4] > 0  # what is left of an exponential time is as good as new
+        self.walkers[has_leg, 4] = rng.exponential(MEAN_LEG_S, has_leg.sum())
+
     def advance(self, slot_s: float) -> np.ndarray:
         walk(self.stream, self.walkers, self.area_m, self.speed_mps, slot_s)
         return self.walkers[:, :2]

@@ -12,6 +12,7 @@ from mmw_gym.channels.protocols import Mobility
 from mmw_gym.core import geometry
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError
+from mmw_gym.support.streams import redraw
 
 
 class StatisticalChannel(ABC):
@@ -49,6 +50,9 @@ class StatisticalChannel(ABC):
     @abstractmethod
     def reset(self, rng: np.random.Generator) -> np.ndarray:
         """Drop the UEs afresh. Returns RSS `[AP, UE, beam]` in dBm."""
+
+    def redraw(self, rng: np.random.Generator) -> None:
+        redraw(self.mobility, rng)
 
     def advance(self) -> np.ndarray:
         self._place(self.mobility.advance(self.slot_s))

@@ -10,7 +10,7 @@ from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
 from mmw_gym.support.checks import check_all
 from mmw_gym.support.errors import InputError
 from mmw_gym.support.jit import in_place_kernel, kernel
-from mmw_gym.support.streams import new_stream, normal
+from mmw_gym.support.streams import new_stream, normal, redraw
 
 SWEEPS = ("fixed", "rotating")
 NEVER_SWEPT = 1000
@@ -81,6 +81,9 @@ class SweepSensor:
             self._receive(self._in_flight.popleft(), offset, self._delay_slots)
         return {"rss": self._rss_dbm, "rss_age": self._age}
 
+    def redraw(self, rng: np.random.Generator) -> None:
+        self._stream = new_stream(rng)
+
     def _sweep(self, rss_dbm: np.ndarray, offset: int) -> np.ndarray:
         return _sweep(self._stream, rss_dbm, offset, self._every, *self._report)
 
@@ -100,6 +103,9 @@ class SharedSensor:
 
     def advance(self, rss_dbm: np.ndarray) -> Readings:
         return self._share(self._sensor.advance(rss_dbm[:: self._rf_chains].copy()))
+
+    def redraw(self, rng: np.random.Generator) -> None:
+        redraw(self._sensor, rng)
 
     def _share(self, readings: Readings) -> Readings:
         return {key: part.repeat(self._rf_chains, axis=0) for key, part in readings.items()}

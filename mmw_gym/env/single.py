@@ -2,11 +2,13 @@
 
 import sys
 import warnings
+from copy import deepcopy
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from mmw_gym.channels.traces.channel import TraceChannel
 from mmw_gym.core.chains import chain_rows_dbm
 from mmw_gym.core.problem import Problem, Schedule, check_rss_dbm
 from mmw_gym.core.radio import MAX_POWER_DBM, RSS_FLOOR_DBM
@@ -20,6 +22,7 @@ from mmw_gym.env.weights import Informing, Queues, check_env_weights
 from mmw_gym.support.checks import check_choice, check_int, check_size
 from mmw_gym.support.errors import InputError, doubt
 from mmw_gym.support.jit import kernel
+from mmw_gym.support.streams import redraw
 
 Observation = dict[str, np.ndarray]
 
@@ -135,6 +138,7 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         # A stream for each part, so that no action and no other part can change what it draws.
         seeds = self.np_random.integers(2**63, size=2)
         self._channel_rng, rng = map(np.random.default_rng, seeds)
+        self._weights_rng = rng
         self._sensor_rng = np.random.default_rng(seeds) if self.config.is_measured else rng
         self._drop()
         self._set_weights(self._weight_rule.reset(self.config.num_ues, rng))
@@ -150,6 +154,30 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         if self.has_slot_ended:
             self.next_slot()
         return self.observe(), reward, False, self.step_index >= self.config.num_steps, self._info()
+
+    def fork(self, seed: int | None = None) -> "MmwSelEnv":
+        """A copy with the same present and a fresh future, to plan on. This env is not touched.
+
+        Arrivals, weights, the UEs' turns, blockers and the noise of readings are drawn anew from
+        `seed`, whereas `copy.deepcopy` would foretell them. The surroundings stay: a trace plays on
+        as it was recorded, and under TR 38.901 a place keeps its shadowing and its line of sight.
+        """
+        if self.step_index < 0:
+            raise gym.error.ResetNeeded("there is no present to copy before the first reset()")
+        rng = np.random.default_rng(seed if seed is None else check_int("seed", seed, low=0))
+        streams = self.np_random, self._channel_rng, self._weights_rng, self._sensor_rng
+        stand_ins: dict[int, Any] = {id(stream): rng.spawn(1)[0] for stream in streams}
+        stand_ins[id(self._renderer)] = Renderer(on_screen=False)
+        if isinstance(self.channel, TraceChannel):
+            stand_ins[id(self.channel.trace)] = self.channel.trace
+            if self.channel.trace.shape[0] > 1 and not self.config.independent_drops:
+                doubt(
+                    "a fork of a trace holds its true future, so a plan made on it is no fair score"
+                )
+        fork = deepcopy(self, stand_ins)
+        redraw(fork.channel, rng)
+        redraw(fork._sensor, rng)
+        return fork
 
     def serve(self, action: np.ndarray) -> float:
         """The first half of a step: play a checked action, and return its reward."""

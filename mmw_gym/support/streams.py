@@ -6,10 +6,24 @@ is one uint64, which a `Generator` seeds and which pickles with its owner.
 """
 
 import math
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
 from mmw_gym.support.jit import in_place_kernel, inlined_kernel, inner_kernel, kernel
+
+
+@runtime_checkable
+class Redrawing(Protocol):
+    """A part of the env that has drawn some of its future, or keeps a stream of its own."""
+
+    def redraw(self, rng: np.random.Generator) -> None:
+        """Keep the present, and draw all that is to come from `rng`."""
+
+
+def redraw(part: object, rng: np.random.Generator) -> None:
+    if isinstance(part, Redrawing):
+        part.redraw(rng)
 
 
 def new_stream(rng: np.random.Generator) -> np.ndarray:

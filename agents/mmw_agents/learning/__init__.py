@@ -9,6 +9,7 @@ require("torch", "rl")
 require("safetensors", "rl")
 
 if TYPE_CHECKING:
+    from mmw_agents.learning.networks.objective import weighted_sum_rate
     from mmw_agents.learning.networks.selector import Selector
     from mmw_agents.learning.sb3.policy import SelectorPolicy
     from mmw_agents.learning.sb3.vec_env import MmwSelVecEnv
@@ -23,6 +24,7 @@ __all__ = [
     "train_predictor",
     "train_rl",
     "train_supervised",
+    "weighted_sum_rate",
 ]
 
 # Imported on demand, so that the solver `learned` does not wait for Stable-Baselines3.
@@ -35,6 +37,7 @@ _MODULES = {
     "Selector": "networks.selector",
     "train_predictor": "training.on_trace",
     "train_supervised": "training.supervised",
+    "weighted_sum_rate": "networks.objective",
     **_MODULES_WITH_SB3,
 }
 

@@ -48,6 +48,14 @@ class Blockage:
         self._stream = new_stream(rng)
         self._crowds["seed"] = 0
 
+    def redraw(self, rng: np.random.Generator) -> None:
+        """A ramp keeps its end, which its slope gives away."""
+        self._stream, blockers = new_stream(rng), self._blockers
+        for phase in (CLEAR, SHADOWED):
+            is_in = blockers["phase"] == phase
+            left_s = rng.exponential(_mean_stay_s(phase, blockers["width_deg"][is_in]), is_in.sum())
+            blockers["left_s"][is_in] = blockers["stay_s"][is_in] = left_s
+
     def attenuate(
         self,
         models: np.ndarray,

@@ -20,7 +20,7 @@ from mmw_gym.channels.statistical import StatisticalChannel
 from mmw_gym.codebooks.combine import beam_gains, narrowest_beam_deg
 from mmw_gym.codebooks.horn import Horn
 from mmw_gym.core import geometry
-from mmw_gym.support.streams import new_stream
+from mmw_gym.support.streams import new_stream, redraw
 
 
 class NyuChannel(StatisticalChannel):
@@ -72,6 +72,11 @@ class NyuChannel(StatisticalChannel):
         if self._blockage is not None:
             self._blockage.reset(rng)
         return self._update(is_new_drop=True)
+
+    def redraw(self, rng: np.random.Generator) -> None:
+        super().redraw(rng)
+        self.stream[:] = new_stream(rng)
+        redraw(self._blockage, rng)
 
     def multipath(self, ap: int, ue: int) -> Multipath:
         """The subpaths of one link in this slot, before any blockage."""

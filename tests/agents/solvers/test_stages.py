@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from mmw_agents import evaluation, make_solver
+from mmw_agents.wrappers import RecentSweeps
 from mmw_datasets import generate
 from mmw_gym import InputError, MmwSelEnv, ObservedProblem, Schedule, TrafficProblem
 
@@ -89,3 +90,13 @@ def test_a_bad_stage_is_explained(options, message):
     env.reset(seed=0)
     with pytest.raises(InputError, match=message):
         make_solver("ngub1", **options).solve(env.observed_problem)
+
+
+def test_a_wrapper_shows_the_sweeps_that_a_datasets_row_holds(tmp_path):
+    env = RecentSweeps(MmwSelEnv(**TRACK))
+    for row in generate(tmp_path / "d", 4, env=TRACK, stride=6, workers=1):
+        seen, _ = env.reset(seed=int(row.env_seed))
+        for _ in range(row.step):
+            seen = env.step(env.action_space.sample())[0]
+        np.testing.assert_array_equal(seen["earlier_rss_dbm"], row.earlier_rss_dbm)
+        assert seen in env.observation_space
