@@ -125,11 +125,11 @@ def test_intervals_are_paired_and_count_episodes():
     agents = {"max_rss": "max_rss", "filtered": "ngub1"}
     result = evaluation.run_suite(agents, ["track_umi"], instances=24, workers=1)
     naive, greedy = ([played_shares(a, seed).mean() for seed in range(3)] for a in agents.values())
-    tests = {"share": stats.ttest_1samp(naive, 0), "share_diff": stats.ttest_rel(naive, greedy)}
     row = result.rows[0]
-    for key, test in tests.items():
-        interval = row[key] - row[f"{key}_ci95"], row[key] + row[f"{key}_ci95"]
-        assert interval == pytest.approx(tuple(test.confidence_interval()))
+    for key, values in {"share": naive, "share_diff": np.subtract(naive, greedy)}.items():
+        t, skewness = stats.t.ppf(0.975, 2), abs(stats.skew(values, bias=False))
+        half = stats.sem(values) * (t + skewness * (2 * t**2 + 1) / (6 * 3**0.5))
+        assert (row[key], row[f"{key}_ci95"]) == pytest.approx((np.mean(values), half), 1e-5)
     assert (result.suite, row["baseline"]) == ("mmw-measured-v1", "filtered")
 
 
