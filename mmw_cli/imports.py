@@ -93,5 +93,9 @@ def import_source(
     lines: list[str] = []
     trace = import_trace(source, report=lines.append, **reading)
     save_trace(trace, out, overwrite)
-    command = "bench" if trace.ue_slots is None or trace.shape[2] < _DRIVES_TO_TRAIN else "train predictor"
+    command = (
+        "bench"
+        if trace.ue_slots is None or trace.shape[2] < _DRIVES_TO_TRAIN
+        else "train predictor"
+    )
     print(*lines, f"Wrote {out}. Next: mmw {command} --trace {shlex.quote(str(out))}", sep="\n")

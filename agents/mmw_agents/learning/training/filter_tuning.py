@@ -22,7 +22,7 @@ _FOR_UNSWEPT: _Grid = {
     "interference_lobe_db": (-3, 0, 2, 4, 6),
     "loud_snr_db": (-100, 10, 20, 30, 200),
 }
-_FOR_ALL: _Grid = {"fill_db": (-15, -10, -7, -4, -2, 0, 3, 6, 10, 20)}
+_FOR_ALL: _Grid = {"fill_db": (-15, -10, -7, -4, -2, 0, 3, 6, 10, 20), "scarce_db": (0, 3, 6, 10)}
 _MOST_ROUNDS = 3
 
 

@@ -83,6 +83,7 @@ def train_predictor(
         "env": {name: value for name, value in described.items() if name != "trace"},
     }
     with open_run(out, settings, steps, resume, progress, find_test_cities(trace)) as run:
+        run.num_evaluations = 4  # each takes as long as some 150 steps
         noun, labels = "drive" if trace.shape[0] > 1 else "point", trace.labels("ue")
         log(
             f"Training on {counted(len(division.training), noun)}. Holding out "

@@ -25,7 +25,6 @@ from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import InputError, doubt
 from mmw_gym.support.machine import require
 
-_NUM_EVALUATIONS = 10
 _CHECKPOINT_EVERY_S = 60.0
 _ROUNDING = 1e-4
 
@@ -51,7 +50,10 @@ class Run:
 
     Attributes:
         step: Steps done, by this part of the run and by those before it.
+        num_evaluations: How often in all the held-out score is taken.
     """
+
+    num_evaluations = 10
 
     def __init__(
         self,
@@ -110,7 +112,7 @@ class Run:
 
     def advance(self, step: int) -> None:
         """Say that the weights now stand at `step`; evaluate and save if it is time."""
-        stage_before, stage = (_NUM_EVALUATIONS * s // self.steps for s in (self.step, step))
+        stage_before, stage = (self.num_evaluations * s // self.steps for s in (self.step, step))
         self.step = step
         if stage > stage_before:
             self._check_finite()
