@@ -7,7 +7,6 @@ import numpy as np
 
 from mmw_agents.evaluation.plots.layout import Panel, finish, new_panels
 from mmw_agents.evaluation.plots.style import (
-    agent_color,
     check_width,
     legend_colors,
     line_styles,
@@ -152,8 +151,9 @@ def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":
         axes.errorbar(
             steps[-1], 100 * final.share, 100 * (final.standard_error or 0), capsize=3, **style
         )
-    for name in sorted(report.scores.keys() - {"trained", "untrained"}):
-        score, color = report.scores[name], agent_color(name)
+    rivals = sorted(report.scores.keys() - {"trained", "untrained"})
+    for name in rivals:
+        score, color = report.scores[name], legend_colors([*reports, *rivals])[name]
         middle, error = 100 * score.share, 100 * (score.standard_error or 0)
         axes.axhline(middle, color=color, label=name)
         axes.axhspan(middle - error, middle + error, color=color, alpha=0.2, lw=0)
