@@ -53,7 +53,7 @@ def test_solve_answers_under_the_users_labels(mmw):
 def test_a_value_of_zero_comes_with_the_threshold_that_causes_it(mmw):
     write(Path("lab.csv"), LAB)
     assert "threshold of -40 dBm" in mmw("solve", "lab.csv", "--rss-threshold-dbm=-40").err
-    assert "Warning" not in mmw("solve", "lab.csv", "--rss-threshold-dbm=-48").err
+    assert "threshold of" not in mmw("solve", "lab.csv", "--rss-threshold-dbm=-48").err
 
 
 def test_the_readmes_line_solves_the_sample(mmw):
