@@ -192,7 +192,7 @@ def _instance(kind: Any, options: dict[str, Any], seed: Seed) -> Any:
 
 
 def _build(factory: Callable[..., Any], name: str, options: dict[str, Any], seed: Seed) -> Any:
-    options = _fit_options(factory, name, options)
+    options = _fit_options(factory, name, options) if options else {}
     if "seed" in inspect.signature(factory).parameters:
         own_seed = check_seed(options.get("seed", seed))
         # A caller that gave a Generator needs a stream that runs on from solve to solve.

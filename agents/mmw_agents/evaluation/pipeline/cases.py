@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -25,7 +25,7 @@ EnvArguments = Mapping[str, Any] | str | None
 Start = Callable[[int], Solver]
 """Gives the solver for the episode of that number."""
 
-_DRIVER = "ngub1"
+_DRIVER, _DRIVEN_EPISODES = "ngub1", 32
 
 
 class Tally(NamedTuple):
@@ -80,8 +80,8 @@ class Episodes:
 
     def play(self, start: Start, sees_truth: bool) -> Tally:
         env, tally = self.env.make(), Tally([], [], [])
-        driver = _make_driver() if self.is_driven else None
         for seed in self.seeds:
+            driver = _make_driver(self.env.key, seed) if self.is_driven else None
             info, solver = env.reset(seed=seed)[1], start(seed)
             begin_episode(solver, env, driver, sees_truth)
             if self.is_whole:
@@ -169,11 +169,16 @@ def _fingerprint_of_run(first: Instance, env: MmwSelEnv, episode: Episode) -> fl
     return channels + fingerprint(first.observed_problem) + float(arrivals)
 
 
-def _make_driver() -> Driver:
-    solver = make_solver(_DRIVER)
+@lru_cache(_DRIVEN_EPISODES)
+def _make_driver(env_key: str, seed: int) -> Driver:
+    """It keeps its actions, which are the same for every agent that meets this episode."""
+    solver, played = make_solver(_DRIVER), dict[int, np.ndarray]()
 
     def drive(env: MmwSelEnv, own_action: np.ndarray) -> np.ndarray:
         env.acknowledge(own_action)  # or an agent would adapt to the failures of the driver
-        return action_of(solver.solve(Instance.of(env).observed_problem), env.config.num_ues)
+        if (step := env.step_index) not in played:
+            solution = solver.solve(Instance.of(env).observed_problem)
+            played[step] = action_of(solution, env.config.num_ues)
+        return played[step]
 
     return drive
