@@ -17,6 +17,18 @@ from mmw_agents.solvers.traffic.schedulers import KICKS
 from mmw_cli.output import print_table
 
 TASK = "MmwSel-Traffic-v0"
+TRAINING_SEEDS = {"max_weight": 3, "backlog": 2}
+"""By the scheduler that the policy is trained over."""
+RULES = "hysteresis", "balance", "backlog", "hysteresis:scheduler=backlog"
+PAIRS = (
+    ("backlog", "balance"),
+    ("PPO over max_weight", "balance"),
+    ("PPO over backlog", "backlog"),
+    ("learned_handover:scheduler=backlog", "backlog"),
+)
+REPORTS = {"sweep_every": 4, "sweep": "rotating", "measurement_noise_db": 2, "report_beams": 4}
+REPORTS |= {"report_delay_slots": 1}
+"""Those of Track."""
 COLUMNS = {
     "wait_s": ("wait (ms)", 1e3),
     "delay_s": ("delay (ms)", 1e3),
@@ -63,14 +75,15 @@ def less_than(baseline: np.ndarray, mine: np.ndarray) -> str:
 
 def compare(folder: Path, episodes: int) -> None:
     seeds, scheduler = range(episodes), f"search:iterations={KICKS}"
-    results = {name: play(name, seeds) for name in ("hysteresis", "balance")}
-    for seed in range(3):
-        run = folder / f"s{seed}"
-        if not run.exists():
-            print(f"{train_rl(run, 'ppo', TASK, steps=100_000, seed=seed).cpu_s:.0f} CPU s")
-        results[f"PPO, seed {seed}"] = play(run, seeds)
-    results["PPO, mean of the seeds"] = np.mean(list(results.values())[2:], axis=0)
-    results["PPO, untrained"] = play(f"{folder / 's0'}:untrained=true", seeds)
+    results = {name: play(name, seeds) for name in (*RULES, "learned_handover:scheduler=backlog")}
+    for over, count in TRAINING_SEEDS.items():
+        for seed in range(count):
+            if not (run := folder / f"{over}-{seed}").exists():
+                report = train_rl(run, "ppo", TASK, steps=100_000, seed=seed, scheduler=over)
+                print(f"{report.cpu_s:.0f} CPU s")
+            results[f"PPO over {over}, seed {seed}"] = play(run, seeds)
+        results[f"PPO over {over}"] = np.mean(list(results.values())[-count:], axis=0)
+    results["PPO, untrained"] = play(f"{folder / 'max_weight-0'}:untrained=true", seeds)
     results["blind max-weight"] = play(scheduler, seeds)
     results["free handovers"] = play(scheduler, seeds, handover_slots=0)
     rule, rows = results["hysteresis"], []
@@ -79,8 +92,21 @@ def compare(folder: Path, episodes: int) -> None:
         rows.append([name, *(f"{value:.2f}" for value in mine.mean(axis=0)), *cuts])
     headers = [header for header, _ in COLUMNS.values()]
     print_table(["agent", *headers, "less wait (%)", "less delay (%)"], rows)
-    mine = results["PPO, mean of the seeds"]
-    print(f"PPO has {less_than(results['balance'][:, 0], mine[:, 0])} % less wait than balance.")
+    for mine, other in PAIRS:
+        cut = less_than(results[other][:, 0], results[mine][:, 0])
+        print(f"{mine} has {cut} % less wait than {other}.")
+
+
+def compare_on_reports(episodes: int) -> None:
+    """With Track's horn and reports, in episodes of 250 slots."""
+    seeds, shared, rows = range(episodes), {"beamwidth_deg": 10, "num_slots": 250}, []
+    for rule in ("balance", "backlog", "learned_handover"):
+        agents = rule, f"{rule}:estimator=filtered", f"{rule}:estimator=predictive"
+        runs = [play(agent, seeds, **shared, **REPORTS) for agent in agents]
+        waits_ms = [each[:, 0] for each in (*runs, play(rule, seeds, **shared))]
+        cut = less_than(waits_ms[0], waits_ms[2])
+        rows.append([rule, *(f"{each.mean():.1f}" for each in waits_ms), cut])
+    print_table(["wait (ms)", "readings", "filtered", "predictive", "truth", "less wait (%)"], rows)
 
 
 if __name__ == "__main__":
@@ -93,5 +119,6 @@ if __name__ == "__main__":
         tune_hysteresis()
         tune_balance()
     else:
+        compare_on_reports(options.episodes // 3)
         with tempfile.TemporaryDirectory() as scratch:
             compare(options.runs or Path(scratch), options.episodes)

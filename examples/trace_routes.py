@@ -132,7 +132,8 @@ def trace_paths(scene: Any, ap_pos_m: np.ndarray, ue_pos_m: np.ndarray, rays: in
     for positions_m in ue_pos_m.tolist():
         for receiver, position_m in zip(ues, positions_m, strict=True):
             receiver.position = position_m
-        slot = import_trace(solver(scene, max_depth=3, samples_per_src=rays, refraction=False))
+        paths = solver(scene, max_depth=3, samples_per_src=rays, refraction=False)
+        slot = import_trace(paths, report=lambda line: None)
         slots.append(strongest(np.array([slot.path_gain, slot.aod_az, slot.aod_el])))
         print(f"Traced slot {len(slots)} of {len(ue_pos_m)}", file=sys.stderr)
     return np.stack(slots, axis=1)

@@ -55,7 +55,7 @@ def label_agents(agents: str | None, labels: str | None, env: dict[str, Any]) ->
     if agents is not None:
         specs = split_specs(agents)
     elif resolve(env).get("handover_slots"):
-        specs = ["hysteresis", "balance", "search:iterations=10"]
+        specs = ["hysteresis", "balance", "backlog", "search:iterations=10"]
     elif resolve(env).get("link_adaptation") == "agent" and EnvConfig(**resolve(env)).is_measured:
         specs = ["tracking", "tracking:olla=true", "filtered:backoff_db=2"]
     else:
