@@ -119,6 +119,6 @@ if __name__ == "__main__":
         tune_hysteresis()
         tune_balance()
     else:
-        compare_on_reports(options.episodes // 3)
+        compare_on_reports(-(-options.episodes // 3))
         with tempfile.TemporaryDirectory() as scratch:
             compare(options.runs or Path(scratch), options.episodes)
