@@ -3,9 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import stats
 
 from mmw_agents import make_solver
+from mmw_agents.evaluation.report.statistics import half_interval
 from mmw_datasets import score
 
 
@@ -16,7 +16,7 @@ def test_shares_are_of_the_labels_and_intervals_are_over_episodes(make):
     by_episode = np.reshape(each, (4, 3)).mean(axis=1)
     assert best["share"] == pytest.approx(1)
     assert naive["share_diff"] == pytest.approx(by_episode.mean() - 1)
-    assert naive["share_ci95"] == pytest.approx(stats.t.ppf(0.975, 3) * stats.sem(by_episode))
+    assert naive["share_ci95"] == pytest.approx(half_interval(by_episode))
     assert naive["share_ci95"] > 0
 
 

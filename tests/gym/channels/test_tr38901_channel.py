@@ -46,7 +46,11 @@ class OwnHorn(Horn):
     """Takes the path of a user's codebook."""
 
 
-@pytest.mark.parametrize("codebook", ["horn", "ula:16", "upa:4x8:element=3gpp", OwnHorn()], ids=str)
+@pytest.mark.parametrize(
+    "codebook",
+    ["horn", "ula:16", "upa:4x8:element=3gpp", OwnHorn()],
+    ids=lambda each: each if isinstance(each, str) else "own",
+)
 @pytest.mark.parametrize("scenario", ["UMi", "UMa", "InH"])
 def test_rss_is_the_sum_over_the_rays(scenario, codebook):
     facing_deg, indoor_share = [0, 70, -200, 33], 0 if scenario == "InH" else 0.3
