@@ -58,6 +58,18 @@ def arguments_of(name: str, routes: np.ndarray, rng: np.random.Generator) -> dic
     return DRIVE | (SCARCE if name == "scarce" else {})
 
 
+def draw_training_env(rng: np.random.Generator) -> dict:
+    """The arguments of one episode. Half are in Munich, and a tenth have other reports."""
+    shares = {"umi": 0.24, "scarce": 0.24, "munich": 0.08, "varied": 0.38, "nyu": 0.06}
+    if (kind := rng.choice(list(shares), p=list(shares.values()))) in SETS:
+        return arguments_of(kind, TRAINING_ROUTES, rng)
+    reports = {"report_beams": int(rng.integers(1, 5)), "report_delay_slots": int(rng.integers(4))}
+    if kind == "nyu":
+        return DRIVE | {"channel_model": "nyu"} | reports
+    city = DRIVE | {"trace": varied_munich(TRAINING_ROUTES, rng)}
+    return city | reports if rng.random() < 0.13 else city
+
+
 def play(arguments: dict, seed: int, slots: range) -> Iterator[Instance]:
     """Those slots of one episode, each with its earlier sweeps."""
     env, memory = MmwSelEnv(**arguments), Memory()

@@ -26,7 +26,7 @@ def tracking(logs: np.ndarray, **options: int) -> object:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=1500)
+    parser.add_argument("--steps", type=int, default=250)
     steps, rng = parser.parse_args().steps, np.random.default_rng(0)
     training = {name: solved_rows(name, EPISODES, is_training=True) for name in SETS}
     validation = {name: solved_rows(name, 24, is_training=False) for name in SETS}

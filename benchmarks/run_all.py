@@ -6,6 +6,9 @@ from pathlib import Path
 
 NOT_BENCHMARKS = {
     "deepsense.py",  # it needs files that are not ours to ship
+    "drive_data.py",
+    "drive_filter.py",  # these two are recipes, and take long
+    "drive_network.py",
     "release.py",
     "run_all.py",
     "saved_problems.py",

@@ -40,9 +40,9 @@ def _rl_command(algorithm: str) -> Callable[..., None]:
         policy: Annotated[
             str | None,
             optional(
-                "selector (ours, for any size), mlp (SB3's own), associations or best_links. "
-                "Default: associations on Traffic, best_links on Starter or with "
-                "--link-adaptation agent, else selector."
+                "selector (ours, for any size), mlp (SB3's own), associations, backoffs or "
+                "best_links. Default: associations on Traffic, backoffs on Drive, best_links on "
+                "Starter, else selector."
             ),
         ] = None,
         observation: Annotated[str, typer.Option(help="For mlp: raw, scaled or compact.")] = "raw",

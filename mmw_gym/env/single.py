@@ -168,12 +168,9 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         streams = self.np_random, self._channel_rng, self._weights_rng, self._sensor_rng
         stand_ins: dict[int, Any] = {id(stream): rng.spawn(1)[0] for stream in streams}
         stand_ins[id(self._renderer)] = Renderer(on_screen=False)
-        if isinstance(self.channel, TraceChannel):
-            stand_ins[id(self.channel.trace)] = self.channel.trace
-            if self.channel.trace.shape[0] > 1 and not self.config.independent_drops:
-                doubt(
-                    "a fork of a trace holds its true future, so a plan made on it is no fair score"
-                )
+        is_recorded = isinstance(self.channel, TraceChannel) and self.channel.trace.shape[0] > 1
+        if is_recorded and not self.config.independent_drops:
+            doubt("a fork of a trace holds its true future, so a plan made on it is no fair score")
         fork = deepcopy(self, stand_ins)
         redraw(fork.channel, rng)
         redraw(fork._sensor, rng)

@@ -12,7 +12,8 @@ import numpy as np
 
 from mmw_agents.evaluation.pipeline.marks import MARK
 from mmw_agents.evaluation.report.training_report import read_filter, warn_if_unfinished
-from mmw_agents.learning.networks.predictor import Predictive, Predictor
+from mmw_agents.learning.networks.forecaster import Forecaster, Forecasting
+from mmw_agents.learning.networks.predictor import BeamNetwork, Predictive, Predictor
 from mmw_agents.learning.networks.selector import Selector
 from mmw_agents.learning.networks.storage import fill, mark, read_tensors
 from mmw_agents.solution import Model, Seed, Solver
@@ -22,6 +23,7 @@ from mmw_gym.support.errors import InputError
 from mmw_gym.support.machine import require
 
 MODEL_FILE, UNTRAINED_FILE, ZIP_FILE = "model.safetensors", "untrained.safetensors", "sb3.zip"
+_NETWORKS: dict[str, Any] = {"selector": Selector, "predictor": Predictor, "forecaster": Forecaster}
 _SHIPPED = Path(__file__).with_name("weights") / "learned.safetensors"
 
 
@@ -38,6 +40,13 @@ def load_learned_handover() -> Solver:
 def load_predictive(untrained: bool = False, seed: Seed = 0, **options: Any) -> Solver:
     """The predictor that comes with the package, as an agent with the `options` of `Predictive`."""
     return load_model(_SHIPPED.with_stem("predictive"), untrained, seed, **options)
+
+
+def load_learned_drive(
+    untrained: bool = False, seed: Seed = 0, iterations: int | None = None
+) -> Solver:
+    """The forecaster that comes with the package, as an agent."""
+    return load_model(_SHIPPED.with_stem("learned_drive"), untrained, seed, iterations=iterations)
 
 
 def load_model(
@@ -93,9 +102,9 @@ def _marked_filter(cities: list[str], /, seed: Seed = 0, **options: Any) -> Solv
     return solver
 
 
-def _finish(solver: Solver | Predictor, untrained: bool, /, seed: Seed, **options: Any) -> Solver:
+def _finish(solver: Solver | BeamNetwork, untrained: bool, /, seed: Seed, **options: Any) -> Solver:
     if untrained:
-        if not isinstance(solver, Selector | Predictor):
+        if not isinstance(solver, Selector | BeamNetwork):
             raise InputError(
                 "untrained=true needs our own network, or a run with its first weights"
             )
@@ -103,20 +112,24 @@ def _finish(solver: Solver | Predictor, untrained: bool, /, seed: Seed, **option
         first_seed = int(np.random.default_rng(copy.deepcopy(seed)).integers(2**31))
         arguments = solver.sizes if isinstance(solver, Selector) else solver.arguments()
         solver = solver.seeded(first_seed, **arguments)
-    valid = ("doubt", "fear", "iterations") if isinstance(solver, Predictor) else ()
+    valid = ["iterations"] if isinstance(solver, BeamNetwork) else []
+    valid += ["doubt", "fear"] if isinstance(solver, Predictor) else []
     if unknown := options.keys() - set(valid):
         names = ", ".join(["untrained", *valid])
         raise InputError(f"this model has no option {min(unknown)!r}; its options: {names}")
-    return Predictive(solver, seed=seed, **options) if isinstance(solver, Predictor) else solver
+    if not isinstance(solver, BeamNetwork):
+        return solver
+    agent: Any = Predictive if isinstance(solver, Predictor) else Forecasting
+    return agent(solver, seed=seed, **options)
 
 
-def _open(path: Path) -> Solver | Predictor:
+def _open(path: Path) -> Solver | BeamNetwork:
     tensors, header = read_tensors(path)
     try:
         if "stock" in header:
             return _sb3().rebuild(header, tensors, path)
-        kind = "predictor" if "predictor" in header else "selector"
-        network = (Predictor if kind == "predictor" else Selector).seeded(0, **header[kind])
+        kind = next((name for name in _NETWORKS if name in header), "selector")
+        network = _NETWORKS[kind].seeded(0, **header[kind])
     except (KeyError, TypeError) as error:
         raise InputError(f"{path} describes no model; in a run, use {MODEL_FILE}") from error
     fill(network, tensors, path)

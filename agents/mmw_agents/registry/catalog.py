@@ -81,6 +81,8 @@ CATALOG = {row.name: row for row in (
                "For measured RSS: follows each link and hedges by its doubt, then searches"),
     SolverInfo("predictive", "learning.loading:load_predictive", "#9467bd",
                "For measured RSS: a trained network estimates the channel, then searches"),
+    SolverInfo("learned_drive", "learning.loading:load_learned_drive", "#7b4173",
+               "For Drive: a network forecasts the powers to plan with, then searches"),
 )}
 # fmt: on
 SOLVER_NAMES = tuple(CATALOG)

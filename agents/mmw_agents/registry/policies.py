@@ -12,10 +12,12 @@ from gymnasium import spaces
 
 from mmw_agents.registry.user_solvers import checked, name_of, naming_faults
 from mmw_agents.solution import Attachable, Solution, Solver, solution_of, takes_problem
-from mmw_agents.solvers.stages import Stage, Staged, Wishes
+from mmw_agents.solvers.measured.backoffs import LinkFeatures, link_spaces, mcs_of
+from mmw_agents.solvers.measured.tracking import Tracking
+from mmw_agents.solvers.stages import Estimate, Stage, Staged, Wishes
 from mmw_agents.solvers.traffic.choices import Choices, association_spaces, ue_spaces
 from mmw_agents.solvers.traffic.schedulers import SCHEDULERS
-from mmw_gym import InputError, Problem
+from mmw_gym import InputError, Problem, Schedule
 from mmw_gym.env.knowledge import TRAFFIC_KEYS, LiveEnv, observation_of
 from mmw_gym.env.shortlist import Shortlist, shortlist_spaces
 from mmw_gym.env.views import ACTION_VIEWS, OBSERVATION_VIEWS, View
@@ -52,7 +54,7 @@ class StockSolver:  # stored manifests know it by this name
             getattr(owner, name, None) for name in ("observation_space", "action_space")
         )
         self._views: dict[View, View] = {}
-        self._is_in_episode, self._state = False, None
+        self._is_in_episode, self._state, self._links = False, None, LinkFeatures()
 
     @property
     def has_memory(self) -> bool:
@@ -64,7 +66,7 @@ class StockSolver:  # stored manifests know it by this name
 
     def attach(self, env: LiveEnv) -> None:
         """A recurrent policy remembers from here on. Unattached, it meets each problem afresh."""
-        self._is_in_episode, self._state = True, None
+        self._is_in_episode, self._state, self._links = True, None, LinkFeatures()
         if isinstance(self.policy, Attachable):
             self.policy.attach(env)
 
@@ -101,11 +103,22 @@ class StockSolver:  # stored manifests know it by this name
         return self._solve_in_a_view(problem)
 
     def as_solver(self, scheduler: str = "max_weight") -> Solver:
-        """Itself or, with the spaces of `Associations`, a handover rule over that scheduler."""
+        """Itself, or the agent that it is a stage of, going by its spaces.
+
+        That is a handover rule over that scheduler, or a rule for back-offs after `tracking`.
+        """
+        if self.spaces == link_spaces():
+            return Staged(**Tracking().stages, mcs_rule=Stage(self._choose_mcs, self.attach))
         shape = getattr(self.spaces[1], "shape", None)
         if self.spaces not in (ue_spaces(), shape and association_spaces(shape[0])):
             return self
         return Staged(SCHEDULERS[scheduler](), handover=Stage(self._choose_aps, self.attach))
+
+    def _choose_mcs(
+        self, problem: Problem, schedule: Schedule, sinr_db: np.ndarray, estimate: Estimate | None
+    ) -> np.ndarray:
+        choice = self.act(self._links.observe(problem, schedule, sinr_db, estimate))
+        return mcs_of(choice, problem, sinr_db)
 
     def _choose_aps(self, problem: Problem) -> Wishes:
         # A policy for one UE takes all UEs as its batch, and so serves any size.

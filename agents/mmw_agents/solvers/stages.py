@@ -1,6 +1,7 @@
 """An agent in stages: an estimator, a handover rule, a scheduler and an MCS rule."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
@@ -61,8 +62,12 @@ class Stage:
         is_users = not type(part).__module__.startswith("mmw_agents.")
         return cls(getattr(part, method, part), attach, is_users)
 
-    def __call__(self, problem: Problem, *more: Any) -> Any:
-        return self.run(copy.copy(problem) if self.is_users else problem, *more)
+    @property
+    def takes_estimate(self) -> bool:
+        return "estimate" in inspect.signature(self.run).parameters
+
+    def __call__(self, problem: Problem, *more: Any, **named: Any) -> Any:
+        return self.run(copy.copy(problem) if self.is_users else problem, *more, **named)
 
 
 class Staged:
@@ -76,7 +81,7 @@ class Staged:
         estimator: From readings that hold their `earlier_rss_dbm` to an `Estimate`, or to one
             array that stands for both its parts.
         handover: From the estimated problem to `Wishes`, or to their `ap` alone.
-        mcs_rule: As `McsRule.choose`.
+        mcs_rule: As `McsRule.choose`. It is also given the `estimate`, or None, if it takes one.
     """
 
     def __init__(
@@ -147,9 +152,9 @@ class Staged:
             )
         if self.mcs_rule is None:
             return solution
-        return solution.with_mcs(
-            problem, self.mcs_rule(problem, solution.schedule, solution.sinr_db)
-        )
+        more = {"estimate": estimate} if self.mcs_rule.takes_estimate else {}
+        mcs = self.mcs_rule(problem, solution.schedule, solution.sinr_db, **more)
+        return solution.with_mcs(problem, mcs)
 
 
 def _checked_estimate(answer: Any, problem: Problem) -> Estimate:

@@ -19,6 +19,7 @@ from mmw_agents.parallel.frozen import FrozenAgent
 from mmw_agents.parallel.snapshot import Contents, Snapshot
 from mmw_agents.registry import Agent, Blueprint
 from mmw_agents.registry.spec import AgentSpec, split_specs
+from mmw_agents.registry.staging import METHODS
 from mmw_agents.solution import BOUND_TOLERANCE, Attachable
 from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
@@ -41,6 +42,8 @@ class Labeler:
         blueprint, known = Blueprint.of(agent), _without_threads(agent)
         self.name, self.checksums = sources.describe_agent(known)
         self.frozen = FrozenAgent(self.name, blueprint)
+        for stage in filter(None, map(blueprint.options.get, ("scheduler", *METHODS))):
+            self.checksums |= sources.describe_agent(stage)[1]  # a model's file or folder
         code: object = blueprint.source, blueprint.options
         if any(isinstance(each, str) and ":" in each for each in blueprint.options.values()):
             code = code, self.frozen.snapshot.contents.digest  # such as of mcs_rule=mine.py:Rule

@@ -59,6 +59,6 @@ def test_a_model_that_names_none_gets_a_back_off():
 
 def test_training_chooses_a_policy_that_fits(tmp_path):
     report = train_rl(tmp_path, "a2c", ADAPTIVE, steps=16, eval_instances=2)
-    assert report.settings["policy"] == "best_links"
+    assert report.settings["policy"] == "backoffs"
     with pytest.raises(InputError, match="SelectorPolicy names no MCS"):
         PPO(SelectorPolicy, MmwSelEnv(**ADAPTIVE))

@@ -17,8 +17,8 @@ from mmw_gym.env.config import ARGUMENTS
 from mmw_gym.env.sensing import Readings
 
 YARDSTICK = "(yardstick)"
-BACKOFF_DB = 0.25
-"""For each slot of delay. The best on Drive's validation sets."""
+BACKOFF_DB = 1.25
+"""For each slot of delay. The best of 0 to 2 dB on other seeds and in Munich."""
 
 
 class LateTruth:

@@ -1,7 +1,7 @@
 """A network that estimates each AP-UE pair's beams from its readings, and the agent built on it."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import torch
@@ -34,11 +34,8 @@ class Belief(NamedTuple):
     error_db: Tensor
 
 
-class Predictor(nn.Module):
-    """Reads one AP-UE pair at a time, and so serves any number of APs and UEs.
-
-    A perceptron sees all of the pair's readings, relative to the strongest. A small second one then
-    weighs each beam's own readings against what the first makes of the rest.
+class BeamNetwork(nn.Module):
+    """What networks for one codebook share: a perceptron over all of a pair's beams, and a file.
 
     Args:
         num_beams: Of the codebook.
@@ -47,8 +44,17 @@ class Predictor(nn.Module):
         num_rounds: Residual blocks.
     """
 
+    kind: str
+    """Its name in a file's header."""
+
     def __init__(
-        self, num_beams: int, codebooks: Sequence[str], width: int = 192, num_rounds: int = 2
+        self,
+        num_beams: int,
+        codebooks: Sequence[str],
+        width: int,
+        num_rounds: int,
+        beam_features: int,
+        pair_features: int,
     ) -> None:
         super().__init__()
         self.num_beams, self.codebooks = check_int("num_beams", num_beams, 1, 4096), list(codebooks)
@@ -56,24 +62,17 @@ class Predictor(nn.Module):
             "width": check_int("width", width, 1, 4096),
             "num_rounds": check_int("num_rounds", num_rounds, 1, 64),
         }
-        self.is_circular = all("horn" in name for name in self.codebooks) and bool(codebooks)
-        self.embed = nn.Linear(_BEAM_FEATURES * num_beams + _PAIR_FEATURES, width)
+        self.embed = nn.Linear(beam_features * num_beams + pair_features, width)
         self.blocks = nn.ModuleList(
             nn.Sequential(
                 nn.LayerNorm(width), nn.Linear(width, width), nn.SiLU(), nn.Linear(width, width)
             )
             for _ in range(num_rounds)
         )
-        self.context = nn.Linear(width, num_beams * _CONTEXT_WIDTH)
-        self.by_beam = nn.Sequential(
-            nn.Linear(_CONTEXT_WIDTH + _BEAM_FEATURES, _BEAM_WIDTH),
-            nn.ReLU(inplace=True),
-            nn.Linear(_BEAM_WIDTH, 2),
-        )
 
     @classmethod
-    def seeded(cls, seed: int, **arguments: Any) -> "Predictor":
-        """An untrained predictor, made without touching torch's global random stream."""
+    def seeded(cls, seed: int, **arguments: Any) -> Self:
+        """An untrained network, made without touching torch's global random stream."""
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             return cls(**arguments)
@@ -83,7 +82,45 @@ class Predictor(nn.Module):
 
     def save(self, path: PathLike, overwrite: bool = False) -> None:
         """Write a `.safetensors` file, which is accepted wherever an agent's name is."""
-        write_network(path, self, {"predictor": self.arguments()}, overwrite)
+        write_network(path, self, {self.kind: self.arguments()}, overwrite)
+
+    def check_beams(self, problem: ObservedProblem) -> None:
+        count, known, given = self.num_beams, self.codebooks, problem.codebook
+        trained = f"it was trained on {count} beams of {' or '.join(known) or 'a trace'}"
+        advice = "use filtered, or train one on these beams with `mmw train`"
+        if problem.num_beams != count or (given and known and given not in known):
+            raise InputError(
+                f"this model does not fit the codebook: {trained}, not {problem.num_beams} of "
+                f"{given or 'this one'}; {advice}"
+            )
+        if bool(known) != bool(given):
+            errors.doubt(
+                f"this model cannot know that the beams are its own: {trained}, and these are of "
+                f"{given or 'no named codebook'}. On other beams it can do far worse than a "
+                f"filter; {advice}"
+            )
+
+
+class Predictor(BeamNetwork):
+    """Reads one AP-UE pair at a time, and so serves any number of APs and UEs.
+
+    A perceptron sees all of the pair's readings, relative to the strongest. A small second one then
+    weighs each beam's own readings against what the first makes of the rest.
+    """
+
+    kind = "predictor"
+
+    def __init__(
+        self, num_beams: int, codebooks: Sequence[str], width: int = 192, num_rounds: int = 2
+    ) -> None:
+        super().__init__(num_beams, codebooks, width, num_rounds, _BEAM_FEATURES, _PAIR_FEATURES)
+        self.is_circular = all("horn" in name for name in self.codebooks) and bool(codebooks)
+        self.context = nn.Linear(width, num_beams * _CONTEXT_WIDTH)
+        self.by_beam = nn.Sequential(
+            nn.Linear(_CONTEXT_WIDTH + _BEAM_FEATURES, _BEAM_WIDTH),
+            nn.ReLU(inplace=True),
+            nn.Linear(_BEAM_WIDTH, 2),
+        )
 
     def forward(self, snr_db: Tensor, age: Tensor) -> Belief:
         """From the readings `[pair, sweep, beam]` and their age `[pair, beam]`, see `by_pair`."""
@@ -141,20 +178,7 @@ class Predictive(EstimatingSolver):
         self.doubt, self.fear = check_float("doubt", doubt, -9, 9), check_float("fear", fear, -9, 9)
 
     def check_beams(self, problem: ObservedProblem) -> None:
-        count, known, given = self.predictor.num_beams, self.predictor.codebooks, problem.codebook
-        trained = f"it was trained on {count} beams of {' or '.join(known) or 'a trace'}"
-        advice = "use filtered, or train one on these beams with `mmw train`"
-        if problem.num_beams != count or (given and known and given not in known):
-            raise InputError(
-                f"this model does not fit the codebook: {trained}, not {problem.num_beams} of "
-                f"{given or 'this one'}; {advice}"
-            )
-        if bool(known) != bool(given):
-            errors.doubt(
-                f"this model cannot know that the beams are its own: {trained}, and these are of "
-                f"{given or 'no named codebook'}. On other beams it can do far worse than a "
-                f"filter; {advice}"
-            )
+        self.predictor.check_beams(problem)
 
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
         with torch.inference_mode():

@@ -22,6 +22,7 @@ from mmw_agents.learning.networks.storage import fill, mark, write_network
 from mmw_agents.learning.sb3.policy import SelectorPolicy
 from mmw_agents.registry.policies import StockSolver
 from mmw_agents.solution import Model, Solver
+from mmw_agents.solvers.measured.backoffs import link_spaces
 from mmw_agents.solvers.traffic.choices import ue_spaces
 from mmw_gym.env.shortlist import shortlist_spaces
 from mmw_gym.env.views import View
@@ -77,7 +78,7 @@ def save_stock(policy: BasePolicy, view: View, path: PathLike) -> None:
 
 
 def save_wrapped(policy: BasePolicy, kind: str, num_aps: int, path: PathLike, **more: str) -> None:
-    """The same for the `kind` "best_links", or "associations" with `more` as for `solver_of`."""
+    """The same for the `kind` "best_links", "backoffs" or "associations"; see `solver_of`."""
     description = {"kind": kind, "num_aps": num_aps, **more}
     write_network(path, policy, {"stock": description}, overwrite=True)
 
@@ -88,6 +89,7 @@ def rebuild(header: dict[str, Any], tensors: dict[str, Tensor], path: Path) -> S
         check_size(description["num_aps"], 1, 1)
         known = {
             "associations": ue_spaces(),
+            "backoffs": link_spaces(),
             "best_links": shortlist_spaces(description["num_aps"]),
         }
         plain = ActorCriticPolicy(*known[description["kind"]], _NO_LEARNING, ortho_init=False)

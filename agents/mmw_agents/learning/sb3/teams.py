@@ -8,16 +8,21 @@ from gymnasium.spaces import Box, Discrete
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mmw_agents.registry import attach
+from mmw_agents.solvers.measured.backoffs import LinkFeatures, link_spaces, mcs_of
+from mmw_agents.solvers.measured.tracking import Tracking
+from mmw_agents.solvers.stages import Estimate, Stage, Staged
 from mmw_agents.solvers.traffic.choices import ue_spaces
 from mmw_agents.solvers.traffic.schedulers import SCHEDULERS
 from mmw_agents.wrappers.associations import Associations
-from mmw_gym import MmwSelEnv
+from mmw_gym import MmwSelEnv, Problem, Schedule
 from mmw_gym.env.rewards import BITS_PER_GBIT
 from mmw_gym.env.views import BACKLOG_UNIT_BITS
 
 _MAX_CHARGE = 8.0
 """In 1e8 bits. Uncapped, the price of a drop or the queue of a lost UE would drown its batch."""
 _CREDIT_PER_UNIT = -0.1
+_QUICK_KICKS = 10
 
 
 class Team(Protocol):
@@ -110,3 +115,46 @@ class UeTeam:
 
     def _serving_ap(self) -> np.ndarray:
         return self._base.observe(copy=False)["serving_ap"].copy()
+
+
+class LinkTeam:
+    """`tracking` schedules, and each AP chooses its link's back-off.
+
+    An AP earns what its link delivers in bit/s/Hz, less what its MCS would be worth with no
+    back-off. No choice changes the latter, which keeps the link's quality out of the credit.
+    """
+
+    def __init__(self, arguments: dict[str, Any]) -> None:
+        self._env = MmwSelEnv(**arguments)
+        self._solver = Staged(
+            **Tracking(iterations=_QUICK_KICKS).stages, mcs_rule=Stage(self._look)
+        )
+        self.size = self._env.config.num_rows
+        self.observation_space, self.action_space = link_spaces()
+
+    def reset(self, seed: int | None) -> np.ndarray:
+        self._env.reset(seed=seed)
+        attach(self._solver, self._env)
+        self._links = LinkFeatures()
+        return self._schedule()
+
+    def step(self, choices: np.ndarray) -> tuple[np.ndarray, np.ndarray, bool]:
+        planned, rates = self._solution.schedule, self._problem.radio.rates
+        mcs = mcs_of(choices, self._problem, np.asarray(self._solution.sinr_db))
+        *_, has_ended, info = self._env.step(
+            self._env.encode(Schedule(planned.ue, planned.beam, mcs))
+        )
+        delivered = info["rates_bps"][planned.ue] / self._problem.bandwidth_hz
+        credits = planned.active * (delivered - rates.mcs_table[planned.mcs, 1])
+        return self._schedule(), credits, has_ended
+
+    def _schedule(self) -> np.ndarray:
+        self._problem = self._env.observed_problem
+        self._solution = self._solver.solve(self._problem)
+        return self._features
+
+    def _look(
+        self, problem: Problem, schedule: Schedule, sinr_db: np.ndarray, estimate: Estimate | None
+    ) -> np.ndarray:
+        self._features = self._links.observe(problem, schedule, sinr_db, estimate)
+        return problem.radio.rates.best_mcs(sinr_db)

@@ -22,7 +22,7 @@ from mmw_agents.evaluation.studies.held_out import HeldOut, HeldOutEpisodes
 from mmw_agents.learning.loading import ZIP_FILE
 from mmw_agents.learning.sb3.policy import SelectorPolicy
 from mmw_agents.learning.sb3.solver import StockSolver, save_stock, save_wrapped, solver_of
-from mmw_agents.learning.sb3.teams import SharedVecEnv, UeTeam
+from mmw_agents.learning.sb3.teams import LinkTeam, SharedVecEnv, UeTeam
 from mmw_agents.learning.sb3.vec_env import MmwSelVecEnv
 from mmw_agents.learning.training.run import Learner, Run, open_run
 from mmw_agents.parallel import sources
@@ -57,7 +57,9 @@ class _Policy(NamedTuple):
         tuning: By algorithm, what differs from SB3's defaults. A `learning_rate` here falls to 0.
         make_envs: Given the view and the env's arguments, and any `scheduler`.
         save: Given the policy and the view, then a path and any `scheduler`.
-        per_ue: Each UE is a sample of its own, and at first tends to keep its AP.
+        members: The field of the env's configuration that counts the samples of one step, if each
+            UE or each link is a sample of its own.
+        first_logit: Makes choice 0 likelier at first.
     """
 
     network: str | type[SelectorPolicy]
@@ -66,7 +68,8 @@ class _Policy(NamedTuple):
     save: Callable[..., None]
     baselines: tuple[str, ...] = ("ngub1",)
     gamma: float | None = None
-    per_ue: bool = False
+    members: str | None = None
+    first_logit: float = 0.0
     keeps_reward: bool = True
 
 
@@ -98,7 +101,21 @@ _POLICIES = {
             policy, "associations", view.shape[0], path, **more
         ),
         gamma=0.95,
-        per_ue=True,
+        members="num_ues",
+        first_logit=_STAYING_LOGIT,
+    ),
+    "backoffs": _Policy(
+        "MlpPolicy",
+        {
+            "ppo": {"learning_rate": 1e-3, "n_steps": 64, "n_epochs": 3, "ent_coef": 0.01},
+            "a2c": {"learning_rate": 1e-3, "n_steps": 8, "normalize_advantage": True},
+        },
+        lambda view, given: SharedVecEnv([LinkTeam(given) for _ in range(_NUM_TEAMS)]),
+        lambda policy, view, path: save_wrapped(policy, "backoffs", view.shape[0], path),
+        baselines=("tracking", "tracking:olla=true"),
+        members="num_rows",
+        first_logit=1.0,
+        keeps_reward=False,
     ),
     "best_links": _Policy(
         "MlpPolicy",
@@ -140,9 +157,10 @@ def train_rl(
         steps: Env steps, rounded up to whole rollouts.
         policy: "selector" for `SelectorPolicy`, or "mlp" for SB3's `MultiInputPolicy`. "best_links"
             is SB3's `MlpPolicy` behind `BestLinks`, and "associations" one that all UEs share
-            behind `Associations`. Default: the last where handovers take time and the reward is
-            `delay`, "best_links" on the Starter task or where the action names an MCS, and
-            otherwise the selector.
+            behind `Associations`. "backoffs" is one that all links share, to back off from the
+            SINR that `tracking` expects. Default: "associations" where handovers take time and the
+            reward is `delay`, "backoffs" where the action names an MCS and the RSS is measured,
+            "best_links" on the Starter task or with an MCS on the truth, and else the selector.
         observation, action: For "mlp", the views of `MmwSelVecEnv`.
         masks: For "mlp" and "ppo", use MaskablePPO.
         scheduler: For "associations", what schedules each AP's own UEs, in training and in the
@@ -164,6 +182,7 @@ def train_rl(
     if policy is None:
         is_planned = config.handover_slots and config.reward == "delay"
         usual = "best_links" if is_starter or config.num_mcs else "selector"
+        usual = "backoffs" if config.num_mcs and config.is_measured and not is_starter else usual
         policy = "associations" if is_planned else usual
     policy = check_choice("policy", policy, _POLICIES)
     _check_combination(algorithm, policy, config, view, check_bool("masks", masks))
@@ -199,8 +218,8 @@ def train_rl(
             options["policy_kwargs"] = config.radio.to_dict()
         kind: Any = MaskablePPO if masks else PPO if algorithm == "ppo" else A2C
         model = kind(chosen.network, envs, **options)
-        if chosen.per_ue:
-            model.policy.state_dict()["action_net.bias"][0] = _STAYING_LOGIT
+        if chosen.first_logit:
+            model.policy.state_dict()["action_net.bias"][0] = chosen.first_logit
         envs.seed(int(rng.integers(2**32, 2**62)))  # far from the seeds of any evaluation
         solver = solver_of(StockSolver(model.policy), **stages)
         save = partial(chosen.save, model.policy, view, **stages)
@@ -236,6 +255,8 @@ def _check_combination(
         )
     if policy == "associations" and not (config.has_handovers and config.reward == "delay"):
         raise InputError("the policy 'associations' needs handover_slots and the reward 'delay'")
+    if policy == "backoffs" and not config.num_mcs:
+        raise InputError("the policy 'backoffs' needs link_adaptation='agent', as on Drive")
     if masks and algorithm != "ppo":
         raise InputError("masks need ppo, since sb3-contrib has no maskable A2C")
 
@@ -257,8 +278,10 @@ def _tuning(
         has_future = config.weights == "queue" or config.needs_planning
         gamma = policy.gamma or (_QUEUE_GAMMA if has_future else 0.0)
     tuning = {**policy.tuning[algorithm], "gamma": check_float("gamma", gamma, 0, 1)}
-    if algorithm == "ppo" and policy.per_ue:
-        tuning["batch_size"] = tuning["n_steps"] * config.num_ues  # one team's rollout
+    if algorithm == "ppo" and policy.members:
+        tuning["batch_size"] = tuning["n_steps"] * getattr(
+            config, policy.members
+        )  # one team's rollout
     if rate is not None:
         tuning["learning_rate"] = check_float("learning_rate", rate, positive=True)
     return tuning
@@ -278,7 +301,9 @@ def _held_out(arguments: dict[str, Any], count: int, reference: Agent) -> HeldOu
 def _learn(
     model: OnPolicyAlgorithm, run: Run, policy: _Policy, config: SettledConfig, falls: bool
 ) -> None:
-    samples_per_step = config.num_ues if policy.per_ue else 1  # SB3 counts samples
+    samples_per_step = (
+        getattr(config, policy.members) if policy.members else 1
+    )  # SB3 counts samples
     is_in_gbps = config.pays_rates and policy.keeps_reward
     model.num_timesteps = run.step * samples_per_step
     if run.step < run.steps:

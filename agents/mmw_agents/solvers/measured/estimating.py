@@ -11,12 +11,6 @@ from mmw_agents.solvers.stages import Estimate, Stage, Staged
 from mmw_gym import ObservedProblem
 
 
-class QuickSearch(Search):
-    """An estimate is too rough to repay a long search."""
-
-    kicks_per_ap = 6
-
-
 class EstimatingSolver(Staged, ABC):
     """Estimates the channel from the readings so far, and runs `search` on the estimate.
 
@@ -25,8 +19,12 @@ class EstimatingSolver(Staged, ABC):
         seed: Draws the kicks.
     """
 
+    kicks_per_ap = 6  # an estimate is too rough to repay a long search
+
     def __init__(self, iterations: int | None, seed: Seed) -> None:
-        super().__init__(QuickSearch(iterations=iterations, seed=seed), Stage(self._estimate_of))
+        search = Search(iterations=iterations, seed=seed)
+        search.kicks_per_ap = self.kicks_per_ap
+        super().__init__(search, Stage(self._estimate_of))
 
     @abstractmethod
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:

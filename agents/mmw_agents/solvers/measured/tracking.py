@@ -39,27 +39,51 @@ class Settings(NamedTuple):
         fear: Interference counts as this many doubts stronger.
     """
 
-    fill_db: float = 1.0
-    lobe_db: float = 27.0
-    fill_share: float = 0.1
-    scarce_share: float = 0.5
-    fill_weight: float = 0.5
-    memory_slots: float = 6.0
-    jump_db: float = 6.0
-    trend: float = 0.2
-    level_gain: float = 0.6
-    level_gate_db: float = 2.0
-    floor_pull: float = 0.5
-    floor_db: float = 4.0
-    noise_db: float = 2.0
-    drift_db: float = 0.4
-    scatter: float = 0.4
-    slope_doubt: float = 0.05
-    change_doubt: float = 0.4
-    doubt: float = 1.0
-    margin_db: float = 0.5
-    fill_doubt_db: float = 2.0
-    fear: float = 0.4
+    fill_db: float = 0.99
+    lobe_db: float = 23.6
+    fill_share: float = 0.05
+    scarce_share: float = 0.2
+    fill_weight: float = 0.98
+    memory_slots: float = 4.94
+    jump_db: float = 10.59
+    trend: float = 0.27
+    level_gain: float = 0.32
+    level_gate_db: float = 1.3
+    floor_pull: float = 0.37
+    floor_db: float = 4.15
+    noise_db: float = 1.85
+    drift_db: float = 0.56
+    scatter: float = 0.21
+    slope_doubt: float = 0.02
+    change_doubt: float = 0.59
+    doubt: float = 0.58
+    margin_db: float = 1.47
+    fill_doubt_db: float = 5.47
+    fear: float = 0.36
+
+
+class Sweeps(NamedTuple):
+    """The beams that were swept together, in groups from the youngest on.
+
+    Attributes:
+        bounds_dbm: `[back, AP, UE, group]`, the most that an unreported beam can have been. It lay
+            under the weakest beam of a full report, or else it went undetected.
+        group: `[AP, beam]`.
+        ages: `[group]`, in slots.
+        report_beams: How many beams a full report has.
+    """
+
+    bounds_dbm: np.ndarray
+    group: np.ndarray
+    ages: np.ndarray
+    report_beams: int
+
+    @classmethod
+    def of(cls, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> "Sweeps":
+        ages, group = np.unique(age, return_inverse=True)
+        group, least_dbm = group.reshape(age.shape), noise_dbm - DETECTION_MARGIN_DB
+        bounds_dbm, report_beams = _bounds(readings_dbm, group, len(ages), least_dbm)
+        return cls(bounds_dbm, group, ages.astype(float), report_beams)
 
 
 class Tracking(EstimatingSolver):
@@ -77,16 +101,11 @@ class Tracking(EstimatingSolver):
         self.settings = Settings(**{k: check_float(k, v, 0, 100) for k, v in settings.items()})
 
     def estimate(self, readings_dbm: np.ndarray, age: np.ndarray, noise_dbm: float) -> Estimate:
-        is_swept = age < NEVER_SWEPT
-        ages, sweep = np.unique(age, return_inverse=True)
-        cycle_slots = max(np.count_nonzero(ages < NEVER_SWEPT), 1)
-        sweep, parts = sweep.reshape(age.shape), np.empty((2, *readings_dbm.shape[1:]), np.float32)
+        is_swept, sweeps = age < NEVER_SWEPT, Sweeps.of(readings_dbm, age, noise_dbm)
+        cycle_slots = max(float(np.count_nonzero(sweeps.ages < NEVER_SWEPT)), 1.0)
+        parts = np.empty((2, *readings_dbm.shape[1:]), np.float32)
         least_dbm = noise_dbm - DETECTION_MARGIN_DB
-        bounds_dbm, report_beams = _bounds(readings_dbm, sweep, len(ages), least_dbm)
-        timing = ages.astype(float), float(cycle_slots)
-        _follow(
-            readings_dbm, bounds_dbm, sweep, *timing, report_beams, least_dbm, self.settings, parts
-        )
+        _follow(readings_dbm, *sweeps, cycle_slots, least_dbm, self.settings, parts)
         signal_dbm, interference_dbm = parts.clip(RSS_FLOOR_DBM, MAX_POWER_DBM)
         signal_dbm = np.where(is_swept[:, None], signal_dbm, RSS_FLOOR_DBM)
         return Estimate(signal_dbm, interpolate(interference_dbm, is_swept)[0])
@@ -96,10 +115,6 @@ class Tracking(EstimatingSolver):
 def _bounds(
     readings_dbm: np.ndarray, sweep: np.ndarray, num_sweeps: int, least_dbm: float
 ) -> tuple[np.ndarray, int]:
-    """The most that an unreported beam can be, `[back, AP, UE, sweep]`, and a report's size.
-
-    It lay under the weakest beam of a full report, or else it went undetected.
-    """
     num_back, num_aps, num_ues, num_beams = readings_dbm.shape
     weakest_dbm = np.full((num_back, num_aps, num_ues, num_sweeps), np.inf)
     count, full = np.zeros(weakest_dbm.shape), np.ones(num_sweeps)
@@ -123,8 +138,8 @@ def _follow(
     bounds_dbm: np.ndarray,
     sweep: np.ndarray,
     ages: np.ndarray,
-    cycle_slots: float,
     report_beams: int,
+    cycle_slots: float,
     least_dbm: float,
     tuned: Settings,
     parts: np.ndarray,
