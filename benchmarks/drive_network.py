@@ -25,6 +25,7 @@ from torch.nn.functional import smooth_l1_loss, softplus
 
 import mmw_agents.learning
 from mmw_agents.learning.networks.forecaster import Forecast, Forecaster, Forecasting, features
+from mmw_agents.learning.training.lessons import over_noise_db
 from mmw_agents.solvers.common.history import with_history
 from mmw_gym import MmwSelEnv
 from mmw_gym.core.rates import NEPER_PER_DB
@@ -36,11 +37,6 @@ ROWS_PER_BATCH, UES_PER_ROW, LINKS_PER_UE = 12, 4, 8
 KEPT_ROWS, FIRST_EPISODES, STEPS_PER_EPISODE = 6000, 60, 40
 TOP_SINR_DB = 25.8
 """Half a step above the highest MCS's threshold."""
-
-
-def over_noise_db(snr_db: Tensor) -> Tensor:
-    """`1 + SNR` in dB, which ignores what lies under the noise."""
-    return softplus(snr_db, beta=NEPER_PER_DB)
 
 
 def gumbel(*shape: int) -> Tensor:

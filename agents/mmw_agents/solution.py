@@ -205,6 +205,16 @@ class Attachable(Protocol):
         """Policies and benchmarks call this before the first solve of each episode."""
 
 
+def is_ours(part: object) -> bool:
+    """Whether its class is one of this package's, rather than a user's."""
+    return type(part).__module__.startswith("mmw_agents.")
+
+
+def untensored(values: Any) -> Any:
+    """A tensor as an array, without importing torch. Anything else stays as it is."""
+    return values.numpy(force=True) if hasattr(values, "detach") else values
+
+
 def has_memory(solver: Solver) -> bool:
     """Whether it must be shown the steps that are not scored."""
     return bool(getattr(solver, "has_memory", hasattr(solver, "attach")))

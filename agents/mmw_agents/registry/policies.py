@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mmw_agents.registry.user_solvers import checked, name_of, naming_faults
-from mmw_agents.solution import Attachable, Solution, Solver, solution_of, takes_problem
+from mmw_agents.solution import Attachable, Solution, Solver, solution_of, takes_problem, untensored
 from mmw_agents.solvers.measured.backoffs import LinkFeatures, link_spaces, mcs_of
 from mmw_agents.solvers.measured.tracking import Tracking
 from mmw_agents.solvers.stages import Estimate, Stage, Staged, Wishes
@@ -91,7 +91,7 @@ class StockSolver:  # stored manifests know it by this name
         if is_pair and not all(isinstance(part, int | np.integer) for part in answer):
             answer, state = answer
             self._state = state if self._is_in_episode else None
-        return answer.numpy(force=True) if hasattr(answer, "detach") else answer
+        return untensored(answer)
 
     @takes_problem
     def solve(self, problem: Problem) -> Solution:

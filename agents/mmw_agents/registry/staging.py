@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from mmw_agents.solution import Seed, Solver
+from mmw_agents.solution import Seed, Solver, is_ours
 from mmw_agents.solvers.mcs_rules import make_mcs_rule
 from mmw_agents.solvers.stages import Stage, Staged
 from mmw_gym import InputError
@@ -60,4 +60,4 @@ def assemble(base: Callable[[Seed], Solver], makers: dict[str, Maker], seed: See
 def _unchecked(solver: Any) -> Any:
     """One of our staged agents without the checks that it got for being given as an object."""
     inner = getattr(solver, "solver", None)
-    return inner if type(inner).__module__.startswith("mmw_agents.") else solver
+    return inner if is_ours(inner) else solver

@@ -21,6 +21,7 @@ from mmw_agents.solution import (
     Solution,
     Solver,
     has_memory,
+    is_ours,
     solution_of,
     takes_problem,
 )
@@ -43,7 +44,7 @@ class _CheckedSolver:  # stored manifests know it by this name
 
     @property
     def has_memory(self) -> bool:
-        if type(self.solver).__module__.startswith("mmw_agents."):
+        if is_ours(self.solver):
             return has_memory(cast(Solver, self.solver))
         return getattr(self.solver, "has_memory", True)
 

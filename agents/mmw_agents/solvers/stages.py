@@ -7,9 +7,16 @@ from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from mmw_agents.solution import Attachable, Solution, Solver, has_memory, takes_problem
+from mmw_agents.solution import (
+    Attachable,
+    Solution,
+    Solver,
+    has_memory,
+    is_ours,
+    takes_problem,
+    untensored,
+)
 from mmw_agents.solvers.common.history import Memory
 from mmw_agents.solvers.common.serving import STAY, Cells, serve
 from mmw_agents.solvers.optimal.search.solver import Search
@@ -59,12 +66,8 @@ class Stage:
     def of(cls, part: Any, method: str) -> Self:
         """From an object that has the `method`, or from a function."""
         attach = part.attach if isinstance(part, Attachable) else None
-        is_users = not type(part).__module__.startswith("mmw_agents.")
+        is_users = not is_ours(part)
         return cls(getattr(part, method, part), attach, is_users)
-
-    @property
-    def takes_estimate(self) -> bool:
-        return "estimate" in inspect.signature(self.run).parameters
 
     def __call__(self, problem: Problem, *more: Any, **named: Any) -> Any:
         return self.run(copy.copy(problem) if self.is_users else problem, *more, **named)
@@ -94,6 +97,7 @@ class Staged:
         self.scheduler, self.estimator = scheduler, estimator
         self.handover, self.mcs_rule = handover, mcs_rule
         self._memory = Memory()
+        self._shows_estimate = mcs_rule and "estimate" in inspect.signature(mcs_rule.run).parameters
 
     @property
     def stages(self) -> dict[str, Any]:
@@ -152,7 +156,7 @@ class Staged:
             )
         if self.mcs_rule is None:
             return solution
-        more = {"estimate": estimate} if self.mcs_rule.takes_estimate else {}
+        more = {"estimate": estimate} if self._shows_estimate else {}
         mcs = self.mcs_rule(problem, solution.schedule, solution.sinr_db, **more)
         return solution.with_mcs(problem, mcs)
 
@@ -160,7 +164,7 @@ class Staged:
 def _checked_estimate(answer: Any, problem: Problem) -> Estimate:
     parts = []
     for part in answer if isinstance(answer, tuple) and len(answer) == 2 else (answer, answer):
-        rss_dbm = check_real_array("an estimate", _untensored(part))
+        rss_dbm = check_real_array("an estimate", untensored(part))
         if rss_dbm.shape != problem.rss_dbm.shape:
             raise InputError(
                 f"an estimate is dBm of shape [AP, UE, beam] = {problem.rss_dbm.shape}, or a pair "
@@ -174,7 +178,7 @@ def _checked_estimate(answer: Any, problem: Problem) -> Estimate:
 def _checked_wishes(answer: Any, cells: Cells) -> Wishes:
     if not isinstance(answer, Wishes):
         answer = Wishes(answer, cells.demand)
-    ap, (num_aps, num_ues) = np.asarray(_untensored(answer.ap)), cells.is_open.shape
+    ap, (num_aps, num_ues) = np.asarray(untensored(answer.ap)), cells.is_open.shape
     if ap.shape != (num_ues,) or ap.dtype.kind not in "iu":
         raise InputError(
             f"a handover rule gives each UE's AP, as integers of shape {(num_ues,)}; got "
@@ -182,7 +186,3 @@ def _checked_wishes(answer: Any, cells: Cells) -> Wishes:
         )
     check_all("ap", ap, (ap >= STAY) & (ap < num_aps), f"there are {num_aps} APs, and -1 stays")
     return Wishes(ap, np.asarray(answer.urgency))
-
-
-def _untensored(values: Any) -> ArrayLike:
-    return values.numpy(force=True) if hasattr(values, "detach") else values

@@ -20,7 +20,7 @@ from mmw_agents.parallel.snapshot import Contents, Snapshot
 from mmw_agents.registry import Agent, Blueprint
 from mmw_agents.registry.spec import AgentSpec, split_specs
 from mmw_agents.registry.staging import METHODS
-from mmw_agents.solution import BOUND_TOLERANCE, Attachable
+from mmw_agents.solution import BOUND_TOLERANCE, Attachable, is_ours
 from mmw_gym import Problem
 from mmw_gym.support.errors import InputError
 
@@ -74,7 +74,7 @@ def _without_threads(agent: Agent) -> Agent:
     if isinstance(agent, str) and (spec := AgentSpec.parse(agent)).target.lower() == "exact":
         options = {name: value for name, value in spec.options.items() if name != "threads"}
         return spec.target + replace(spec, options=options).options_text
-    if type(agent).__module__.startswith("mmw_agents.") and hasattr(agent, "threads"):
+    if is_ours(agent) and hasattr(agent, "threads"):
         agent = copy.copy(agent)
         del vars(agent)["threads"]
     return agent

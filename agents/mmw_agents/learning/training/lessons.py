@@ -97,13 +97,13 @@ class PredictorLesson:
             batch = [column.flip(-1) for column in batch]
         snr_db, age, true_db = batch
         belief = self.network(snr_db, age)
-        miss_db = _over_noise_db(belief.snr_db) - _over_noise_db(true_db)
+        miss_db = over_noise_db(belief.snr_db) - over_noise_db(true_db)
         surprise_db = belief.error_db - miss_db.detach().abs()
         return (miss_db.square() + _ERROR_WEIGHT * surprise_db.square()).mean() / 10
 
 
-def _over_noise_db(snr_db: Tensor) -> Tensor:
-    """`1 + SNR` in dB."""
+def over_noise_db(snr_db: Tensor) -> Tensor:
+    """`1 + SNR` in dB, which ignores what lies under the noise."""
     return nn.functional.softplus(snr_db, beta=NEPER_PER_DB)
 
 
