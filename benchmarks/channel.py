@@ -1,20 +1,9 @@
-"""The channel's multipath statistics, and the error of its lazy beam gains."""
+"""The error of NYU's channel from summing a link's beam gains only once its UE has moved."""
 
 import numpy as np
+from page import Table, measure
 
-from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv
-from mmw_gym.channels.nyu.scenarios import model_parameters
-from mmw_gym.channels.nyu.validation import multipath_statistics
-
-COLUMNS = {
-    "mean_time_clusters": "clusters",
-    "mean_subpaths": "subpaths",
-    "mean_aod_lobes": "departure lobes",
-    "median_rms_delay_spread_ns": "delay spread (ns)",
-    "median_rms_asd_deg": "azimuth spread (deg)",
-    "mean_strongest_subpath_share": "strongest share",
-}
 
 
 def lazy_errors_db(codebook: str) -> list[str]:
@@ -33,18 +22,10 @@ def lazy_errors_db(codebook: str) -> list[str]:
     return [f"{e.mean():.2f}, {np.percentile(e, 99):.1f}, {e.max():.1f}" for e in errors_db]
 
 
-def main() -> None:
-    table = []
-    for scenario in ("InH", "UMi", "RMa"):
-        nlos, los = model_parameters(scenario, 60, 35)
-        for state, model in (("LOS", los), ("NLOS", nlos)):
-            statistics = multipath_statistics(model, 10_000)
-            table.append([f"{scenario} {state}", *(f"{statistics[n][0]:.3g}" for n in COLUMNS)])
-    print_table(["60 GHz, 10,000 links", *COLUMNS.values()], table)
-    print()
-    table = [[name, *lazy_errors_db(name)] for name in ("horn", "ula:16", "upa:4x8:element=3gpp")]
-    print_table(["error in dB", "strongest beam", "any usable beam"], table)
+def lazy_gains() -> Table:
+    rows = [[name, *lazy_errors_db(name)] for name in ("horn", "ula:16", "upa:4x8:element=3gpp")]
+    return ["Error (dB)", "Strongest beam", "Any usable beam"], rows
 
 
 if __name__ == "__main__":
-    main()
+    measure(__doc__, lazy_gains)

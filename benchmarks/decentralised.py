@@ -4,19 +4,17 @@ An AP sees its own RSS and each UE's backlog and serving AP. It knows nothing of
 so it can judge a handover only by how the UE's queue has fared. No solver has a part in it.
 """
 
-import argparse
-import time
-
 import numpy as np
 import torch
 from gymnasium import spaces
+from page import Table, mean_cell, measure
 from stable_baselines3 import PPO
 from stable_baselines3.common.utils import LinearSchedule
 
 from mmw_agents.learning.sb3.teams import SharedVecEnv
 from mmw_gym.multi_agent import parallel_env
 
-PACKET_BITS = 1e8
+PACKET_BITS, STEPS, EPISODES = 1e8, 200_000, 30
 NUM_OWN, NUM_FOREIGN = 2, 2
 NEARBY_RATE = 3.0
 """In nat/s/Hz. An AP is credited with the waiting of its own UEs, and of all it reaches as well."""
@@ -90,37 +88,29 @@ def untrained(seed):
     return model
 
 
-def score(name, model, seeds):
+def score(model):
+    """The wait and the share of dropped bits, as `mmw bench` counts them."""
     team, rows = AccessPoints(), []
-    for seed in seeds:
+    for seed in range(EPISODES):
         seen, has_ended = team.reset(seed), False
-        waiting = delivered = dropped = handovers = 0
+        waiting = delivered = dropped = 0
         while not has_ended:
             before = team.env.env.observe(copy=False)["backlog_bits"].sum(dtype=float)
             seen, _, has_ended = team.step(model.predict(seen, deterministic=True)[0])
             delivered += (sent := team.info["delivered_bits"].sum())
             waiting += before - sent
             dropped += team.info["dropped_bits"].sum()
-            handovers += team.info["num_handovers"]
         accepted, step_ms = delivered + team.info["backlog_bits"].sum(), 20
-        times_ms = np.array([waiting, waiting + delivered]) * step_ms / accepted
-        rows.append([*times_ms, 100 * dropped / (dropped + accepted), handovers])
-    wait, delay, drops, count = np.mean(rows, axis=0)
-    error = np.std(rows, axis=0, ddof=1)[0] / len(rows) ** 0.5
-    print(f"| {name} | {wait:.1f} +- {error:.1f} | {delay:.1f} | {drops:.2f} | {count:.0f} |")
+        rows.append([waiting * step_ms / accepted, 100 * dropped / (dropped + accepted)])
+    return [mean_cell(values) for values in np.transpose(rows)]
+
+
+def decentralised() -> Table:
+    torch.set_num_threads(1)
+    model = untrained(0)
+    rows = [["Untrained", *score(model)], ["Trained", *score(model.learn(9 * STEPS))]]
+    return ["Shared policy", "Wait (ms)", "Dropped (%)"], rows
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=200_000)
-    parser.add_argument("--episodes", type=int, default=30)
-    parser.add_argument("--first-seed", type=int, default=0, help="From 1000 up, for tuning.")
-    options = parser.parse_args()
-    torch.set_num_threads(1)
-    seeds = range(options.first_seed, options.first_seed + options.episodes)
-    print("| Policy | Wait (ms) +- standard error | Delay (ms) | Dropped (%) | Handovers |")
-    model, began_s = untrained(0), time.process_time()
-    score("untrained", model, seeds)
-    model.learn(options.steps * 9)
-    score("trained", model, seeds)
-    print(f"{time.process_time() - began_s:.0f} CPU s")
+    measure(__doc__, decentralised)

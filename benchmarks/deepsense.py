@@ -1,9 +1,6 @@
 """A trained predictor beside a tuned filter on DeepSense 6G's measured drives.
 
-    python benchmarks/deepsense.py path/to/Gathered_data_DEV
-
-docs/drives.md says where to get the files. Their licence is non-commercial, so the trace and the
-weights are written to a temporary folder. The plot goes to deepsense.png.
+Their licence is non-commercial, so the trace and the weights are written to a temporary folder.
 """
 
 import json
@@ -13,9 +10,9 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from page import Table, measure, save_picture
 
 from mmw_agents import make_policy
-from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv, load_trace
 from mmw_gym.plots import new_figure
 
@@ -58,30 +55,27 @@ def plot_drive(trace_path: Path, run: Path, point: int) -> None:
     beams.set(ylabel="Beam", title=f"Held-out drive {trace.labels('ue')[point]}, on Track")
     losses.set(xlabel="Time (s)", ylabel="Loss against the\nstrongest (dB)")
     beams.legend(frameon=False)
-    figure.savefig("deepsense.png", dpi=110)
+    save_picture(figure, "deepsense")
 
 
-def main(source: str) -> None:
+def deepsense(source: Path) -> Table:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         trace = Path(folder, "deepsense.npz")
-        print(mmw("import", source, trace, "--slot-s", 0.1, "--ues", SCENARIOS))
+        mmw("import", source, trace, "--slot-s", 0.1, "--ues", SCENARIOS)
         for number, (name, flags) in enumerate(SETS.items()):
             run = Path(folder, f"run{number}")
             result = json.loads(
                 mmw("train", "predictor", "--trace", trace, "--out", run, "--json", *flags)
             )
             shares = [f"{100 * result['scores'][agent]['share']:.1f}" for agent in AGENTS]
-            lead = f"{100 * result['lead']:+.1f} +- {100 * result['lead_ci95']:.1f}"
+            lead = f"{100 * result['lead']:+.1f} ± {100 * result['lead_ci95']:.1f}"
             points = result["settings"]["held-out points"]
-            rows.append([name, f"{len(points)}", *shares, lead, f"{result['cpu_s']:.0f}"])
-            print(name, (run / "filter.json").read_text(), flush=True)
+            rows.append([name, f"{len(points)}", *shares, lead])
             if number == 0:
                 plot_drive(trace, run, points[0])
-    print_table(["% of exact", "held out", *AGENTS, "lead over the tuned", "CPU (s)"], rows)
+    return ["Share (%)", "Drives held out", *AGENTS, "Over the tuned filter"], rows
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    main(sys.argv[1])
+    measure(__doc__, deepsense, needs="DeepSense's folder Gathered_data_DEV")

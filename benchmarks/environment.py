@@ -1,29 +1,19 @@
-"""Speed of the env beside an earlier release, and beside its peers (`pip install mobile-env`)."""
+"""Speed of the env, beside its peers if `mobile-env` and `sionna-no-rt` are installed."""
 
-import argparse
 import itertools
-import subprocess
 import sys
-import time
 import timeit
 from collections.abc import Callable
+from importlib.util import find_spec
 
 import gymnasium as gym
 import numpy as np
-from release import add_release_flag, in_turns
+from page import ROOT, Table, measure
 
-from mmw_cli.output import print_table
+from mmw_gym import MmwSelEnv
 from mmw_gym.wrappers import UeActions
 
-ENV_ID = "mmw_gym:MmwSel-v0"
-TRACK_ID = "mmw_gym:MmwSel-Track-v0"
-MEASUREMENT = "sweep_every", "sweep", "measurement_noise_db", "report_beams", "report_delay_slots"
-PEER = "mobile-medium-central-v0"
-ROUNDS = 20
-RELEASE_TURNS = 4
-
-Calls = dict[str, tuple[Callable[[], object], int]]
-"""By name, what to time and how many calls make a batch."""
+ENV_ID, ROUNDS = "MmwSel-v0", 20
 
 
 def stepper(env: gym.Env | gym.vector.VectorEnv) -> Callable[[], None]:
@@ -40,9 +30,9 @@ def stepper(env: gym.Env | gym.vector.VectorEnv) -> Callable[[], None]:
     return step
 
 
-def filmer(**arguments: str) -> Callable[[], None]:
+def filmer() -> Callable[[], None]:
     """One step and its frame. Each AP aims at its strongest UE, so there is much to draw."""
-    env = UeActions(gym.make(ENV_ID, render_mode="rgb_array", **arguments))
+    env = UeActions(gym.make(ENV_ID, render_mode="rgb_array"))
     action = np.argmax(env.reset(seed=0)[0]["rss"].max(axis=2), axis=1)
 
     def film() -> None:
@@ -58,80 +48,44 @@ def dropper(**arguments: str) -> Callable[[], object]:
     return env.reset
 
 
-def best_times_s(calls: Calls, clock: Callable[[], float], num_rounds: int) -> dict[str, float]:
-    """Seconds a call in its best batch. All take turns, since a shared host's speed drifts."""
-    rounds = [
-        {
-            name: timeit.timeit(call, timer=clock, number=count) / count
-            for name, (call, count) in calls.items()
-        }
-        for _ in range(num_rounds)
-    ]
-    return {name: min(times_s[name] for times_s in rounds) for name in calls}
+def sionna_dropper() -> Callable[[], object]:
+    """New UEs on the default grid, and their rays. It sums no beams."""
+    sys.path.append(str(ROOT / "tests" / "helpers"))
+    import torch
+    from sionna_rays import SionnaDrops
+
+    torch.set_num_threads(1)
+    drops, rng = SionnaDrops("UMi", "19.2", 60), np.random.default_rng(0)
+    channel = MmwSelEnv(channel_model="tr38901").channel
+
+    def drop() -> object:
+        ue_m = np.column_stack([rng.uniform(*channel.area_m, (25, 2)), np.full(25, 1.5)])
+        return drops.draw(channel.ap_pos_m[None], ue_m[None], False)
+
+    return drop
 
 
-def time_paths_s() -> dict[str, float]:
-    calls: Calls = {
-        "step": (stepper(gym.make(ENV_ID)), 400),
-        "step through UeActions": (stepper(UeActions(gym.make(ENV_ID))), 400),
-        "step with blockage": (stepper(gym.make(ENV_ID, blockage=True)), 100),
-        "step on Munich": (stepper(gym.make(ENV_ID, trace="munich")), 1000),
-        "fresh drop": (dropper(), 30),
-        "fresh drop with upa:4x8": (dropper(codebook="upa:4x8"), 10),
-        "step and frame": (filmer(), 3),
-        "step and frame on Munich": (filmer(trace="munich"), 3),
+def environment() -> Table:
+    calls = {
+        "A step": (stepper(gym.make(ENV_ID)), 1000),
+        "With 30 APs and 75 UEs": (stepper(gym.make(ENV_ID, num_aps=30, num_ues=75)), 200),
+        "Of 64 vector envs, on two cores": (stepper(gym.make_vec(ENV_ID, 64)), 30),
+        "Of Track": (stepper(gym.make("MmwSel-Track-v0")), 400),
+        "Of Drive": (stepper(gym.make("MmwSel-Drive-v0")), 200),
+        "With a rendered frame": (filmer(), 3),
+        "A drop of NYU's channel": (dropper(), 30),
+        "A drop of 3GPP's channel": (dropper(channel_model="tr38901"), 10),
     }
-    return best_times_s(calls, time.process_time, ROUNDS // RELEASE_TURNS)
-
-
-def print_beside_release(release: str) -> None:
-    turns = in_turns(release, time_paths_s, rounds=RELEASE_TURNS)
-    table = []
-    for name in turns[0][0]:
-        old_ms, new_ms = (1e3 * min(times_s[name] for times_s in side) for side in turns)
-        table.append([name, f"{new_ms:.3g}", f"{old_ms:.3g}", f"{old_ms / new_ms:.1f}"])
-    print_table(["9x25", "ms", f"ms in {release}", "times as fast"], table)
-
-
-def print_beside_peers() -> None:
-    command = [sys.executable, "-m", "mmw_cli", "--help"]
-    calls: Calls = {
-        "step, 9x25": (stepper(gym.make(ENV_ID)), 1000),
-        "step, 30x75": (stepper(gym.make(ENV_ID, num_aps=30, num_ues=75)), 200),
-        "step of Track": (stepper(gym.make(TRACK_ID)), 400),
-        "Track unmeasured": (stepper(gym.make(TRACK_ID, **dict.fromkeys(MEASUREMENT))), 400),
-        "vector step, 64 envs": (stepper(gym.make_vec(ENV_ID, 64)), 30),
-        "mmw --help": (lambda: subprocess.run(command, capture_output=True, check=True), 1),
-        "SyncVectorEnv": (stepper(gym.make_vec(ENV_ID, 64, "sync")), 15),
-    }
-    try:
-        calls[PEER] = stepper(gym.make(f"mobile_env:{PEER}")), 10
-    except ModuleNotFoundError:
-        print("mobile-env is not installed, so it is left out.", file=sys.stderr)
-    times_s = best_times_s(calls, time.perf_counter, ROUNDS)
-    times_s["ten 9x25 steps"] = 10 * times_s["step, 9x25"]
-    peers = {
-        "step, 9x25": PEER,
-        "step, 30x75": "ten 9x25 steps",
-        "step of Track": "Track unmeasured",
-        "vector step, 64 envs": "SyncVectorEnv",
-    }
-    table = []
-    for name in (name for name in calls if name not in peers.values()):
-        peer_s, beside = times_s.get(peers.get(name, "")), ["", "", ""]
-        if peer_s:
-            beside = [peers[name], f"{peer_s * 1e3:.3g}", f"{peer_s / times_s[name]:.2f}"]
-        table.append([name, f"{times_s[name] * 1e3:.3g}", *beside])
-    print_table(["what", "ms", "beside", "its ms", "times as fast"], table)
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_release_flag(parser)
-    print_beside_release(parser.parse_args().release)
-    print()
-    print_beside_peers()
+    if find_spec("sionna"):
+        calls["The same in Sionna, without beams"] = sionna_dropper(), 2
+    if find_spec("mobile_env"):
+        peer = gym.make("mobile_env:mobile-medium-central-v0")
+        calls["A step of mobile-env (medium), which has no beams"] = stepper(peer), 10
+    # All take turns, since a shared host's speed drifts.
+    rounds = [[timeit.timeit(f, number=n) / n for f, n in calls.values()] for _ in range(ROUNDS)]
+    times_ms = (f"{time_ms:.3g}" for time_ms in 1e3 * np.min(rounds, axis=0))
+    return ["Env", "ms"], list(zip(calls, times_ms, strict=True))
 
 
 if __name__ == "__main__":
-    main()
+    measure(__doc__, environment)

@@ -1,7 +1,5 @@
 """Time and memory of importing large sources, and how fast a huge claim is refused.
 
-    python benchmarks/importing.py
-
 Each import runs in a fresh process, so that its peak memory is its own. Needs Linux or macOS.
 """
 
@@ -11,13 +9,14 @@ import resource
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import scipy.io
+from page import Table, measure
 
-from mmw_cli.output import print_table
 from mmw_gym import InputError, save_trace
 from mmw_gym.importers import import_trace
 
@@ -107,40 +106,33 @@ def usage() -> np.ndarray:
     return np.array([sum(os.times()[:4]), peak * (1e-6 if sys.platform == "darwin" else 1024e-6)])
 
 
-def measure(source: Path) -> tuple[float, float, str]:
-    """CPU seconds and added peak memory in MB to import and save, and the outcome."""
+def cost_of(source: Path) -> tuple[float, float, bool]:
+    """CPU seconds and added peak memory in MB to import and save, and whether it was refused."""
     before = usage()
     try:
         slot_s = 0.1 if source.stem.startswith("log") else None
         trace = import_trace(source, slot_s=slot_s, report=lambda line: None)
         save_trace(trace, source.with_name("trace.npz"), overwrite=True)
-        outcome = f"{np.prod(trace.shape):,} values"
     except InputError:
-        outcome = "refused"
-    cpu_s, added_mb = usage() - before
-    return cpu_s, added_mb, outcome
+        return *(usage() - before), True
+    return *(usage() - before), False
 
 
 def write_sources(folder: Path) -> dict[str, Path]:
     sources = {}
-    for num_rows in (500_000, 1_000_000, 2_000_000):
-        sources[f"Long CSV, {num_rows:,} rows"] = path = folder / f"{num_rows}.csv"
-        write_long(path, num_rows)
-    name = "The same in UTF-16, with text ids, decimal commas and gaps"
-    sources[name] = path = folder / "spreadsheet.csv"
-    write_long(path, 2_000_000, as_spreadsheet=True)
-    for num_rows in (1_000_000, 10_000_000):
-        sources[f"Log of drives, {num_rows:,} time stamps"] = path = folder / f"log{num_rows}.csv"
-        write_log(path, num_rows)
-    sources["Wide CSVs, 2,000,000 readings"] = path = folder / "wide"
-    write_wide(path, 2_000_000)
-    for size in (100_000, 200_000):
-        sources[f"Workbook, {size:,} rows"] = path = folder / f"{size}.xlsx"
-        write_workbook(path, size)
+    for name, file, write in (
+        ("Long CSV, 2,000,000 rows", "long.csv", write_long),
+        ("The same in UTF-16", "sheet.csv", partial(write_long, as_spreadsheet=True)),
+        ("Wide CSVs, 2,000,000 readings", "wide", write_wide),
+        ("Log of drives, 2,000,000 rows", "log.csv", write_log),
+    ):
+        sources[name] = folder / file
+        write(folder / file, 2_000_000)
+    sources["Workbook, 200,000 rows"] = path = folder / "book.xlsx"
+    write_workbook(path, 200_000)
     for tool in ("InSite", "DeepMIMO v3", "Q-D text"):
-        for size in (200_000, 400_000):
-            sources[f"{tool}, {size:,} paths"] = path = folder / f"{tool} {size}"
-            write_paths(path, tool, size)
+        sources[f"{tool}, 400,000 paths"] = path = folder / tool
+        write_paths(path, tool, 400_000)
     sources["CSV with a stray UE 4,000,000,000"] = path = folder / "stray.csv"
     path.write_text("ap,ue,beam,rss_dbm\n0,0,0,-60\n0,1,0,-70\n0,4000000000,0,-80\n")
     sources["NPY header that claims 1.5 GB"] = path = folder / "claim.npy"
@@ -150,7 +142,7 @@ def write_sources(folder: Path) -> dict[str, Path]:
     return sources
 
 
-def main() -> None:
+def importing() -> Table:
     rows = []
     spawn = multiprocessing.get_context("spawn")
     with (
@@ -159,12 +151,10 @@ def main() -> None:
     ):
         # A new process starts with its parent's peak memory, so the parent writes nothing.
         for name, source in pool.submit(write_sources, Path(folder)).result().items():
-            cpu_s, added_mb, outcome = pool.submit(measure, source).result()
-            files = source.iterdir() if source.is_dir() else [source]
-            size_mb = sum(file.stat().st_size for file in files) / 1e6
-            rows.append([name, f"{size_mb:.0f}", f"{cpu_s:.2f}", f"{added_mb:.0f}", outcome])
-    print_table(["Source", "Size (MB)", "CPU (s)", "Added memory (MB)", "Result"], rows)
+            cpu_s, added_mb, is_refused = pool.submit(cost_of, source).result()
+            rows.append([name + ", refused" * is_refused, f"{cpu_s:.2f}", f"{added_mb:.0f}"])
+    return ["Source", "CPU (s)", "Added memory (MB)"], rows
 
 
 if __name__ == "__main__":
-    main()
+    measure(__doc__, importing)

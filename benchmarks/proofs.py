@@ -1,79 +1,54 @@
-"""What `exact` proves on hard instances, beside an earlier release. It takes about 15 minutes.
+"""What `exact` proves at its default budget, from easy instances to hard ones."""
 
-The earlier release has no RF chains, so it gets the same matrices as plain problems.
-"""
-
-import argparse
-import tempfile
-from pathlib import Path
+import time
 
 import numpy as np
-from release import ROOT, add_release_flag, call, source_of
-from saved_problems import save_instances, solve_all
+from page import Table, measure
 
-from mmw_cli.output import print_table
+from mmw_agents import make_policy, make_solver
+from mmw_gym import MmwSelEnv, Problem
 
 MUNICH, CHAINS = {"trace": "munich"}, {"num_aps": 4, "rf_chains": 4}
-LARGE, RANDOM = {"num_aps": 25, "num_ues": 60}, {"weights": "random"}
-CROWDED = {"ap_spacing_m": 30} | RANDOM
-FAIR = {"steps": 50}
-
-# Each case: its name, the count of instances, how they are made, and the agent.
-CASES = [
-    ("Munich 9x25, fair", 30, MUNICH | FAIR, "exact:time_limit_s=10"),
-    ("Munich 9x25, random", 30, MUNICH | RANDOM, "exact:time_limit_s=60"),
-    ("UMi 4x4x25, random", 50, CHAINS | RANDOM, "exact"),
-    ("UMi 4x4x25, fair", 50, CHAINS | FAIR, "exact"),
-    ("UMi 25x60, random", 50, LARGE | RANDOM, "exact"),
-    ("UMi 25x60, fair", 50, LARGE | FAIR, "exact"),
-    ("Munich 9x25, equal", 10, MUNICH, "exact"),
-    ("30 m 16x40, random", 5, CROWDED | {"num_aps": 16, "num_ues": 40}, "exact"),
-    ("30 m 25x60, random", 5, CROWDED | LARGE, "exact"),
-    ("30 m 49x120, random", 5, CROWDED | {"num_aps": 49, "num_ues": 120}, "exact"),
-]
+LARGE, CROWDED = {"num_aps": 25, "num_ues": 60}, {"ap_spacing_m": 30}
+FAIR, FAIR_STEPS = {"weights": "proportional_fair"}, 50
+CASES = {
+    "UMi 9x25": (30, {}),
+    "UMi 25x60": (30, LARGE),
+    "The same, fair weights": (30, LARGE | FAIR),
+    "Munich 9x25": (30, MUNICH),
+    "The same, NR's rates": (30, MUNICH | {"rate_model": "nr"}),
+    "The same, Shannon's rate and fair weights": (30, MUNICH | FAIR),
+    "UMi 4x25, 4 chains, fair weights": (30, CHAINS | FAIR),
+    "UMi 16x40, APs 30 m apart": (5, CROWDED | {"num_aps": 16, "num_ues": 40}),
+    "UMi 49x120, APs 30 m apart": (5, CROWDED | {"num_aps": 49, "num_ues": 120}),
+}
+"""The count of instances, and the env's arguments."""
 
 
-def row_of(result: dict[str, list[float]]) -> list[str]:
-    is_open = ~np.array(result["is_optimal"])
-    gaps = np.divide(result["upper_bound_bps"], result["value_bps"])[is_open] - 1
-    open_s = np.array(result["solve_s"])[is_open]
-    return [
-        f"{(~is_open).sum()} of {len(is_open)}",
-        f"{np.median(result['iterations']):,.0f}",
-        f"{1e3 * np.median(result['solve_s']):,.0f}",
-        f"{100 * gaps.mean():.0f} % in {np.median(open_s):.1f} s" if is_open.any() else "",
-    ]
+def problem_of(env: MmwSelEnv, seed: int) -> Problem:
+    observation, _ = env.reset(seed=seed)
+    policy = make_policy("ngub1", env)
+    for _ in range(0 if env.config.weights == "random" else FAIR_STEPS):
+        observation = env.step(policy.predict(observation)[0])[0]
+    return env.problem
 
 
-def check_agreement(name: str, *results: dict[str, list[float]]) -> None:
-    highest_bps = np.max([result["value_bps"] for result in results], axis=0)
-    lowest_bound_bps = np.min([result["upper_bound_bps"] for result in results], axis=0)
-    if (highest_bps > lowest_bound_bps * (1 + 1e-9)).any():
-        raise SystemExit(f"{name}: one solve's schedule beats another's bound")
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    add_release_flag(parser)
-    parser.add_argument("--only", default="", help="the cases whose name holds this")
-    options = parser.parse_args()
-    rows = []
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "instances.npz")
-        for name, count, arguments, agent in CASES:
-            if options.only not in name:
-                continue
-            save_instances(path, count, **arguments)
-            runs = {options.release: (source_of(options.release), agent), "now": (ROOT, agent)}
-            if name == CASES[0][0]:
-                runs["now, 2 threads"] = ROOT, f"{agent}:threads=2"
-            results = [call(source, solve_all, spec, str(path)) for source, spec in runs.values()]
-            check_agreement(name, *results)
-            budget = agent.partition("=")[2] + " s" if "=" in agent else "default"
-            rows += [[name, budget, run, *row_of(r)] for run, r in zip(runs, results, strict=True)]
-    header = ["instances", "budget", "release", "proven", "median nodes", "median (ms)", "open gap"]
-    print_table(header, rows)
+def proofs() -> Table:
+    exact, search, rows = make_solver("exact"), make_solver("search", seed=1), []
+    for name, (count, arguments) in CASES.items():
+        env, times_s, gaps = MmwSelEnv(**{"weights": "random"} | arguments), [], []
+        make_solver("exact", max_nodes=1000).solve(problem_of(env, 1000))  # compiles
+        for problem in (problem_of(env, seed) for seed in range(count)):
+            began_s, solution = time.process_time(), exact.solve(problem)
+            times_s.append(time.process_time() - began_s)
+            if search.solve(problem).value_bps > solution.upper_bound_bps * (1 + 1e-9):
+                raise SystemExit(f"{name}: a schedule beats the bound")
+            if not solution.is_optimal:
+                gaps.append(solution.upper_bound_bps / solution.value_bps - 1)
+        proven, gap = f"{count - len(gaps)} of {count}", f"{np.mean(gaps):.0%}" if gaps else ""
+        rows.append([name, proven, f"{1e3 * np.median(times_s):,.1f}", gap])
+    return ["Instances", "Proven", "Median ms", "Open gap"], rows
 
 
 if __name__ == "__main__":
-    main()
+    measure(__doc__, proofs)

@@ -1,19 +1,18 @@
 """3GPP's calibration of TR 38.901 (clause 7.8) at 30 GHz, run on `channel_model="tr38901-v16"`.
 
 It prints the gaps to the curves that companies reported in 3GPP's documents R1-165974 and
-R1-165975. Two of those curves are below. The others are not ours to pass on: `--curves` takes them
-as a CSV file with the columns calibration, scenario, metric and p5, p10, ... p95.
+R1-165975. Two of those curves are below. The others are not ours to pass on, so it takes them as a
+CSV file with the columns calibration, scenario, metric and p5, p10, ... p95.
 """
 
-import argparse
 import csv
 import itertools
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from page import Table, measure, save_picture
 
-from mmw_cli.output import print_table
 from mmw_gym import MmwSelEnv
 from mmw_gym.core.geometry import directions, wrap_deg
 from mmw_gym.plots import new_figure
@@ -35,6 +34,9 @@ NOISE_DBM = -174 + 80 + 9  # over 100 MHz, with a noise figure of 9 dB
 ROOM_M = 120.0, 50.0
 UES_PER_DROP = 50
 SEED = 1000
+RUNS = {"large_scale": "No clusters", "full_config1": "4 x 4 panel", "full_config2": "One element"}
+METRICS = {"coupling_gain_db": "gain", "geometry_sinr_db": "SINR"}
+METRICS |= {"geometry_sir_db": "SIR", "wideband_sir_db": "SIR"}
 
 Metrics = dict[str, np.ndarray]
 
@@ -182,7 +184,7 @@ def read_curves(path: Path) -> dict[tuple[str, str, str], list[float]]:
         }
 
 
-def plot(samples: dict[tuple[str, str, str], np.ndarray], path: Path) -> None:
+def plot(samples: dict[tuple[str, str, str], np.ndarray]) -> None:
     figure = new_figure(8, 3.2)
     all_axes = figure.subplots(1, len(OPEN_CURVES), sharey=True)
     for axes, (key, theirs_db) in zip(all_axes, OPEN_CURVES.items(), strict=True):
@@ -192,32 +194,29 @@ def plot(samples: dict[tuple[str, str, str], np.ndarray], path: Path) -> None:
         axes.grid(alpha=0.3)
     all_axes[0].set_ylabel("UEs below (%)")
     all_axes[0].legend()
-    figure.savefig(path)
+    save_picture(figure, "tr38901_calibration")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--curves", type=Path, help="3GPP's other curves")
-    parser.add_argument("--plot", type=Path, help="where to draw the SINR")
-    options = parser.parse_args()
-    curves = OPEN_CURVES | (read_curves(options.curves) if options.curves else {})
-    samples = {}
+def calibration(curves_path: Path) -> Table:
+    curves, samples = OPEN_CURVES | read_curves(curves_path), {}
     for scenario in SET_UPS:
         runs = large_scale(scenario, 2000), *full(scenario, 400)
-        for run, metrics in zip(("large_scale", "full_config1", "full_config2"), runs, strict=True):
+        for run, metrics in zip(RUNS, runs, strict=True):
             samples |= {(run, scenario, name): values for name, values in metrics.items()}
-    table = []
-    for key, values_db in sorted(samples.items()):
-        gaps = ["", ""]
-        if key in curves:
-            gaps_db = np.percentile(values_db, PERCENTILES) - curves[key]
-            gaps = [f"{gaps_db[PERCENTILES == 50].item():+.1f}", f"{max(gaps_db, key=abs):+.1f}"]
-        table.append([*key, f"{len(values_db):,}", f"{np.median(values_db):.1f}", *gaps])
-    header = ["calibration", "scenario", "metric", "UEs", "median", "its gap", "largest gap"]
-    print_table(header, table)
-    if options.plot:
-        plot(samples, options.plot)
+    plot(samples)
+
+    def gaps(key: tuple[str, str, str]) -> str:
+        if key not in curves:
+            return ""
+        gaps_db = np.percentile(samples[key], PERCENTILES) - curves[key]
+        return f"{gaps_db[PERCENTILES == 50].item():+.1f}, {max(gaps_db, key=abs):+.1f}"
+
+    rows = [
+        [f"{RUNS[run]}, {METRICS[metric]}", *(gaps((run, each, metric)) for each in SET_UPS)]
+        for run, metric in dict.fromkeys((run, metric) for run, _, metric in samples)
+    ]
+    return ["Ours less 3GPP's (dB)", *SET_UPS], rows
 
 
 if __name__ == "__main__":
-    main()
+    measure(__doc__, calibration, needs="3GPP's other curves")

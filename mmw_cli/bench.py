@@ -165,7 +165,7 @@ def _explain_delays(rows: list["Row"]) -> None:
 
 
 def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
-    from mmw_agents.evaluation.report.tables import by_agent, column
+    from mmw_agents.evaluation.report.tables import by_agent, column, source_of
     from mmw_agents.evaluation.studies.suite_sets import SUITE_NAME
 
     sets = list(result.proven_share)
@@ -205,6 +205,6 @@ def _print_suite(result: "SuiteResult", has_baseline: bool) -> None:
             "",
         ]
     )
-    print(f"{result.suite}, {result.num_instances} instances a set: % of the best known value\n")
+    print(f"{source_of(result.rows)}, {count} instances a set: % of the best known value\n")
     print_table(["agent", *sets, "mean", "ms/decision"], table)
     print("\n--baseline AGENT shows 95 % intervals and paired differences.")

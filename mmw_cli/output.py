@@ -73,10 +73,12 @@ def print_rows(rows: Sequence[Any], keys: Sequence[str] = (), metrics: Sequence[
 
 
 def print_intervals(rows: Sequence[Any], unit: str) -> None:
-    """The line under `print_rows`."""
+    """The lines under `print_rows`."""
+    from mmw_agents.evaluation.report.tables import source_of
+
     has_others = any(row["agent"] != row["baseline"] for row in rows)
     pairing = f" Differences are paired with {_cell(rows[0]['baseline'])}." if has_others else ""
-    print(f"\n+- is the 95 % interval over {unit}.{pairing}")
+    print(f"\nFrom {source_of(rows)}.\n+- is half of the 95 % interval over {unit}.{pairing}")
     if "wait_s" in rows[0] and rows[0].get("runs", _ENOUGH_RUNS) < _ENOUGH_RUNS:
         print(f"Rare episodes have long delays, so trust it only from {_ENOUGH_RUNS} runs on.")
 

@@ -78,7 +78,7 @@ def reproduce(
 
 
 def _print_figure(name: str, rows: list[dict[str, Any]]) -> None:
-    from mmw_agents.evaluation.report.tables import by_agent
+    from mmw_agents.evaluation.report.tables import by_agent, source_of
     from mmw_agents.evaluation.studies.paper_figures import PAPER_FIGURES
 
     figure = PAPER_FIGURES[name]
@@ -96,4 +96,4 @@ def _print_figure(name: str, rows: list[dict[str, Any]]) -> None:
         absolute = [form.format(**row) for row in agents[figure.anchor]]
         table.append([f"{figure.anchor}, Gbit/s per UE", *absolute])
     print_table(["agent", *figure.groups], table)
-    print()
+    print(f"\nFrom {source_of(rows)}.\n")

@@ -49,6 +49,7 @@ def solve(
 ) -> None:
     """Choose each AP's UE and beam for your own RSS."""
     from mmw_agents import make_solver
+    from mmw_gym import __version__
     from mmw_gym.importers import import_problem
     from mmw_gym.importers.plausibility import WARNING
     from mmw_gym.io.messages import Omission
@@ -76,7 +77,7 @@ def solve(
     result = {"agent": agent, "seed": seed} | _result(labelled, solution) | {"warnings": warnings}
     result["left_out"] = [line for line in lines if isinstance(line, Omission)]
     if as_json:
-        output.print_json(result)
+        output.print_json(result | {"version": __version__})
     else:
         _print(result)
     if warnings:  # last, so that no proof is read without them

@@ -275,7 +275,8 @@ def _print(report: "Report", out: Path, reference: str, as_json: bool, hint: lis
 
 def _say_next(report: "Report", hint: list[str], agents: list[str]) -> None:
     command = shlex.join(["mmw", *hint, "--agents", ",".join(agents)])
-    remark(f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s. Next: {command}")
+    effort = f"{report.steps:,} steps in {report.cpu_s:,.0f} CPU s"
+    remark(f"{effort}, with mmw-gym {report.version}. Next: {command}")
 
 
 def _bench(env: dict[str, Any]) -> list[str]:

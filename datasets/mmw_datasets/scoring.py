@@ -22,7 +22,7 @@ from mmw_agents.parallel.frozen import Wrappers
 from mmw_agents.parallel.pool import Cluster, Log, Progress
 from mmw_agents.parallel.snapshot import Contents
 from mmw_datasets.dataset import Dataset, Record
-from mmw_gym import InputError
+from mmw_gym import InputError, __version__
 from mmw_gym.io.atomic import PathLike
 
 
@@ -91,7 +91,7 @@ def score(
         )
         row |= mcs_metrics(tallies[agent].decisions) if "mcs" in dataset.manifest.columns else {}
         row |= {"runs": len(episodes), "baseline": baseline}
-        result.rows.append(row | paired(mine, values[baseline]))
+        result.rows.append(row | paired(mine, values[baseline]) | {"version": __version__})
         for index, episode in enumerate(episodes.tolist()):
             own = {key: each[index] for key, each in mine.items()}
             result.runs.append({"agent": agent, "episode": episode, **own})

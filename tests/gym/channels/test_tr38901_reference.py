@@ -120,7 +120,8 @@ def test_every_value_of_the_table(version, carrier_ghz):
 
 
 @pytest.mark.parametrize("scenario", ["UMi", "UMa"])
-def test_the_large_scale_calibration(scenario):
+def test_the_large_scale_calibration(scenario, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     script = runpy.run_path(ROOT / "benchmarks" / "tr38901_calibration.py")
     sinr_db = script["large_scale"](scenario, num_drops=80)["geometry_sinr_db"]
     theirs_db = script["OPEN_CURVES"]["large_scale", scenario, "geometry_sinr_db"]

@@ -14,7 +14,7 @@ from mmw_agents.evaluation.plots.style import (
     with_bars,
 )
 from mmw_agents.evaluation.report.metrics import METRICS, PREDICTION_METRICS, main_metrics
-from mmw_agents.evaluation.report.tables import Row, by_agent, column
+from mmw_agents.evaluation.report.tables import Row, by_agent, column, source_of
 from mmw_agents.evaluation.report.training_report import Report
 from mmw_agents.evaluation.studies.compare import Comparison
 from mmw_agents.evaluation.studies.paper_figures import PAPER_FIGURES
@@ -68,7 +68,8 @@ def plot_comparison(comparison: Comparison, *, width_in: float | None = None) ->
         axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
         axes.set_yticks(range(len(rows)), map(plain_label, styles))
         axes.grid(color="0.9")
-    return finish(figure, f"{describe(comparison)}\nBars: 95 % intervals", None, in_print)
+    title = f"{describe(comparison)}\nBars: 95 % intervals; {source_of(rows)}"
+    return finish(figure, title, None, in_print)
 
 
 def describe(comparison: Comparison) -> str:
@@ -110,7 +111,7 @@ def plot_suite(result: SuiteResult, *, width_in: float | None = None) -> "Figure
         if key == "share":
             _stretch_toward_100(axes.set_yscale, axes.yaxis, 100 * column(rows, key))
         axes.set_ylabel(label)
-    title = f"{result.suite}, {result.num_instances} instances a set; bars: 95 % intervals"
+    title = f"{source_of(rows)}, {result.num_instances} instances a set; bars: 95 % intervals"
     return _finish_groups(figure, title, points, width_in)
 
 
@@ -131,9 +132,8 @@ def plot_paper_figure(name: str, rows: Sequence[Row], *, width_in: float | None 
     own.set(ylabel=labels[0], title="Ours")
     both.set(ylabel=labels[1], title="Ours (filled) and the paper's (hollow)")
     length = f"{rows[0]['runs']} runs of {rows[0]['slots']} slots"
-    return _finish_groups(
-        figure, f"{paper.title}: {length}; bars: 95 % intervals", points, width_in
-    )
+    title = f"{paper.title}: {length}; bars: 95 % intervals; {source_of(rows)}"
+    return _finish_groups(figure, title, points, width_in)
 
 
 def plot_training(reports: Mapping[str, Report | PathLike]) -> "Figure":

@@ -9,6 +9,7 @@ import numpy as np
 
 from mmw_agents.evaluation.report.tables import Row, column
 from mmw_agents.registry.spec import AgentSpec
+from mmw_gym import __version__
 from mmw_gym.io.atomic import PathLike, atomic_write, check_writable
 from mmw_gym.support.checks import check_choice, check_float
 
@@ -71,7 +72,7 @@ def check_figure_path(path: PathLike, overwrite: bool = False) -> None:
 
 
 def save_figure(figure: "Figure", path: PathLike, overwrite: bool = False) -> None:
-    """Write atomically, in the format that the suffix names."""
+    """Write atomically, in the format that the suffix names, with our version in its metadata."""
     check_figure_path(path, overwrite)
     with atomic_write(path, overwrite) as scratch:
-        figure.savefig(scratch)
+        figure.savefig(scratch, metadata={"Creator": f"mmw-gym {__version__}"})

@@ -11,6 +11,7 @@ from mmw_agents.evaluation.report.tables import (
     format_metric,
     keys_of,
     show,
+    source_of,
 )
 from mmw_gym.support.errors import doubt
 
@@ -48,6 +49,7 @@ def latex_table(rows: Sequence[Row], metrics: Sequence[str] | None = None) -> st
 
     lines = [
         r"% Needs \usepackage{booktabs}. After $\pm$ stands half of a 95 % interval.",
+        f"% From {_escape(source_of(rows))}.",
         rf"\begin{{tabular}}{{{('l' * (len(keys) + 1)).ljust(len(heads), 'r')}}}",
         r"\toprule",
         *(_line(list(map(_escape, words))) for words in zip(*heads, strict=True)),

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mmw_agents.evaluation.report.tables import Row
-from mmw_gym import InputError, Radio
+from mmw_gym import InputError, Radio, __version__
 
 _RESAMPLES = 400
 
@@ -124,7 +124,8 @@ def tabulate(
             row[metric], row[f"{metric}_std"] = mean(each), spread(each)
         row["runs"], row["baseline"] = len(seeds), baseline
         row |= paired(values[agent], values[baseline])
-        rows.append(row | fifth_percentile("throughput_p5_bps", ues_bps[agent], ues_bps[baseline]))
+        row |= fifth_percentile("throughput_p5_bps", ues_bps[agent], ues_bps[baseline])
+        rows.append(row | {"version": __version__})
         for seed, run, rates_bps in zip(seeds, mine, ues_bps[agent].tolist(), strict=True):
             place: Row = {"agent": agent, "seed": seed}
             per_run.append(place | run.metrics)

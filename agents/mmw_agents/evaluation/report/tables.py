@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mmw_agents.evaluation.report.metrics import METRICS
-from mmw_gym import InputError
+from mmw_gym import InputError, __version__
 from mmw_gym.io.atomic import PathLike, atomic_write, check_suffix, check_writable, csv_text
 from mmw_gym.support.checks import check_choice
 
@@ -25,6 +25,13 @@ def keys_of(rows: Sequence[Row]) -> list[str]:
         raise InputError("give the rows of a result, as in result.rows, and at least one")
     names = list(rows[0])
     return names[: names.index("agent")] or [name for name in names if name == "set"]
+
+
+def source_of(rows: Sequence[Row]) -> str:
+    """What to cite for these results, as in "mmw-drive-v1, mmw-gym 0.2.0"."""
+    suites = dict.fromkeys(str(row["suite"]) for row in rows if "suite" in row)
+    versions = dict.fromkeys(f"mmw-gym {row.get('version', __version__)}" for row in rows)
+    return ", ".join([*suites, *versions])
 
 
 def check_metric(name: str, rows: Sequence[Row]) -> str:
@@ -83,8 +90,9 @@ def check_csv_path(path: PathLike, overwrite: bool = False) -> None:
 
 
 def write_csv(rows: Sequence[Row], path: PathLike, overwrite: bool = False) -> None:
-    """One line per row. A value that is missing or NaN leaves its cell empty."""
+    """One line per row, with the version. A value that is missing or NaN leaves its cell empty."""
     check_csv_path(path, overwrite)
+    rows = [row if "version" in row else row | {"version": __version__} for row in rows]
     columns = list(dict.fromkeys(name for row in rows for name in row))
     with (
         atomic_write(path, overwrite) as scratch,

@@ -40,6 +40,7 @@ class Report:
         scores: Of "trained", "untrained", and baselines such as "ngub1", on the same instances.
         history: Rows of (step, held-out share).
         planned_steps: The steps asked for; None in a run that did not store them.
+        version: Of the mmw-gym that scored it; None in a run that did not store it.
     """
 
     settings: dict[str, Any]
@@ -48,6 +49,7 @@ class Report:
     scores: dict[str, Score]
     history: list[tuple[int, float]]
     planned_steps: int | None = None
+    version: str | None = None
 
     def lead(self, agent: str = "trained", rival: str = TUNED_FILTER) -> tuple[float, float]:
         """In a run on a trace: the difference of two shares, and half its paired 95 % interval."""
@@ -65,8 +67,8 @@ class Report:
         names = "trained", "untrained", *stored["scores"]
         scores = {name: Score(**stored["scores"][name]) for name in names}
         history = [(step, share) for step, share in stored["history"]]
-        planned = stored.get("planned_steps")
-        return cls(stored["settings"], stored["steps"], stored["cpu_s"], scores, history, planned)
+        optional = stored.get("planned_steps"), stored.get("version")
+        return cls(stored["settings"], stored["steps"], stored["cpu_s"], scores, history, *optional)
 
     @classmethod
     def read(cls, folder: PathLike) -> Self:

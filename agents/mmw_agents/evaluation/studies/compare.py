@@ -33,6 +33,7 @@ class Comparison:
             Where the task needs planning there is a `return`, and no `share`. `throughput_p5_bps`
             is the 5th percentile over all UEs of all runs. Each metric also has `<name>_diff`, its
             paired difference from the `baseline`; `_ci95` ends the name of half a 95 % interval.
+            The last column is the `version` of mmw-gym.
         runs: Per agent and `seed`, each metric of that one episode.
         ues: Per agent, `seed` and `ue`, its `throughput_bps`.
     """

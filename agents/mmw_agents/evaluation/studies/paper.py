@@ -110,6 +110,7 @@ def _rows(figure: PaperFigure, result: Sweep, slots: int) -> list[Row]:
                 "throughput_gbps_ci95": row["throughput_bps_ci95"] / 1e9,
                 "jain_index_ci95": row["jain_index_ci95"],
                 "ratio_ci95": half,
+                "version": row["version"],
             }
         )
     return rows

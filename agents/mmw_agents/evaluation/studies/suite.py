@@ -28,7 +28,7 @@ from mmw_agents.evaluation.studies.suite_sets import (
 from mmw_agents.evaluation.studies.yardstick import YARDSTICK, yardstick_job
 from mmw_agents.parallel.frozen import Wrappers
 from mmw_agents.parallel.pool import Cluster, Log, Progress
-from mmw_gym import InputError
+from mmw_gym import InputError, __version__
 from mmw_gym.io.atomic import PathLike
 from mmw_gym.support.checks import check_int
 from mmw_gym.support.errors import doubt
@@ -55,6 +55,7 @@ class SuiteResult:
             the `baseline`, the paired difference `share_diff` from it, half of each 95 % interval
             as `<name>_ci95` and, with measured RSS, the beam scores of an `Episode`.
             `mmw-traffic-v1` has the delays, drops and handovers of an `Episode` in place of shares.
+            Each row ends with the `suite` and the `version` of mmw-gym.
         runs: Per agent, set and `seed`, the values that the intervals come from.
         headlines: On the whole of `mmw-drive-v1`, per agent that ran on every set, the mean `share`
             over the sets, with its interval and paired difference.
@@ -153,6 +154,8 @@ def run_suite(
             **row,
             "baseline": baseline,
             **paired(by_episode, other),
+            "suite": suite,
+            "version": __version__,
         }
 
     for (agent, name), own in scores.items():

@@ -36,7 +36,7 @@ class Forecaster(BeamNetwork):
 
     A perceptron sees all of the pair's reports, turned so that its likeliest best beam comes first.
     A convolution round the circle of beams adds what each beam's neighbours say of it. Its margins
-    are trained on the rate that links deliver, by `benchmarks/drive_network.py`.
+    are trained on the rate that links deliver, by `recipes/learned_drive.py`.
     """
 
     kind = "forecaster"

@@ -19,6 +19,7 @@ from mmw_agents.learning.loading import MODEL_FILE, UNTRAINED_FILE
 from mmw_agents.learning.networks.storage import fill, mark, read_tensors, write_tensors
 from mmw_agents.parallel.pool import Progress
 from mmw_agents.solution import Solver
+from mmw_gym import __version__
 from mmw_gym.io.atomic import PathLike, atomic_write
 from mmw_gym.io.folders import claim_folder
 from mmw_gym.support.checks import check_int
@@ -131,7 +132,7 @@ class Run:
     def report(self) -> Report:
         cpu_s = time.process_time() - self._cpu_origin_s
         scores, history = dict(self._scores), list(self._history)
-        return Report(self._settings, self.step, cpu_s, scores, history, self.steps)
+        return Report(self._settings, self.step, cpu_s, scores, history, self.steps, __version__)
 
     def _check_finite(self) -> None:
         if not all(weight.isfinite().all() for weight in self.learner.module.parameters()):

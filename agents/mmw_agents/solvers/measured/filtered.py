@@ -17,7 +17,7 @@ _AMPLE_BEAMS, _AMPLE_SHARE = 4, 0.25
 class Filtered(EstimatingSolver):
     """Averages each beam's readings over time, fills in the unknown ones, and searches.
 
-    The defaults are from `benchmarks/filter_tuning.py`. All averages are of dB values.
+    The defaults are from `recipes/filtered.py`. All averages are of dB values.
 
     Args:
         memory: The weight of a beam's sweep, relative to that of its next.

@@ -18,7 +18,7 @@ from mmw_agents.solvers.optimal.exact.domains import Network
 from mmw_agents.solvers.optimal.exact.tree import Tree
 from mmw_gym import InputError, Problem, Schedule
 
-SOUNDNESS = str(Path(__file__).parents[4] / "benchmarks" / "soundness.py")
+SOUNDNESS = str(Path(__file__).parents[3] / "helpers" / "soundness.py")
 CLAIM = 1 - 1e-9
 """A proof is good to this share of the optimum."""
 

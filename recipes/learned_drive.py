@@ -1,12 +1,10 @@
-"""Trains the network of `learned_drive`. With --write it replaces the shipped weights.
+"""Trains the network of `learned_drive`.
 
 The loss has two parts. One is the error of each beam's likeliest power. The other is the rate
 that links deliver when their MCS follows from the network's signal and interference.
 """
 
-import argparse
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 import torch
@@ -20,10 +18,10 @@ from drive_data import (
     share,
     solved_rows,
 )
+from shipping import Recipe
 from torch import Tensor
 from torch.nn.functional import smooth_l1_loss, softplus
 
-import mmw_agents.learning
 from mmw_agents.learning.networks.forecaster import Forecast, Forecaster, Forecasting, features
 from mmw_agents.learning.training.lessons import over_noise_db
 from mmw_agents.solvers.common.history import with_history
@@ -31,8 +29,7 @@ from mmw_gym import MmwSelEnv
 from mmw_gym.core.rates import NEPER_PER_DB
 from mmw_gym.env.config import name_codebook
 
-SHIPPED = Path(mmw_agents.learning.__file__).with_name("weights") / "learned_drive.safetensors"
-LEARNING_RATE, RATE_WEIGHT = 0.003, 0.5
+STEPS, LEARNING_RATE, RATE_WEIGHT = 55_000, 0.003, 0.5
 ROWS_PER_BATCH, UES_PER_ROW, LINKS_PER_UE = 12, 4, 8
 KEPT_ROWS, FIRST_EPISODES, STEPS_PER_EPISODE = 6000, 60, 40
 TOP_SINR_DB = 25.8
@@ -72,14 +69,14 @@ def delivered_bits_per_hz(forecast: Forecast, true_db: Tensor) -> Tensor:
     return (bits * torch.sigmoid((sinr_db(true_db, true_db) - planned_db + 0.5) / 0.7)).mean()
 
 
-def train(steps: int) -> Forecaster:
+def train(steps: int, first_episodes: int) -> Forecaster:
     torch.manual_seed(0)
     rng, config = np.random.default_rng(0), MmwSelEnv(**DRIVE).config
     network = Forecaster(config.num_beams, [name_codebook(config.to_dict())])
     optimizer = torch.optim.AdamW(network.parameters(), betas=(0.9, 0.98), fused=True)
     rows, seed = deque(maxlen=KEPT_ROWS), FIRST_TRAINING_SEED
     for step in range(steps):
-        for _ in range(FIRST_EPISODES if step == 0 else step % STEPS_PER_EPISODE == 0):
+        for _ in range(first_episodes if step == 0 else step % STEPS_PER_EPISODE == 0):
             slots, seed = range(rng.integers(3), 100, 3), seed + 1
             for truth, seen in play(draw_training_env(rng), seed, slots):
                 readings_dbm = with_history(seen.rss_dbm, seen.rss_age, seen.earlier_rss_dbm)
@@ -111,19 +108,15 @@ def train(steps: int) -> Forecaster:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--steps", type=int, default=20_000)
-    parser.add_argument("--write", action="store_true")
-    arguments = parser.parse_args()
+    recipe = Recipe("learned_drive", __doc__)
     torch.set_num_threads(1)
-    network = train(arguments.steps)
-    if arguments.write:
-        network.save(SHIPPED, overwrite=True)
-    solver = Forecasting(network)
-    shares = {
-        name: round(share(solver, solved_rows(name, 24, is_training=False)), 1) for name in SETS
-    }
+    network = train(recipe.scaled(STEPS), recipe.scaled(FIRST_EPISODES))
+    recipe.model.parent.mkdir()
+    network.save(recipe.model)
+    solver, episodes = Forecasting(network), recipe.scaled(24)
+    shares = {name: round(share(solver, solved_rows(name, episodes, False)), 1) for name in SETS}
     print(f"validation {headline(shares):.1f} %, {shares}")
+    recipe.finish()
 
 
 if __name__ == "__main__":
