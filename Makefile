@@ -8,7 +8,7 @@ unexport PYTHONDONTWRITEBYTECODE
 DEMO := .venv/bin
 DEV := .venv-dev/bin
 
-.PHONY: demo test pytest lint notebooks benchmarks
+.PHONY: demo test pytest lint docs notebooks benchmarks
 
 # One network twice: with the true received power, as in the paper, then with a few noisy readings.
 PAPER := ngub1,ngub2,mcmc,lig
@@ -23,7 +23,7 @@ demo: .venv/installed
 
 # Side by side, since mypy uses one core and the tests leave gaps.
 test: .venv-dev/installed
-	$(MAKE) -j2 lint pytest
+	$(MAKE) -j2 lint docs pytest
 
 pytest: .venv-dev/installed
 	$(DEV)/pytest -n auto --dist loadfile
@@ -33,12 +33,15 @@ lint: .venv-dev/installed
 	$(DEV)/ruff format --check
 	$(DEV)/mypy
 
+docs: .venv-dev/installed
+	$(DEV)/python docs/build.py
+
 notebooks: .venv-dev/installed
 	$(DEV)/python notebooks/execute.py
 
 benchmarks: .venv-dev/installed
 	$(DEV)/pip install --quiet mobile-env
-	$(DEV)/python benchmarks/run_all.py
+	$(DEV)/python benchmarks/run_all.py --write
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

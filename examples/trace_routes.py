@@ -1,6 +1,12 @@
 """Lets UEs drive through a Sionna RT scene, and stores their paths as a trace.
 
 It needs `pip install sionna-rt` and, without a GPU, LLVM 19. The scene needs a floor.
+
+The defaults are the recipe of Drive's test cities. Open ground is where a ray from above and one
+from below meet the same surface; it is shrunk by 2 m, and only its largest piece is kept. The APs
+stand 6 m above the open ground nearest to a 3 x 3 grid of 65 m. Each UE drives at 30 km/h toward
+the longest clear way. Each link keeps its 12 strongest paths, with up to three specular bounces.
+Sionna's city scenes are © OpenStreetMap contributors.
 """
 
 import argparse

@@ -96,7 +96,11 @@ class _ObservationView(_RssReader, gym.ObservationWrapper):
 
 
 class ScaledObservation(_ObservationView):
-    """`snr` `[AP, UE, beam]` in units of 20 dB, clipped to [-1, 4], and `weights` of mean 1."""
+    """`snr` `[AP, UE, beam]` in units of 20 dB, clipped to [-1, 4], and `weights` of mean 1.
+
+    Handovers show as `is_serving` `[AP, UE]`, `interruption` in units of 10 slots, and `backlog`,
+    which is `ln(1 + bits / 1e8)`. Any `ack` passes unchanged.
+    """
 
     _name = "scaled"
 

@@ -2,11 +2,12 @@
 
 import argparse
 import shutil
-import subprocess
 import sys
+from contextlib import chdir
 from pathlib import Path
 
 import mmw_agents
+from mmw_cli.main import main
 from mmw_gym.io.atomic import atomic_write
 
 WEIGHTS = Path(mmw_agents.__file__).parent / "learning" / "weights"
@@ -33,14 +34,15 @@ class Recipe:
     def mmw(self, words: str) -> None:
         """Runs that command in the folder."""
         print("mmw", words, flush=True)
-        command = [sys.executable, "-m", "mmw_cli", *words.split()]
-        subprocess.run(command, cwd=self.folder, check=True)
+        with chdir(self.folder):
+            if code := main(words.split()):
+                sys.exit(code)
 
     def train_on(self, datasets: dict[str, tuple[int, str]], first_seed: int, steps: int) -> None:
         """Generates each dataset from its number of rows and its flags, and trains on them all."""
         for seed, (name, (rows, flags)) in enumerate(datasets.items(), first_seed):
             self.mmw(
-                f"dataset generate {name} --samples {self.scaled(rows, 20)} --seed {seed} {flags}"
+                f"dataset generate {name} --samples {self.scaled(rows, least=60)} --seed {seed} {flags}"
             )
         self.mmw(f"train supervised {' '.join(datasets)} --steps {self.scaled(steps)} --out run")
 

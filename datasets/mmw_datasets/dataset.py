@@ -221,7 +221,8 @@ def load(path: PathLike, *, allow_unfinished: bool = False, checksums: bool = Tr
     Args:
         path: The dataset's folder.
         allow_unfinished: Give the rows stored so far, where generation has not reached its end.
-        checksums: Check each shard when this process first reads from it.
+        checksums: Check each shard when this process first reads from it. A `DataLoader`'s spawned
+            workers repeat that in every epoch, unless they are persistent.
     """
     folder = Path(path).expanduser()
     manifest = read_manifest(folder)

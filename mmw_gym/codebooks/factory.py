@@ -22,7 +22,7 @@ def make_codebook(
     sidelobe_db: float | None = None,
     downtilt_deg: float | None = None,
 ) -> Codebook:
-    """Build the codebook that a text describes; docs/codebooks.md lists the forms.
+    """Build the codebook that a text describes.
 
     Args:
         codebook: "horn", "ula:16", "upa:4x8", the path of measured patterns, or a `Codebook`.

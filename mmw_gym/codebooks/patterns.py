@@ -30,7 +30,7 @@ def read_patterns(
     encoding: str | None = None,
     downtilt_deg: float = 0.0,
 ) -> MeasuredPatterns:
-    """Read a table of patterns, or a folder of them; docs/codebooks.md describes the options."""
+    """Read a table of patterns, or a folder of them; docs/reading-rules.md has the options."""
     with errors_in(f"cannot read the patterns {path}: "):
         # An env is built many times and in many processes, so it reads without remarks.
         samples = read_samples(path, column, TextOptions(encoding=encoding, report=lambda _: None))

@@ -140,7 +140,7 @@ _positive = partial(check_float, positive=True)
 
 @dataclass(frozen=True)
 class EnvConfig:
-    """Every argument of `MmwSel-v0`; docs/environment.md describes them.
+    """Every argument of `MmwSel-v0`. `mmw bench --help` describes each as a flag.
 
     None leaves a value to the scenario, the trace or the codebook. `env.unwrapped.config` has the
     values in force, and its `to_dict()` builds the same env again.
@@ -192,7 +192,7 @@ class EnvConfig:
     buffer_bits: float | None = _argument("queues", _positive, "Room per UE.", usual=2e9)
 
     trace: str | Trace | np.ndarray | None = _argument(
-        "replay", _path_as_text, "Replay munich, munich-routes or a trace file.")
+        "replay", _path_as_text, "Replay munich, munich-routes, a test city or a trace file.")
     trace_points: list[int] | str | None = _argument(
         "replay", _check_points, "Draw UEs only from these, as in 0-99,120, or: reached.")
     random_start: bool = _argument("replay", check_bool, "Start a trace at a random slot.", False)

@@ -29,7 +29,8 @@ class ObservedProblem(Problem):
 
     Attributes:
         rss_age: Read-only `[AP, beam]`: how many slots ago each beam's last sweep was made.
-        earlier_rss_dbm: In a dataset's row, the readings of the sweeps before; otherwise None.
+        earlier_rss_dbm: `[3, AP, UE, beam]`, each beam's readings before its latest, for an
+            estimator and in a dataset's row. Otherwise it is None.
         codebook: What the beams are, as `EnvConfig.codebook_name` says; None if that is unknown.
     """
 

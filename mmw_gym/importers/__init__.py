@@ -1,4 +1,4 @@
-"""Channels from ray tracers, MATLAB and spreadsheets. docs/own-data.md describes the formats."""
+"""Channels from ray tracers, MATLAB and spreadsheets."""
 
 from mmw_gym.importers.problems import LabelledProblem, import_problem
 from mmw_gym.importers.sources import import_trace

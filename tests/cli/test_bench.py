@@ -7,7 +7,7 @@ import pytest
 
 from mmw_cli import env_flags
 from mmw_cli.main import main
-from mmw_gym import EnvConfig
+from mmw_gym import EnvConfig, __version__
 
 SMALL = "--num-aps", 2, "--num_ues", 3, "--num-slots", 4, "--runs", 2, "--workers", 1
 
@@ -121,3 +121,15 @@ def test_a_switch_has_a_no_form_and_an_idle_setting_gets_one_line(mmw):
 def test_a_group_alone_shows_its_help(capsys):
     assert main(["dataset"]) == 2
     assert "\n  generate " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flags", "suite"), [(SMALL, ""), (("--sets=umi_4x10", "--instances=2"), "mmw-suite-v1, ")]
+)
+def test_every_form_of_a_result_names_the_version_and_the_suite(mmw, flags, suite):
+    source, command = f"{suite}mmw-gym {__version__}", ("bench", "--agents=ngub1", *flags)
+    assert source in mmw(*command, "--csv=a.csv", "--tex=a.tex", "--plot=a.svg").out
+    assert all(source in Path(name).read_text("utf-8") for name in ("a.tex", "a.svg"))
+    (stored,) = csv.DictReader(Path("a.csv").read_text("utf-8").splitlines())
+    for row in (stored, *json.loads(mmw(*command, "--json").out)["rows"]):
+        assert (row["version"], row.get("suite", "")) == (__version__, suite[:-2])

@@ -19,8 +19,12 @@ class Associations(gym.Wrapper, RecordConstructorArgs):
     """The policy decides on handovers, and a solver schedules each AP's own UEs.
 
     Observation:
-        Float32 `[UE, 27]`: each UE's backlog, and the rate, load and interference that it would
-        meet at its own AP and at the three strongest others.
+        Float32 `[UE, 27]`, scaled. Columns 0 to 2 are the UE's backlog, whether it has one, and
+        whether it is out of reach. Columns 3 to 6 say for each choice whether that AP's other UEs
+        have a backlog. Five columns for each choice follow: the link's rate, the number of the AP's
+        other UEs, their backlog, the rate that this link and other APs' links would take from each
+        other, and the same for UEs with a backlog.
+
     Action:
         For each UE, 0 to stay, or 1 to 3 to move to that other AP. An AP takes one UE a step, and
         a move that cannot be made is ignored.

@@ -53,6 +53,8 @@ def generate(
 
     The same call resumes an interrupted run and repairs damaged shards; more `samples` extend the
     dataset. A row depends on its index and on the arguments from `env` to `split_points` alone.
+    A labeler or an env part of your own must have the checksum that was stored for it, which may
+    change with the version of Python. One that cannot be copied is never resumed.
 
     Args:
         path: A new or empty folder, or a dataset with the same settings.

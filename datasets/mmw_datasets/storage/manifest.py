@@ -1,4 +1,4 @@
-"""`manifest.json`: what a dataset is and which shards hold it; see docs/dataset-format.md."""
+"""`manifest.json`: what a dataset is and which shards hold it; see docs/formats.md."""
 
 import hashlib
 import json

@@ -101,13 +101,11 @@ def test_the_command_trains_on_starter_and_plots(tmp_path):
     assert make_solver(out).spaces[0].shape == (16,)
 
 
-def test_the_readmes_recipe_runs(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
-    (recipe,) = (block for block in blocks if "Starter" in block)
-    exec(recipe.replace(")).learn(40_000)", "), n_steps=64).learn(64)").replace("1000", "8"), {})
+def test_the_manuals_first_run_works(capsys):
+    page = (ROOT / "docs/learning.md").read_text("utf-8")
+    (recipe,) = (b for b in re.findall(r"```python\n(.*?)```", page, re.S) if "Starter" in b)
+    exec(recipe.replace(")).learn(40_000)", "), n_steps=64).learn(64)"), {})
     assert "ngub1" in capsys.readouterr().out
-    assert (tmp_path / "curve.png").exists()
 
 
 def test_associations_need_their_task(tmp_path):

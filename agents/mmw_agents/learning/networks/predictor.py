@@ -162,7 +162,8 @@ class Predictive(EstimatingSolver):
     Args:
         doubt: Signals count as this many expected errors weaker.
         fear: Interference counts as this many stronger.
-        iterations, seed: See `EstimatingSolver`.
+        iterations: Kicks of the search. Default: 6 per AP.
+        seed: Draws the kicks.
     """
 
     def __init__(

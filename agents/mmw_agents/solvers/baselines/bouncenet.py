@@ -22,12 +22,19 @@ _MIN_CREDIT = 1e-6
 class BounceNet:
     """Schedule a heaviest conflict-free set of direct paths, then fill gaps with reflected ones.
 
+    Each UE has one direct path. The set is exact up to 40 paths, and greedy by weight over degree
+    plus 1 beyond. Idle APs then try the next 2 peaks of each UE's RSS over the beams. More than
+    8,000 candidate links are refused.
+
     Args:
         variant: "weighted" weighs a path by its weighted rate. "credits" ignores the problem's
             weights for credits of its own, which it carries from solve to solve: each UE starts
             with 100, pays its number of conflicts plus 1 when served, and is topped up every 100.
-        association: "strongest", "balanced" or "balanced_sinr".
-        conflict: "sinr" or "inr". Default: "sinr", or "inr" with credits.
+        association: As for `pia`.
+        conflict: Two links conflict if they share an AP or a UE, or if one disturbs the other.
+            Under "inr" that is any power above the noise. Under "sinr" it is enough to push the
+            SINR below both `min_sinr_db` and half of what it would be alone.
+            Default: "sinr", or "inr" with credits.
         min_sinr_db: The SINR that the "sinr" rule protects.
     """
 

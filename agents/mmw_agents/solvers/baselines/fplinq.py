@@ -30,12 +30,14 @@ class FpLinQ:
     a matching on the relaxed rates gives a schedule, whose beams are then chosen at the
     transform's prices for interference. The best of these schedules is returned;
     a warm start only competes with them. The transform and its prices assume Shannon's rate,
-    whatever the problem's rate model, which ranks the candidates and the schedules.
+    whatever the problem's rate model, which ranks the candidates and the schedules. More than
+    8,000 candidates are refused.
 
     Args:
         iterations: Updates of the powers.
         candidates: Links that each AP offers: its best by weighted rate without interference.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long.
+        record: Fill `Solution.history`.
     """
 
     def __init__(

@@ -15,12 +15,14 @@ from mmw_gym.support.jit import kernel
 class Mdsr:
     """Add conflict-free links one at a time, from each UE's few strongest beams at its AP.
 
+    Those are the shortlist of `pia`. More than 8,000 candidate links are refused.
+
     Args:
         variant: "weighted" adds the link that raises the weighted sum rate most, while one does.
             "min_interference" starts from the UE of largest weight and adds the link that causes
             and receives the least interference, until none is left.
-        association: "strongest" (which makes it mmMuxing-style), "balanced" or "balanced_sinr".
-        conflict: "sinr" or "inr".
+        association: As for `pia`. "strongest" makes it mmMuxing-style.
+        conflict: As for `bouncenet`.
         min_sinr_db: The SINR that the "sinr" rule protects. Default: 0, or 10 for
             "min_interference", which has no other reason to leave an AP idle.
     """

@@ -23,10 +23,17 @@ _MAX_PASSES = 3
 class Pia:
     """Each AP serves the best UE of its group; beams then hill-climb on predicted power.
 
+    Each AP takes its UE of largest weighted rate. A link's shortlist is its 3 strongest beams
+    within 6 dB of its best. Up to 3 passes move each AP to its best shortlisted beam, counting only
+    the strongest interferer.
+
     Args:
         variant: "weighted" predicts the RSS perfectly. "pose" predicts it from positions alone,
             as line of sight, and so needs an env; a link that proves unusable stays silent.
-        association: "strongest", "balanced" or "balanced_sinr".
+            Nothing is learned from that, so under fair weights a blocked UE can hold its AP idle.
+        association: "strongest" attaches a UE to its strongest AP. "balanced" maximises the sum of
+            rates with at most ceil(UEs / APs) UEs an AP, and "balanced_sinr" also counts each other
+            AP's mean power as interference.
     """
 
     def __init__(self, *, variant: str = "weighted", association: str = "strongest") -> None:

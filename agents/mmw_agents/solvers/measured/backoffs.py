@@ -28,7 +28,12 @@ class LinkFeatures:
     def observe(
         self, problem: Problem, schedule: Schedule, sinr_db: np.ndarray, estimate: Estimate | None
     ) -> np.ndarray:
-        """Float32 `[AP, 10]`, 0 for an idle AP. docs/drive.md lists them."""
+        """Float32 `[AP, 10]`, 0 for an idle AP.
+
+        They are the link's expected SINR and interference, the doubt in its signal and in its SINR,
+        its beam's latest reading and age, its UE's last `ack`, and the recent failures of that UE
+        and of the network.
+        """
         ack = np.asarray(problem.ack)
         if len(self._ue_failures) != len(ack):
             self._ue_failures = np.zeros(len(ack))

@@ -27,11 +27,13 @@ class Filtered(EstimatingSolver):
             below four beams, and for each below a quarter of the sweep. The bound of so short a
             report is near the peak, and would make every beam look like a jammer.
         doubt_db: Taken from a signal for each slot of its age.
-        signal_lobe_db, interference_lobe_db: A beam midway between two swept ones lies this far
-            above the line that joins them, since a lobe may peak there.
+        signal_lobe_db: A beam midway between two swept ones lies this far above the line that
+            joins them, since a lobe may peak there.
+        interference_lobe_db: The same, where the beam counts as interference.
         loud_snr_db: Where the median pair's strongest reading lies this far above the noise,
             interference rules, a guess is costly, and only swept beams serve.
-        iterations, seed: See `EstimatingSolver`.
+        iterations: Kicks of the search. Default: 6 per AP.
+        seed: Draws the kicks.
     """
 
     def __init__(

@@ -90,8 +90,9 @@ class Tracking(EstimatingSolver):
     """Follows each beam and each pair's level over time, hedges by its doubt, and searches.
 
     Args:
-        iterations, seed: See `EstimatingSolver`.
-        settings: Any of `Settings`, each from 0 to 100.
+        iterations: Kicks of the search. Default: 6 per AP.
+        seed: Draws the kicks.
+        **settings: Any of `Settings`, each from 0 to 100.
     """
 
     def __init__(self, *, iterations: int | None = None, seed: Seed = 0, **settings: float) -> None:

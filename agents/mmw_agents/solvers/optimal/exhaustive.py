@@ -34,7 +34,8 @@ class Exhaustive:
         skip: Pass over all vectors that begin alike if they lose even when the remaining APs
             disturb nobody and have their strongest beams. The value is the same, only sooner.
         max_estimate_s: Refuse a problem if visiting every vector would take longer than this.
-        time_limit_s, record: See `Budget`. An iteration is one matching.
+        time_limit_s: Stop after about this long.
+        record: Fill `Solution.history`. An iteration is one matching.
     """
 
     def __init__(

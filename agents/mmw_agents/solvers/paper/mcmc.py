@@ -28,11 +28,14 @@ class Mcmc:
 
     Args:
         iterations: Steps of the chain. Default: 8 cycles, about 60,000 at 9 APs x 36 beams.
-        start_temperature, end_temperature, cycles: The `Cooling` of the paper's 1 / alpha.
+        start_temperature: The paper's 1 / alpha, as a share of the APs' mean best weighted rate.
+        end_temperature: Reached geometrically at the end of each cycle.
+        cycles: How often to cool. Default: as many as fit, since several short ones beat one long.
         allow_idle: Treat idling as one more beam. False is the paper's chain, in which every AP
             radiates; an AP that earns nothing is still switched off in the result.
         seed: Fixes the chain.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long, in place of the default count.
+        record: Fill `Solution.history`.
     """
 
     def __init__(

@@ -40,7 +40,8 @@ class Ngub1:
         iterations: The first stopping rule: this many rounds over the APs; 0 keeps the initial
             selection. Default: 5, or no limit with `min_gain_bps`.
         min_gain_bps: The second stopping rule: end after a round that gains less than this.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long.
+        record: Fill `Solution.history`.
     """
 
     def __init__(
@@ -86,7 +87,8 @@ class Ngub2:
     Args:
         iterations: Number of runs, the paper's J. Default: 20, or no limit with a time limit.
         seed: Fixes the orders.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long.
+        record: Fill `Solution.history`.
     """
 
     def __init__(

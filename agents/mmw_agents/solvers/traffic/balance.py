@@ -72,6 +72,6 @@ class Balance(Staged):
 
 
 class Backlog(Balance):
-    """The handovers and options of `Balance`, over the scheduler `MostDelivered`."""
+    """The handovers and options of `balance`, over the scheduler that delivers the most bits."""
 
     _make_scheduler = MostDelivered

@@ -37,7 +37,7 @@ class Choices:
         self.candidates = CandidateAps.of(problem, self.cells, NUM_CHOICES - 1)
 
     def features(self) -> np.ndarray:
-        """Float32 `[UE, 27]`, mostly within 3 of 0. docs/traffic.md lists them."""
+        """Float32 `[UE, 27]`, mostly within 3 of 0. `Associations` lists them."""
         figures, cells = self.candidates.figures.copy(), self.cells
         is_busy = figures[..., candidate_aps.NEIGHBOUR_DEMAND] > 0
         sums = figures[..., candidate_aps.NEIGHBOUR_DEMAND :]

@@ -29,7 +29,8 @@ class Exact:
         kicks: Most kicks of the local search. Default: 25 per AP.
         threads: Share the nodes of a hard instance among this many, of which up to 16 find work.
             The solution is the same for any number, unless a time limit ends the solve.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long, in place of the default count.
+        record: Fill `Solution.history`.
         seed: Draws the kicks.
     """
 

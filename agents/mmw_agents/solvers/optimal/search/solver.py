@@ -22,7 +22,8 @@ class Search:
     Args:
         iterations: Kicks; 0 is a single descent. Default: 25 per AP, or no limit if there is a
             time limit.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long, in place of the default count.
+        record: Fill `Solution.history`.
         seed: Draws the kicks.
     """
 

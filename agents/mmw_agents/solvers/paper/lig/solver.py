@@ -52,7 +52,9 @@ class Lig:
             about 16,000 at 9 APs x 25 UEs.
         epsilon: The second stopping rule: end sooner, once every player would keep its strategy
             with a chance of at least 1 - epsilon. Checked once every APs x UEs iterations.
-        start_temperature, end_temperature, cycles: The `Cooling` of the paper's 1 / beta.
+        start_temperature: The paper's 1 / beta, as a share of the APs' mean best weighted rate.
+        end_temperature: Reached geometrically at the end of each cycle.
+        cycles: How often to cool. Default: as many as fit, since several short ones beat one long.
         player_threshold_dbm: The paper's S_t: a weaker pair is no player. The problem's own
             threshold always applies.
         interference_threshold_dbm: The paper's I_th: a player whose strongest beam reaches a UE
@@ -63,7 +65,8 @@ class Lig:
         max_combinations: Most combinations of turns, the product of the APs' numbers of active
             players. The cost of a payoff grows with it; the paper has no limit.
         seed: Fixes the play.
-        time_limit_s, record: See `Budget`.
+        time_limit_s: Stop after about this long, in place of the default count.
+        record: Fill `Solution.history`.
     """
 
     def __init__(
