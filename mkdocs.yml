@@ -66,8 +66,8 @@ plugins:
           paths: [../.., ../../agents, ../../datasets]
           options:
             docstring_section_style: list
-            # Our docstrings give several arguments in one entry, and leave types to the signature.
             docstring_options: {warnings: false, returns_multiple_items: false}
+            extensions: [../../docs/shared_entries.py]
             filters: public
             merge_init_into_class: true
             separate_signature: true

@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+import nbformat
 from latex2mathml.converter import convert
 from nbconvert import MarkdownExporter
 
@@ -50,7 +51,13 @@ def gather(root: Path, pages: Path) -> None:
 
 
 def notebook_page(path: Path) -> tuple[str, dict[str, Any]]:
-    return MarkdownExporter().from_filename(str(path), {"unique_key": path.stem})
+    notebook = nbformat.read(path, as_version=4)
+    for output in (each for cell in notebook.cells for each in cell.get("outputs", [])):
+        if film := output.get("data", {}).get("image/gif"):  # the exporter knows no GIF
+            output.data["text/html"] = (
+                f'<img src="data:image/gif;base64,{film.strip()}" alt="Film">'
+            )
+    return MarkdownExporter().from_notebook_node(notebook, {"unique_key": path.stem})
 
 
 def main() -> None:

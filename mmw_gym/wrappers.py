@@ -193,8 +193,10 @@ class BestLinks(gym.Wrapper, RecordConstructorArgs):
     Observation:
         Float32 `[4 AP]`. For each AP, the change in the weighted sum rate if it alone left its
         first link for its second, its third or idling, and its lead over the other APs' changes.
+
     Action:
         For each AP, 0 to 2 for that UE by weighted rate, on its strongest beam; 3 idles.
+
     Reward:
         The weighted sum rate over that of the first links, so above 1 where the choice beats them.
         Other rewards pass unchanged.

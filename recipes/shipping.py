@@ -44,7 +44,8 @@ class Recipe:
             self.mmw(
                 f"dataset generate {name} --samples {self.scaled(rows, least=60)} --seed {seed} {flags}"
             )
-        self.mmw(f"train supervised {' '.join(datasets)} --steps {self.scaled(steps)} --out run")
+        effort = f"--steps {self.scaled(steps)} --eval-instances {self.scaled(100)}"
+        self.mmw(f"train supervised {' '.join(datasets)} {effort} --out run")
 
     def finish(self) -> None:
         if self._options.write:

@@ -1,6 +1,7 @@
 """Tunes `tracking` for Drive, on the data that its network trains on, and prints the settings.
 
-It follows the gradient of the share itself, estimated from pairs of opposite random changes.
+It follows the gradient of the share itself, estimated from pairs of opposite random changes. The
+search starts from the shipped settings.
 """
 
 import argparse

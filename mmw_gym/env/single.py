@@ -37,15 +37,19 @@ class MmwSelEnv(gym.Env[Observation, np.ndarray]):
         With `rf_chains`, the AP axis has a row for each chain, and the action a pair, AP by AP.
         With `link_adaptation="agent"`, `ack` `[UE]` is 1 if the last link was decoded, -1 if it
         failed, and 0 if there was none.
+
     Action:
         `ue_0, beam_0, ue_1, ...`, where `ue == num_ues` idles. Every action is legal: a link below
         the threshold stays silent, and of APs that name one UE only the strongest transmits.
         With `link_adaptation="agent"` it is `ue_0, beam_0, mcs_0, ue_1, ...`.
+
     Reward:
         By default the weighted sum rate in Gbit/s. It always comes from the true channel.
+
     Info:
         `rates_bps` `[UE]`, `num_below_threshold`, `num_conflicts`, with `ack` `num_failed`, and
         what the parts add.
+
     End:
         `truncated` after `num_slots * schedules_per_slot` steps; never `terminated`.
 

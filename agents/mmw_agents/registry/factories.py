@@ -38,7 +38,8 @@ def make_solver(agent: Agent, seed: Seed = 0, **options: Any) -> Solver:
     """Build a solver.
 
     Args:
-        agent: One of
+        agent: One of these:
+
             - a name from `SOLVER_NAMES`;
             - a trained model: a `.safetensors` or SB3 `.zip` file, a folder that `mmw train`
               wrote, or a live SB3 model;

@@ -135,7 +135,9 @@ def test_intervals_are_paired_and_count_episodes():
 
 @pytest.mark.parametrize("name", MEASURED_SETS)
 def test_the_env_still_builds_the_sets(name):
-    assert len(suite.references(suite.MEASURED_NAME)[name]) == 320
+    assert [each["is_optimal"] for each in suite.references(suite.MEASURED_NAME)[name]] == [
+        True
+    ] * 320
     assert not suite.has_drifted(name, 40)
 
 

@@ -21,7 +21,8 @@ def weighted_sum_rate(rss_dbm: Tensor, weights: Tensor, choice: Tensor, radio: R
     Args:
         rss_dbm: `[..., AP, UE, beam]`.
         weights: `[..., UE]`.
-        choice: `[..., AP, UE, beam]`, the chance of each link. What an AP's lack to 1 is idling.
+        choice: `[..., AP, UE, beam]`, the chance of each link. Where an AP's chances sum to less
+            than 1, the rest is its chance of idling.
         radio: The noise, bandwidth, threshold and rate model, such as `problem.radio`.
     """
     if choice.shape[-3:] != rss_dbm.shape[-3:] or weights.shape[-1:] != rss_dbm.shape[-2:-1]:

@@ -16,7 +16,7 @@ from mmw_gym.support.jit import kernel
 
 
 class Settings(NamedTuple):
-    """The options of `Tracking`, as `recipes/tracking.py` has tuned them.
+    """The options of `tracking`, as `recipes/tracking.py` has tuned them.
 
     Attributes:
         fill_db: An unreported beam lies at least this far below the weakest of a full report.
