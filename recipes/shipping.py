@@ -41,9 +41,8 @@ class Recipe:
     def train_on(self, datasets: dict[str, tuple[int, str]], first_seed: int, steps: int) -> None:
         """Generates each dataset from its number of rows and its flags, and trains on them all."""
         for seed, (name, (rows, flags)) in enumerate(datasets.items(), first_seed):
-            self.mmw(
-                f"dataset generate {name} --samples {self.scaled(rows, least=60)} --seed {seed} {flags}"
-            )
+            size = f"--samples {self.scaled(rows, least=60)}"
+            self.mmw(f"dataset generate {name} {size} --seed {seed} {flags}")
         effort = f"--steps {self.scaled(steps)} --eval-instances {self.scaled(100)}"
         self.mmw(f"train supervised {' '.join(datasets)} {effort} --out run")
 
