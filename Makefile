@@ -40,7 +40,7 @@ notebooks: .venv-dev/installed
 	$(DEV)/python notebooks/execute.py
 
 benchmarks: .venv-dev/installed
-	$(DEV)/pip install --quiet mobile-env
+	$(DEV)/pip install --quiet mobile-env sionna-no-rt
 	$(DEV)/python benchmarks/run_all.py --write
 
 .venv/installed: pyproject.toml

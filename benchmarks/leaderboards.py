@@ -1,7 +1,7 @@
 """The leaderboards on exact and on measured RSS, and the same agents under other settings."""
 
 import numpy as np
-from page import Table, cell, measure, save_picture
+from page import Table, cell, mean_cell, measure, save_picture
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import measure_tradeoff, plot_tradeoff, run_suite, suite_problems
@@ -67,11 +67,17 @@ def settings() -> Table:
 
 
 def measured() -> Table:
-    agents = ["predictive", "filtered", "search", "learned", "ngub1"]
+    agents = ["predictive", "tracking", "filtered", "search", "learned", "ngub1"]
     result = run_suite(agents, "mmw-measured-v1", yardstick=True)
     sets, mine = list(result.proven_share), by_agent(result.rows)
     rows = [[agent, *(cell(row, "share") for row in mine[agent])] for agent in agents]
-    rows.append(["predictive over filtered", *(cell(r, "share_diff") for r in mine["predictive"])])
+    percents = {  # [set, episode]
+        agent: [100 * column([run for run in runs if run["set"] == name], "share") for name in sets]
+        for agent, runs in by_agent(result.runs).items()
+    }
+    for rival in ("tracking", "filtered"):
+        leads = map(np.subtract, percents["predictive"], percents[rival])
+        rows.append([f"predictive over {rival}", *map(mean_cell, leads)])
     late = {row["set"]: cell(row, "share") for row in result.yardsticks}
     return ["Share (%)", *sets], [*rows, ["Yardstick", *(late.get(name, "") for name in sets)]]
 

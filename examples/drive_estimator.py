@@ -8,7 +8,8 @@ from mmw_agents import evaluation, make_solver
 from mmw_agents.wrappers import RecentSweeps
 from mmw_gym import MmwSelEnv
 
-SETTINGS = [{}, {"report_beams": 1, "report_delay_slots": 3}, {"trace": "munich-routes"}]
+MUNICH = {"trace": "munich-routes", "trace_points": "0-34", "random_start": True, "num_slots": 30}
+SETTINGS = [{}, {"report_beams": 1, "report_delay_slots": 3}, MUNICH]
 QUANTILES = torch.tensor([[0.2], [0.7]])  # plan for a weak signal and for strong interference
 torch.manual_seed(0)
 network = nn.Sequential(nn.CircularPad1d(8), nn.Conv1d(9, 32, 17), nn.ReLU(), nn.Conv1d(32, 2, 1))

@@ -22,6 +22,8 @@ class Recipe:
         parser.add_argument("--scale", type=float, default=1, help="of the data and the steps")
         parser.add_argument("--write", action="store_true", help="replace the shipped weights")
         self._agent, self._options = agent, parser.parse_args()
+        if self._options.write and self._options.scale != 1:
+            parser.error("shipped weights come from the whole recipe; leave out --scale")
         self.folder = self._options.out
         self.folder.mkdir(parents=True, exist_ok=True)
         self.model = self.folder / "run" / "model.safetensors"

@@ -58,14 +58,17 @@ def main() -> None:
             report(done, len(instances))
     sets = {name: answers[i * size : (i + 1) * size] for i, name in enumerate(names)}
     references = suite.references(arguments.suite) if path.exists() else sets
+    if arguments.suite != suite.TRAFFIC_NAME:
+        compare(sets, references, arguments.write)
     if arguments.write:
         solver = f"exact:max_nodes={arguments.max_nodes}"
         text = json.dumps({"suite": arguments.suite, "solver": solver, "sets": sets})
         data = (text.replace('{"ue"', '\n{"ue"') + "\n").encode()
         with atomic_write(path, overwrite=True) as scratch:
             scratch.write_bytes(gzip.compress(data, mtime=0) if path.suffix == ".gz" else data)
-    if arguments.suite == suite.TRAFFIC_NAME:
-        return
+
+
+def compare(sets: dict, references: dict, must_keep_proofs: bool) -> None:
     table = []
     for name, rows in sets.items():
         pairs = list(zip(rows, references[name], strict=True))
@@ -73,9 +76,13 @@ def main() -> None:
             highest_bps = max(row["value_bps"] for row in pair)
             if highest_bps > min(row["upper_bound_bps"] for row in pair) * (1 + 1e-9):
                 raise SystemExit(f"{name}, instance {place}: a schedule beats the other's bound")
+            if must_keep_proofs and pair[1]["is_optimal"] > pair[0]["is_optimal"]:
+                raise SystemExit(
+                    f"{name}, instance {place} would lose its proof; raise --max-nodes"
+                )
         ratios = [ours["value_bps"] / stored["value_bps"] for ours, stored in pairs]
         proven = sum(row["is_optimal"] for row in rows)
-        table.append([name, f"{proven}/{size}", f"{min(ratios):.6f}", f"{max(ratios):.6f}"])
+        table.append([name, f"{proven}/{len(rows)}", f"{min(ratios):.6f}", f"{max(ratios):.6f}"])
     print_table(["set", "proven", "least ratio to stored", "greatest"], table)
 
 

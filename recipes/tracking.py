@@ -1,4 +1,4 @@
-"""Tunes `tracking` for Drive, on the data that its network trains on, and prints the settings.
+"""Tunes `tracking` on 3GPP's channel and Munich's training routes, and prints the settings.
 
 It follows the gradient of the share itself, estimated from pairs of opposite random changes. The
 search starts from the shipped settings.

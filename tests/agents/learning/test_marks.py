@@ -97,3 +97,16 @@ def test_training_on_a_trace_marks_only_a_test_city(tmp_path):
         warnings.filterwarnings("error", ".*test city")
         train_predictor(tmp_path / "b", cut("munich-routes"), **options)
     assert [cities_seen_by(tmp_path / name) for name in "ab"] == [(FLORENCE,), ()]
+
+
+@pytest.mark.parametrize("mark", [[SAN_FRANCISCO], SAN_FRANCISCO, ("San Francisco",)])
+def test_a_mark_by_hand_counts_on_a_class_and_in_plain_words(mark):
+    class Mine:
+        test_cities = mark
+
+        def solve(self, problem):
+            return make_solver("ngub1").solve(problem)
+
+    assert cities_seen_by(Mine) == cities_seen_by(Mine()) == (SAN_FRANCISCO,)
+    Mine.test_cities = ["munich-routes"]
+    assert cities_seen_by(Mine) == ()

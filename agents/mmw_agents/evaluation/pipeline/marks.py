@@ -34,15 +34,22 @@ def cities_seen_by(agent: Agent) -> tuple[str, ...]:
 
 def marks_within(root: object) -> tuple[str, ...]:
     """As `cities_seen_by`, of anything that is already built."""
-    found, waiting, seen = set[object](), [root], dict[int, object]()
+    found, waiting, seen = set[str](), [root], dict[int, object]()
     while waiting:
         if id(value := waiting.pop()) not in seen:
             seen[id(value)] = value  # kept alive, or its id could pass to another
             state = {} if isinstance(value, ModuleType) else getattr(value, "__dict__", {})
-            with suppress(TypeError):  # a user's own attribute of that name
-                found.update(state.get(MARK, ()))
+            mark = state.get(MARK, getattr(type(value), MARK, None))
+            if isinstance(mark, str | list | tuple | set | frozenset):
+                found.add(_letters(str(mark)))
             waiting += [state, *_held_by(value)] if state else _held_by(value)
-    return tuple(city for city in TEST_CITIES if city in found)
+    names = {city: _letters(city.removesuffix("-routes")) for city in TEST_CITIES}
+    return tuple(city for city, name in names.items() if any(name in each for each in found))
+
+
+def _letters(text: str) -> str:
+    """So that "San Francisco" is as good a mark as "san-francisco-routes"."""
+    return "".join(filter(str.isalpha, text.casefold()))
 
 
 def _is_users(function: FunctionType) -> bool:
