@@ -60,12 +60,11 @@ def drive() -> Table:
     rows = []
     for agent, (*sets, headline) in scores.items():
         lead = "" if agent == "tracking" else cell(headline, "share_diff")
-        time_ms = "" if agent == YARDSTICK else f"{1e3 * headline['decision_s']:.1f}"
         shares = (cell(row, "share") for row in sets)
-        rows.append([agent, cell(headline, "share"), lead, *shares, time_ms])
+        rows.append([agent, cell(headline, "share"), lead, *shares])
     leads = (cell(row, "share_diff") for row in scores["learned_drive"][:-1])
-    rows.append(["learned_drive over tracking", "", "", *leads, ""])
-    return ["Share (%)", "Headline", "Over tracking", *TITLES[:-1], "ms"], rows
+    rows.append(["learned_drive over tracking", "", "", *leads])
+    return ["Share (%)", "Headline", "Over tracking", *TITLES[:-1]], rows
 
 
 if __name__ == "__main__":

@@ -1,12 +1,13 @@
-"""Time and peak memory of the fast solvers, up to 100 APs x 250 UEs."""
+"""Time and peak memory of the fast solvers, up to 100 APs x 250 UEs, and times on Drive."""
 
 import copy
 import tracemalloc
 
+import torch
 from page import Table, measure
 
 from mmw_agents import make_solver
-from mmw_agents.evaluation import measure_tradeoff
+from mmw_agents.evaluation import compare, measure_tradeoff
 from mmw_gym import MmwSelEnv, Problem
 
 AGENTS = ["ngub1", "ngub2", "search"]
@@ -38,5 +39,15 @@ def scaling() -> Table:
     return ["Network", *AGENTS], rows
 
 
+def drive_times() -> Table:
+    agents, times_ms = ["filtered", "tracking", "predictive", "learned_drive"], []
+    for name, channel in {"Urban microcell": {}, "Munich": {"trace": "munich-routes"}}.items():
+        env = {"task": "MmwSel-Drive-v0", "num_slots": 100} | channel
+        rows = compare(agents, env, runs=3, instances_per_run=1, workers=1).rows
+        times_ms.append([name, *(f"{1e3 * row['decision_s']:.1f}" for row in rows)])
+    return ["ms", *agents], times_ms
+
+
 if __name__ == "__main__":
-    measure(__doc__, scaling)
+    torch.set_num_threads(1)
+    measure(__doc__, scaling, drive_times)
