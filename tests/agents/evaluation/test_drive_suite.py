@@ -69,6 +69,6 @@ def test_the_yardstick_is_shown_the_same_channel_late(name, delay_slots):
 
 def test_the_command_marks_the_yardstick_and_ranks_the_headline(mmw):
     printed = mmw("bench", "--suite", "--env", DRIVE, "--agents", "random", "--instances", 1).out
-    assert all("(yardstick)" in table for table in printed.split("mmw-drive-v1")[1:])
-    assert printed.count("mmw-drive-v1") == 5
+    tables = printed.split("\nFrom mmw-drive-v1, mmw-gym ")[0].split("mmw-drive-v1")[1:]
+    assert ["(yardstick)" in table for table in tables] == [True] * 5
     assert "no competitor" in printed

@@ -48,8 +48,8 @@ def latex_table(rows: Sequence[Row], metrics: Sequence[str] | None = None) -> st
             columns.append(["--" if r["agent"] == r["baseline"] else cell for r, cell in cells])
 
     lines = [
-        r"% Needs \usepackage{booktabs}. After $\pm$ stands half of a 95 % interval.",
-        f"% From {_escape(source_of(rows))}.",
+        r"% Needs \usepackage{booktabs}. After $\pm$ stands half of a 95 % interval."
+        f" From {_escape(source_of(rows))}.",
         rf"\begin{{tabular}}{{{('l' * (len(keys) + 1)).ljust(len(heads), 'r')}}}",
         r"\toprule",
         *(_line(list(map(_escape, words))) for words in zip(*heads, strict=True)),
