@@ -94,7 +94,7 @@ def bench(
         shared |= {"task": env.pop("task", None), "instances": instances}
         if fixed := [name.replace("_", "-") for name in (*env, *given)]:
             raise mistake(f"the suite fixes its instances; leave out --{fixed[0]}")
-        with progress_bar("tasks") as report:
+        with progress_bar("scores") as report:
             result = evaluation.run_suite(
                 names, split_list(sets), **shared, yardstick=True, progress=report
             )

@@ -15,8 +15,8 @@ _MARKUP = re.compile(
     r"[|<*`]|\[(?=.*\][(\[])|&(?=#?\w+;)|\\(?=[\W_])|(?<![^\W_])_|~(?=.*~)|\$(?=.*\$)"
 )
 _LOG_EVERY_S = 15.0
-# Compiling slows the first tasks, so the time left is told only after this long, or half the work.
-_SETTLED_S = 120.0
+# The first tasks mislead, so the time left is told only after this many and this long, or half way.
+_SETTLED_TASKS, _SETTLED_S = 10, 120.0
 _ENOUGH_RUNS = 10
 
 
@@ -113,11 +113,13 @@ def progress_bar(unit: str) -> Iterator[Callable[[int, int], None]]:
         task = bar.tasks[0]
         elapsed_s = task.elapsed or 0.0
         per_s = (done - first_done) / elapsed_s if elapsed_s else 0
-        speed = f"{unit}, {per_s:,.1f}/s" if per_s else unit
+        speed = f"{unit}, {per_s:,.1f}/s" if per_s >= 0.1 else unit
         bar.update(task.id, completed=done, total=total, description=speed)
         if not console.is_terminal and console.get_time() > logged_at_s + _LOG_EVERY_S:
             logged_at_s = console.get_time()
-            is_settled = 2 * (done - first_done) > total - first_done or elapsed_s > _SETTLED_S
+            is_settled = 2 * (done - first_done) > total - first_done or (
+                done - first_done >= _SETTLED_TASKS and elapsed_s > _SETTLED_S
+            )
             left = f", about {(total - done) / per_s:,.0f} s left" if per_s and is_settled else ""
             remark(f"{done:,}/{total:,} {speed}{left}")
 

@@ -257,11 +257,11 @@ class Problem:
         return partial(type(self), **{f.name: getattr(self, f.name) for f in fields(self)}), ()
 
 
-def check_rss_dbm(rss_dbm: np.ndarray) -> None:
+def check_rss_dbm(rss_dbm: np.ndarray, name: str = "rss_dbm") -> None:
     """Refuse NaN, `+inf` and powers that no radio has."""
     if not rss_dbm.max() <= MAX_POWER_DBM:
         rule = f"power must be at most {MAX_POWER_DBM:g} dBm, or -inf for no signal"
-        check_all("rss_dbm", rss_dbm, rss_dbm <= MAX_POWER_DBM, rule)
+        check_all(name, rss_dbm, rss_dbm <= MAX_POWER_DBM, rule)
 
 
 def check_weights(weights: ArrayLike, num_ues: int) -> np.ndarray:

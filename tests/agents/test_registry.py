@@ -45,6 +45,7 @@ def test_a_solver_in_a_file(spec, tmp_path, monkeypatch):
     [
         ("ngub", "did you mean ngub"),
         ("mcmc:iteration=5", "its options: iterations"),
+        ("search:estimater=filtered", "also takes backoff_db, estimator"),
         ("mcmc:5", "name:option=value"),
         ("mcmc:seed=-1", "seed must be"),
         (":mcmc", "cannot load"),

@@ -95,6 +95,23 @@ def test_a_fault_in_a_users_solver_is_located(mmw, workers):
     assert "KeyError in the agent broken, mine.py:2" in mmw("bench", *SMALL, *flags, fails=True).err
 
 
+@pytest.mark.parametrize(
+    ("stage", "place"),
+    [
+        ("estimator=mine.py:broken", "broken, mine.py:2"),
+        ('estimator="mine.py:broken:size=2"', "broken, mine.py:2"),
+        ("mcs_rule=mine.py:Rule", "Rule, mine.py:5"),
+    ],
+)
+def test_a_fault_in_a_users_stage_is_located(mmw, stage, place):
+    Path("mine.py").write_text(
+        "def broken(problem, size=1):\n    return problem.rss\n"
+        "class Rule:\n    def choose(self, problem, *_):\n        return problem.rss"
+    )
+    flags = "--env", "MmwSel-Drive-v0", "--agents", f"ngub1:{stage}", "--reference", "ngub1"
+    assert f"AttributeError in the agent {place}" in mmw("bench", *SMALL, *flags, fails=True).err
+
+
 def test_what_a_solver_prints_stays_out_of_the_json(mmw):
     Path("loud.py").write_text(
         "import mmw_agents as m\nf = lambda p: print(1) or m.make_solver('ngub1').solve(p)"

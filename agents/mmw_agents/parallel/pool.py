@@ -103,7 +103,10 @@ class _WatchedPool:
         patience_s = _STALL_S
         while not self.closed.wait(self._finished_at_s + patience_s - time.monotonic()):
             if (waited_s := time.monotonic() - self._finished_at_s) >= patience_s:
-                self._log(f"No task has finished for {waited_s:.0f} s; an agent is slow or stuck.")
+                self._log(
+                    f"Still running, with no new result for {waited_s:.0f} s. That is usual for a "
+                    "slow agent, but it may also be stuck."
+                )
                 patience_s *= 2
 
 

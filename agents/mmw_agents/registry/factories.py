@@ -19,10 +19,9 @@ from mmw_agents.registry.user_solvers import (
     SolveFunction,
     checked,
     import_object,
-    name_of,
-    naming_faults,
 )
 from mmw_agents.solution import Attachable, Model, Seed, Solver, check_seed
+from mmw_agents.solvers.common.faults import name_of, naming_faults
 from mmw_gym import InputError
 from mmw_gym.env.knowledge import LiveEnv, shown_to_agents
 from mmw_gym.support.checks import check_choice
@@ -84,8 +83,8 @@ class Blueprint:
         if Path(target).suffix.lower() in (".pt", ".pth", ".ckpt"):
             raise InputError(
                 f"{target} does not say how its network reads a problem; load it in a function "
-                "that returns mmw_agents.repair(problem, ue, beam), and give that as "
-                "my_file.py:my_solver"
+                "or class of your own, and name that, as in my_file.py:my_solver or "
+                "search:estimator=my_file.py:my_estimator"
             )
         if Path(target).name != target:
             raise FileNotFoundError(f"there is no trained model at {target}")
@@ -212,7 +211,11 @@ def _fit_options(taker: Callable[..., Any], name: str, options: dict[str, Any]) 
                 fitted[option] = int(value)
         elif all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters.values()):
             valid = ", ".join(parameters) or "none"
-            raise UnknownArgumentError(f"{name} has no option {option!r}; its options: {valid}")
+            raise UnknownArgumentError(
+                f"{name} has no option {option!r}; its options: {valid}. Any agent also takes "
+                f"{', '.join(sorted(staging.STAGE_OPTIONS))}. A stage's own options go with it in "
+                'double quotes, as in estimator="filtered:fill_db=3"'
+            )
     return fitted
 
 

@@ -10,8 +10,9 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from gymnasium import spaces
 
-from mmw_agents.registry.user_solvers import checked, name_of, naming_faults
+from mmw_agents.registry.user_solvers import checked
 from mmw_agents.solution import Attachable, Solution, Solver, solution_of, takes_problem, untensored
+from mmw_agents.solvers.common.faults import name_of, naming_faults
 from mmw_agents.solvers.measured.backoffs import LinkFeatures, link_spaces, mcs_of
 from mmw_agents.solvers.measured.tracking import Tracking
 from mmw_agents.solvers.stages import Estimate, Stage, Staged, Wishes

@@ -3,12 +3,9 @@
 import copy
 import hashlib
 import importlib.util
-import inspect
 import os
 import sys
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 from typing import Any, cast
@@ -25,6 +22,7 @@ from mmw_agents.solution import (
     solution_of,
     takes_problem,
 )
+from mmw_agents.solvers.common.faults import naming_faults
 from mmw_gym import InputError, Problem, Schedule
 
 SolveFunction = Callable[..., Solution | Schedule]
@@ -80,27 +78,6 @@ class _CheckedSolver:  # stored manifests know it by this name
                 sinr_db=answer.sinr_db,
                 estimate_dbm=answer.estimate_dbm,
             )
-
-
-def name_of(agent: object) -> str:
-    """That of a function or class, or of an object's class."""
-    return getattr(agent, "__name__", type(agent).__name__)
-
-
-@contextmanager
-def naming_faults(agent: object, function: Callable[..., Any]) -> Iterator[None]:
-    """Note on any error the agent's name and, if the file of `function` raised it, the line."""
-    try:
-        yield
-    except SystemExit as error:
-        raise InputError(f"the agent {name_of(agent)} called sys.exit({error.code!r})") from error
-    except Exception as error:
-        is_python = inspect.isfunction(function) or inspect.ismethod(function)
-        file = inspect.getfile(function) if is_python else None
-        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-        line = f", {Path(frames[-1].filename).name}:{frames[-1].lineno}" if frames else ""
-        error.add_note(f"in the agent {name_of(agent)}{line}")
-        raise
 
 
 def import_object(source: Path | str, name: str) -> Any:

@@ -17,6 +17,7 @@ from mmw_agents.solution import (
     takes_problem,
     untensored,
 )
+from mmw_agents.solvers.common.faults import naming_faults
 from mmw_agents.solvers.common.history import Memory
 from mmw_agents.solvers.common.serving import STAY, Cells, serve
 from mmw_agents.solvers.optimal.search.solver import Search
@@ -70,7 +71,11 @@ class Stage:
         return cls(getattr(part, method, part), attach, is_users)
 
     def __call__(self, problem: Problem, *more: Any, **named: Any) -> Any:
-        return self.run(copy.copy(problem) if self.is_users else problem, *more, **named)
+        if not self.is_users:
+            return self.run(problem, *more, **named)
+        function = getattr(self.run, "func", self.run)  # options make it a partial
+        with naming_faults(getattr(function, "__self__", function), function):
+            return self.run(copy.copy(problem), *more, **named)
 
 
 class Staged:
@@ -170,7 +175,7 @@ def _checked_estimate(answer: Any, problem: Problem) -> Estimate:
                 f"an estimate is dBm of shape [AP, UE, beam] = {problem.rss_dbm.shape}, or a pair "
                 f"of those for signal and interference; got shape {rss_dbm.shape}"
             )
-        check_rss_dbm(rss_dbm)
+        check_rss_dbm(rss_dbm, "your estimate")
         parts.append(rss_dbm)
     return Estimate(*parts)
 

@@ -325,4 +325,4 @@ def test_stalled_work_gets_a_remark(monkeypatch):
         return Schedule([-1, -1], [-1, -1])
 
     evaluation.sweep([waiting], env=SMALL, runs=1, workers=1, log=remarks.append)
-    assert "slow or stuck" in remarks[0]
+    assert "may also be stuck" in remarks[0]

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from mmw_agents.parallel.frozen import FrozenAgent, Wrappers
 from mmw_agents.registry import Agent, Blueprint
 from mmw_agents.registry.spec import split_specs
-from mmw_agents.registry.user_solvers import name_of
+from mmw_agents.solvers.common.faults import name_of
 from mmw_gym import InputError
 from mmw_gym.support.checks import check_choice
 
