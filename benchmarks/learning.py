@@ -1,18 +1,21 @@
 """What each way of training reaches on exact RSS, on seeds that no training sees."""
 
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 import gymnasium as gym
 import torch
-from page import Table, cell, example, measure, span
+from page import Table, example, measure, span
 from stable_baselines3 import PPO
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
+from mmw_agents.evaluation.pipeline.cases import Episodes
 from mmw_agents.evaluation.report.tables import by_agent
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.learning import train_rl
+from mmw_agents.parallel.frozen import FrozenEnv
 from mmw_gym import MmwSelEnv
 
 STARTER, STARTER_STEPS = "mmw_gym:MmwSel-Starter-v0", 20 * 2048
@@ -24,38 +27,49 @@ RUNS = {
     "PPO, plain network": ("umi_4x10", 20_000, {"policy": "mlp"}),
     "The same, with compact and ue": ("umi_4x10", 20_000, COMPACT),
 }
-NUM_INSTANCES, SEEDS = 100, range(3)
+TRAINING_SEEDS, SCORED_SEEDS = range(3), range(100, 200)
 
 
-def percents(scores: list) -> str:
-    return span([100 * score.share for score in scores])
+def row(label: str, steps: int, env: MmwSelEnv, trained: list, untrained: list) -> list[str]:
+    exact, best_bps = make_solver("exact"), []
+    for seed in SCORED_SEEDS:
+        env.reset(seed=seed)
+        best_bps.append(exact.solve(env.problem).value_bps)
+    held_out = HeldOut(Episodes(FrozenEnv(env.config), SCORED_SEEDS, [0]), best_bps)
+    cells = (
+        span([100 * held_out.score(make_solver(agent)).share for agent in agents])
+        for agents in (trained, untrained, ["ngub1"])
+    )
+    return [label, f"{steps:,}", *cells]
 
 
 def starter_row() -> list[str]:
-    env = MmwSelEnv(task=STARTER)
-    held_out = HeldOut.of_env(env, NUM_INSTANCES, make_solver("exact"))
     # SB3 seeds the env with its own seed.
-    models = [PPO("MlpPolicy", gym.make(STARTER), seed=1000 + seed) for seed in SEEDS]
-    untrained = [held_out.score(make_solver(model)) for model in models]
-    trained = [held_out.score(make_solver(model.learn(STARTER_STEPS))) for model in models]
-    scores = trained, untrained, [held_out.score(make_solver("ngub1"))]
-    return ["Stock PPO on Starter", f"{STARTER_STEPS:,}", *map(percents, scores)]
+    def models() -> Iterator[PPO]:
+        return (PPO("MlpPolicy", gym.make(STARTER), seed=1000 + seed) for seed in TRAINING_SEEDS)
+
+    trained = [model.learn(STARTER_STEPS) for model in models()]
+    env = MmwSelEnv(task=STARTER)
+    return row("Stock PPO on Starter", STARTER_STEPS, env, trained, list(models()))
 
 
 def reinforcement() -> Table:
     rows = []
     for label, (name, steps, options) in RUNS.items():
-        options = options | {"env": SUITE_SETS[name], "eval_instances": NUM_INSTANCES}
+        env = SUITE_SETS[name] | {"weights": "random"}
         with tempfile.TemporaryDirectory() as folder:
-            runs = [train_rl(Path(folder, str(s)), steps=steps, seed=s, **options) for s in SEEDS]
-        scores = ([run.scores[key] for run in runs] for key in ("trained", "untrained", "ngub1"))
-        rows.append([label, f"{steps:,}", *map(percents, scores)])
+            runs = [Path(folder, str(seed)) for seed in TRAINING_SEEDS]
+            for seed, run in enumerate(runs):
+                train_rl(run, env=env, steps=steps, seed=seed, **options)
+            untrained = [f"{run}:untrained=true" for run in runs]
+            rows.append(row(label, steps, MmwSelEnv(**env), runs, untrained))
     return ["Share (%)", "Steps", "Trained", "Untrained", "ngub1"], [*rows, starter_row()]
 
 
 def label_free() -> Table:
-    scores = by_agent(example("label_free_selector").rows)
-    return ["Share (%)", *scores], [["umi_9x25", *(cell(r, "share") for (r,) in scores.values())]]
+    runs = [by_agent(example("label_free_selector", seed).rows) for seed in TRAINING_SEEDS]
+    cells = (span([100 * run[agent][0]["share"] for run in runs]) for agent in runs[0])
+    return ["Share (%)", *runs[0]], [["umi_9x25", *cells]]
 
 
 if __name__ == "__main__":

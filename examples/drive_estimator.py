@@ -49,5 +49,6 @@ def main(steps=6000, instances=None):
 
 
 if __name__ == "__main__":
+    torch.set_num_threads(1)  # as for the results page; more threads change the score a little
     for row in main().headlines:
         print("{agent}: {share:.1%} ± {share_ci95:.1%} on {suite}, version {version}".format(**row))

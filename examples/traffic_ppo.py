@@ -56,5 +56,6 @@ def main(episodes=300, instances=None):
 
 
 if __name__ == "__main__":
+    torch.set_num_threads(1)  # as for the results page; more threads change the score a little
     for row in main().rows:  # the mean time that a bit waits
         print("{agent}: {wait_s:.4f} ± {wait_s_ci95:.4f} s on {suite}, {version}".format(**row))
