@@ -69,7 +69,8 @@ def check_real_array(name: str, values: Any) -> np.ndarray:
     except ValueError as error:
         raise InputError(f"{name} must be a rectangular array of numbers") from error
     if array.dtype.kind not in "iuf":
-        raise InputError(f"{name} must hold real numbers, got dtype {array.dtype}")
+        found = "None" if values is None else f"dtype {array.dtype}"
+        raise InputError(f"{name} must hold real numbers, got {found}")
     return array
 
 

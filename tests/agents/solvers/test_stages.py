@@ -78,6 +78,7 @@ def test_a_users_handover_rule_moves_a_ue_and_the_rest_are_scheduled():
     ("options", "message"),
     [
         ({"estimator": lambda problem: problem.rss_dbm[0]}, "an estimate is dBm of shape"),
+        ({"estimator": lambda problem: None}, "an estimate must hold real numbers, got None"),
         ({"estimator": lambda problem: problem.rss_dbm * np.nan}, "your estimate.* is NaN"),
         ({"estimator": "ngub2"}, "estimator is a function, a class or an object with estimate"),
         ({"handover": lambda problem: [2] * 5}, "there are 2 APs"),
