@@ -11,11 +11,9 @@ from stable_baselines3 import PPO
 
 from mmw_agents import make_solver
 from mmw_agents.evaluation import SUITE_SETS
-from mmw_agents.evaluation.pipeline.cases import Episodes
 from mmw_agents.evaluation.report.tables import by_agent
 from mmw_agents.evaluation.studies.held_out import HeldOut
 from mmw_agents.learning import train_rl
-from mmw_agents.parallel.frozen import FrozenEnv
 from mmw_gym import MmwSelEnv
 
 STARTER, STARTER_STEPS = "mmw_gym:MmwSel-Starter-v0", 20 * 2048
@@ -27,15 +25,11 @@ RUNS = {
     "PPO, plain network": ("umi_4x10", 20_000, {"policy": "mlp"}),
     "The same, with compact and ue": ("umi_4x10", 20_000, COMPACT),
 }
-TRAINING_SEEDS, SCORED_SEEDS = range(3), range(100, 200)
+TRAINING_SEEDS, FIRST_SCORED_SEED, NUM_INSTANCES = range(3), 100, 100
 
 
 def row(label: str, steps: int, env: MmwSelEnv, trained: list, untrained: list) -> list[str]:
-    exact, best_bps = make_solver("exact"), []
-    for seed in SCORED_SEEDS:
-        env.reset(seed=seed)
-        best_bps.append(exact.solve(env.problem).value_bps)
-    held_out = HeldOut(Episodes(FrozenEnv(env.config), SCORED_SEEDS, [0]), best_bps)
+    held_out = HeldOut.of_env(env, NUM_INSTANCES, make_solver("exact"), FIRST_SCORED_SEED)
     cells = (
         span([100 * held_out.score(make_solver(agent)).share for agent in agents])
         for agents in (trained, untrained, ["ngub1"])
@@ -67,7 +61,7 @@ def reinforcement() -> Table:
 
 
 def label_free() -> Table:
-    runs = [by_agent(example("label_free_selector", seed).rows) for seed in TRAINING_SEEDS]
+    runs = [by_agent(example("label_free_selector", seed=seed).rows) for seed in TRAINING_SEEDS]
     cells = (span([100 * run[agent][0]["share"] for run in runs]) for agent in runs[0])
     return ["Share (%)", *runs[0]], [["umi_9x25", *cells]]
 

@@ -6,7 +6,6 @@ import platform
 import re
 import runpy
 import sys
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import redirect_stdout
 from pathlib import Path
@@ -72,13 +71,9 @@ def processor() -> str:
     return found[1] if found else platform.machine()
 
 
-def example(name: str, seed: int = 0):
-    """What that example's `main` returns, with this in place of its torch seed of 0."""
-    source = (ROOT / "examples" / f"{name}.py").read_text("utf-8")
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"{name}.py")
-        path.write_text(source.replace("manual_seed(0)", f"manual_seed({seed})"), "utf-8")
-        return runpy.run_path(str(path))["main"]()
+def example(name: str, **arguments):
+    """What that example's `main` returns."""
+    return runpy.run_path(str(ROOT / "examples" / f"{name}.py"))["main"](**arguments)
 
 
 def cell(row: dict, key: str, scale: float = 100) -> str:

@@ -8,7 +8,6 @@ from mmw_agents import evaluation, repair
 from mmw_agents.learning import weighted_sum_rate
 from mmw_gym import MmwSelEnv
 
-torch.manual_seed(0)
 network = nn.Sequential(nn.Linear(5, 32), nn.ReLU(), nn.Linear(32, 32), nn.ReLU(), nn.Linear(32, 1))
 
 
@@ -37,7 +36,10 @@ def solve(problem):
     return repair(problem, link // problem.num_beams, link % problem.num_beams)
 
 
-def main(steps=1500, instances=None):
+def main(steps=1500, instances=None, seed=0):
+    torch.manual_seed(seed)
+    for linear in network[::2]:
+        linear.reset_parameters()
     env, optimizer = MmwSelEnv(weights="random"), torch.optim.Adam(network.parameters(), 3e-3)
     for step in range(1, steps + 1):  # the seeds below 1000 are for scoring
         drops = default_collate([env.reset(seed=1000 * step + i)[0] for i in range(16)])

@@ -29,12 +29,12 @@ class HeldOut:
         warn_of_no_share(self.best_bps, first.radio, is_fatal=not self.best_bps.any())
 
     @classmethod
-    def of_env(cls, env: MmwSelEnv, count: int, reference: Solver) -> Self:
-        """One instance of each seed below `count`: the first, or slot 12 if readings age."""
+    def of_env(cls, env: MmwSelEnv, count: int, reference: Solver, first_seed: int = 0) -> Self:
+        """One instance of each of `count` seeds: the first, or slot 12 if readings age."""
         config = env.config
         slot = _AGED_SLOT if config.is_measured and not config.independent_drops else 0
         step = min(slot, config.num_slots - 1) * config.schedules_per_slot
-        instances = Episodes(FrozenEnv(config), range(count), [step])
+        instances = Episodes(FrozenEnv(config), range(first_seed, first_seed + count), [step])
         return cls(instances, _play(reference, instances, sees_truth=True).values_bps)
 
     def score(self, solver: Solver) -> Score:
